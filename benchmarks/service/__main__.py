@@ -11,6 +11,7 @@ from benchmarks.service import backlogs, holding
 SCENARIOS: dict[str, Callable[..., None]] = {
     "drain": backlogs.drain,
     "binary": backlogs.binary,
+    "thinning": backlogs.thinning,
     "scale": backlogs.scale,
     "hold": holding.hold,
     "frames": holding.frames,

@@ -30,11 +30,18 @@ def _catch_up(fleet: Fleet, seconds: int, *, history_s: int = 1, binary: bool = 
             rig.publish(fleet.json_messages(range(start, start + seconds)))
         with rig.service(fleet) as service:
             first, last = service.wait_for(1), service.wait_for(fleet.gauges * seconds * RATE_HZ)
-            service.check_counted((history_s + seconds) * RATE_HZ)
+            rig.wait_for_thinning()
+            thinned = service.progress()
+            service.check_counted(each := (history_s + seconds) * RATE_HZ)
+        per_gauge_day = rig.thinned_bytes_per_sample(fleet.gauges * each) * RATE_HZ * 86400
     if not (timed := last.samples - first.samples):
         raise SystemExit("the backlog was gone before it could be timed; raise --seconds")
     took_s = last.at_s - first.at_s
     print(f"  timed {timed / last.samples:.0%} of the backlog, in {took_s:.1f} s")
+    if per_gauge_day and seconds > history_s:
+        rate = timed / (thinned.at_s - first.at_s)
+        print(f"  until the archive is thinned too: {rate / 1e6:.2f} million samples/s")
+        print(f"  thinned archive: {per_gauge_day / 1e6:.1f} MB a gauge-day")
     return Pace(timed / took_s, (last.cpu_s - first.cpu_s) / timed)
 
 
@@ -58,6 +65,12 @@ def drain(gauges: int = 1000, channels: int = 1, seconds: int = 40) -> None:
     if channels == 1:
         plain = baselines.plain_script(backlog[:2000])
         print(f"  plain script: {plain:,.0f} messages/s; service {rate / plain:.1f}x (target 5x)")
+
+
+def thinning(gauges: int = 64, channels: int = 32, seconds: int = 3100) -> None:
+    print(f"thinning: {seconds} s of JSON from {gauges:,} gauges, {channels} in a message")
+    pace = _catch_up(Fleet(gauges, channels), seconds)
+    print(f"  until committed: {pace.samples_per_s / 1e6:.2f} million samples/s")
 
 
 def binary(gauges: int = 64, channels: int = 16, seconds: int = 21600) -> None:

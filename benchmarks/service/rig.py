@@ -18,6 +18,7 @@ from benchmarks.service.fleet import Fleet, Message
 from benchmarks.service.publisher import Publisher
 from benchmarks.serving import serving
 from strainwatch.embedded_broker import _nats_server
+from strainwatch.pipeline.compaction import RAW_SAMPLES_KEPT
 
 PATIENCE_S = 180
 
@@ -85,13 +86,26 @@ class Rig:
             yield Service(fleet, http, psutil.Process(served.pid))
 
     def stored_bytes(self) -> int:
+        pages, free, size = (
+            self._ask(f"PRAGMA {name}") for name in ("page_count", "freelist_count", "page_size")
+        )
+        return (pages - free) * size
+
+    def wait_for_thinning(self) -> None:
+        deadline = time.perf_counter() + PATIENCE_S
+        while self._ask("SELECT max(raw_samples) FROM status") > 2 * RAW_SAMPLES_KEPT:
+            if time.perf_counter() > deadline:
+                raise RuntimeError("thinning did not catch up")
+            time.sleep(0.1)
+
+    def thinned_bytes_per_sample(self, samples: int) -> float:
+        thinned = self._ask("SELECT sum(length(data)) FROM segments WHERE resolution IS NOT NULL")
+        return thinned / max(samples - self._ask("SELECT sum(raw_samples) FROM status"), 1)
+
+    def _ask(self, sql: str) -> int:
         (path,) = (self.folder / "data").glob("*.db")
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
-            pages, free, size = (
-                database.execute(f"PRAGMA {name}").fetchone()[0]
-                for name in ("page_count", "freelist_count", "page_size")
-            )
-        return int((pages - free) * size)
+            return int(database.execute(sql).fetchone()[0] or 0)
 
 
 @contextmanager

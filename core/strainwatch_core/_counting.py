@@ -269,7 +269,7 @@ def count(
         size = min(CHUNK, len(stack) - depth, 2 * (cycles.shape[1] - closed) - depth)
         if size <= 0:
             break
-        chunk = readings[done : done + size]
+        chunk = readings[done : done + (size - size % BLOCK or size)]
         depth -= 1
         points[0] = stack[depth]
         rising = stack[depth] > stack[depth - 1]
@@ -309,3 +309,21 @@ def count_short(
     return count(
         readings, times, scale, gate, stack, stack_times, depth, cycles, cycle_times, closed
     )
+
+
+@njit(cache=True)
+def rests(readings: Floats, scale: Scale, gate: float, stack: Floats, depth: int) -> bool:
+    """Say whether all readings are valid, and `count` would leave the stack as it is."""
+    if depth < 2:
+        return False
+    last, before = stack[depth - 1], stack[depth - 2]
+    sign = 1.0 if last > before else -1.0
+    first_swing = depth == 2 and abs(last - before) < gate
+    for reading in readings:
+        stress = _stress(reading, scale)
+        fall = sign * last - sign * stress
+        if not (_is_valid(stress, scale) and 0.0 <= fall < gate):
+            return False
+        if first_swing and sign * stress < sign * before:
+            return False
+    return True

@@ -1,6 +1,7 @@
 """What is kept of the cycles counted so far."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,12 @@ class Scales(Detail):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.rule = settings.rule
+        self.gate_mpa = settings.gate_mpa
+        self.initial_life_used = settings.initial_life_used
+
+
+scales_for = lru_cache(maxsize=1024)(Scales)
+"""Gauges with the same settings share one object."""
 
 
 @dataclass(slots=True)
@@ -34,42 +41,50 @@ class Tally:
     worst_times: Ints = field(default_factory=lambda: np.zeros(_weighing.WORST_KEPT, np.int64))
 
     def add(self, cycles: Cycles, times_us: Ints, scales: Scales) -> None:
-        if not len(cycles):
+        if not len(times_us):
             return
-        lives = self._add_damage(cycles, scales)
-        counted = cycles.range_mpa, cycles.mean_mpa, cycles.count
-        self.matrix, self.first_row = _weighing.add_to_histogram(
-            *counted, lives, self.matrix, self.first_row, self.range_damage
-        )
-        _weighing.keep_worst(*counted, lives, times_us, self.worst, self.worst_times)
-
-    def _add_damage(self, cycles: Cycles, scales: Scales) -> Floats:
-        """Advance the rule, the totals and the spectrum. Return the cycles' lives."""
         loading = scales.weigh(cycles.range_mpa, cycles.mean_mpa, cycles.count)
         scales.rule._apply(self.rule_state, loading, scales)
-        _weighing.add_to_sums(
+        while not _weighing.record(
             cycles.range_mpa, cycles.mean_mpa, cycles.count, loading.amplitude_mpa, loading.life,
-            scales.correction, scales.branches, scales.limit_amplitude_mpa,
-            self.totals, self.spectrum,
-        )  # fmt: skip
-        return loading.life
+            times_us, scales.correction, scales.branches, scales.limit_amplitude_mpa,
+            self.totals, self.spectrum, self.matrix, self.first_row, self.range_damage,
+            self.worst, self.worst_times,
+        ):  # fmt: skip
+            self._widen(cycles.mean_mpa)
 
-    def assess(
-        self, open_cycles: Cycles, scales: Scales, initial_life_used: float
-    ) -> tuple[float, float, list[float]]:
-        """Return the life used, D and the totals, as they would be with the open cycles added."""
-        trial = Tally(
-            self.rule_state.copy(), self.totals.copy(), self.spectrum.copy(),
-            self.matrix, self.first_row, self.range_damage, self.worst, self.worst_times,
-        )  # fmt: skip
-        trial._add_damage(open_cycles, scales)
-        life_used, damage = scales.rule._assess(
-            trial.rule_state, trial.levels(), scales, initial_life_used
+    def _widen(self, means_mpa: Floats) -> None:
+        """The matrix has rows only for the span of means seen."""
+        rows = np.floor(means_mpa / _weighing.MEAN_BIN_MPA)
+        low, high = int(rows.min()), int(rows.max())
+        first = self.first_row if len(self.matrix) else low
+        self.first_row = min(low, first)
+        wider = np.zeros(
+            (max(high + 1, first + len(self.matrix)) - self.first_row, _weighing.RANGE_BINS)
         )
-        return life_used, damage, trial.totals.tolist()
+        wider[first - self.first_row :][: len(self.matrix)] = self.matrix
+        self.matrix = wider
+
+    def assess(self, residue: Floats, scales: Scales, closed_peak_mpa: float) -> tuple[float, ...]:
+        """Return the figures up to `overloads`, as they would be with the open cycles added."""
+        blocks = np.empty((6, max(len(residue), _weighing.LEVELS)))
+        used, halves, miner, cycles, max_range_mpa, peak_mpa, overloads = (
+            _weighing.with_open_cycles(
+                residue, scales.gate_mpa, scales.correction, scales.branches, scales.ultimate_mpa,
+                scales.limit_amplitude_mpa, self.totals, self.spectrum, blocks,
+            )
+        )  # fmt: skip
+        rule, state, initial = scales.rule, self.rule_state.copy(), scales.initial_life_used
+        opened = Loading(blocks[3, :halves], blocks[4, :halves], blocks[5, :halves])
+        rule._apply(state, opened, scales)
+        levels = Loading(blocks[0, :used], blocks[1, :used], blocks[2, :used])
+        life_used, damage = rule._assess(state, levels, scales, initial)
+        peak_mpa = max(peak_mpa, closed_peak_mpa)
+        return life_used, damage, initial + miner, cycles, max_range_mpa, peak_mpa, overloads
 
     def levels(self) -> Loading:
-        return Loading(*_weighing.levels(self.spectrum))
+        blocks = np.empty((3, _weighing.LEVELS))
+        return Loading(*blocks[:, : _weighing.levels(self.spectrum, blocks)])
 
     def summary(self, scales: Scales) -> Spectrum:
         levels, totals = self.levels(), self.totals.tolist()

@@ -1,6 +1,7 @@
 """The hot loops that turn counted cycles into lives, sums and histograms.
 
 They keep Python's lock: a call is bounded to milliseconds, and most are shorter than a handover.
+They fill arrays that they are given, since returning one costs more than weighing a few cycles.
 """
 
 import math
@@ -33,10 +34,15 @@ WORST_KEPT = 10
 
 @njit(cache=True)
 def weigh(
-    ranges: Floats, means: Floats, correction: Correction, branches: Floats, ultimate_mpa: float
-) -> tuple[Floats, Floats]:
-    """Return each cycle's fully reversed amplitude and its life. An overload has N = 1."""
-    amplitudes, lives = np.empty(len(ranges)), np.empty(len(ranges))
+    ranges: Floats,
+    means: Floats,
+    correction: Correction,
+    branches: Floats,
+    ultimate_mpa: float,
+    amplitudes: Floats,
+    lives: Floats,
+) -> None:
+    """Fill in each cycle's fully reversed amplitude and its life. An overload has N = 1."""
     for i in range(len(ranges)):
         amplitude = 0.5 * ranges[i]
         if abs(means[i]) + amplitude >= correction[2]:
@@ -44,7 +50,6 @@ def weigh(
         else:
             amplitudes[i] = reversed_amplitude(amplitude, means[i], correction)
             lives[i] = life(curve_amplitude(amplitudes[i], correction), branches)
-    return amplitudes, lives
 
 
 @njit(cache=True)
@@ -64,7 +69,7 @@ def _log_bin(value: float, lowest: float, per_decade: int, bins: int) -> int:
 
 
 @njit(cache=True)
-def add_to_sums(
+def _add_to_sums(
     ranges: Floats,
     means: Floats,
     counts: Floats,
@@ -101,12 +106,12 @@ def add_to_sums(
 
 
 @njit(cache=True)
-def levels(spectrum: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the count, amplitude and life of one block per level, with that level's damage.
+def levels(spectrum: Floats, blocks: Floats) -> int:
+    """Fill three rows with the count, amplitude and life of one block per level. Return how many.
 
     Bin centres would be too coarse, so a block stands where its level's damage is.
     """
-    counts, amplitudes, lives = np.empty(LEVELS), np.empty(LEVELS), np.empty(LEVELS)
+    counts, amplitudes, lives = blocks[0], blocks[1], blocks[2]
     i = 0
     for row in spectrum:
         if row[DAMAGE] > 0.0:
@@ -117,39 +122,85 @@ def levels(spectrum: Floats) -> tuple[Floats, Floats, Floats]:
         elif row[COUNT] > 0.0:
             counts[i], amplitudes[i], lives[i] = row[COUNT], row[STRESS] / row[COUNT], math.inf
             i += 1
-    return counts[:i], amplitudes[:i], lives[:i]
+    return i
 
 
 @njit(cache=True)
-def add_to_histogram(
+def with_open_cycles(
+    residue: Floats,
+    gate_mpa: float,
+    correction: Correction,
+    branches: Floats,
+    ultimate_mpa: float,
+    limit_amplitude_mpa: float,
+    totals: Floats,
+    spectrum: Floats,
+    blocks: Floats,
+) -> tuple[int, int, float, float, float, float, float]:
+    """Try the residue's half cycles on copies of the sums.
+
+    The first three rows of `blocks` get the levels, and the other three the half cycles. Return
+    how many there are of each; then Miner's sum, cycles, largest range, peak stress and overloads.
+    """
+    halves = max(len(residue) - 1, 0)
+    if halves == 1 and abs(residue[1] - residue[0]) < gate_mpa:
+        halves = 0
+    ranges, means = np.empty(halves), np.empty(halves)
+    counts, amplitudes, lives = blocks[3], blocks[4], blocks[5]
+    for i in range(halves):
+        ranges[i] = abs(residue[i + 1] - residue[i])
+        means[i] = 0.5 * (residue[i] + residue[i + 1])
+        counts[i] = 0.5
+    peak = 0.0
+    for stress in residue:
+        peak = max(peak, abs(stress))
+    weigh(ranges, means, correction, branches, ultimate_mpa, amplitudes, lives)
+    sums, trial = totals.copy(), spectrum.copy()
+    _add_to_sums(
+        ranges, means, counts, amplitudes, lives,
+        correction, branches, limit_amplitude_mpa, sums, trial,
+    )  # fmt: skip
+    used = levels(trial, blocks)
+    return used, halves, sums[MINER], sums[CYCLES], sums[MAX_RANGE], peak, sums[OVERLOADS]
+
+
+@njit(cache=True)
+def record(
     ranges: Floats,
     means: Floats,
     counts: Floats,
+    amplitudes: Floats,
     lives: Floats,
+    times: Ints,
+    correction: Correction,
+    branches: Floats,
+    limit_amplitude_mpa: float,
+    totals: Floats,
+    spectrum: Floats,
     matrix: Floats,
     first_row: int,
     range_damage: Floats,
-) -> tuple[Floats, int]:
-    """Return the matrix and its first row's bin. It has rows only for the span of means seen."""
-    low, high = math.floor(means.min() / MEAN_BIN_MPA), math.floor(means.max() / MEAN_BIN_MPA)
-    if len(matrix) == 0:
-        first_row = low
-    if low < first_row or high >= first_row + len(matrix):
-        low, high = min(low, first_row), max(high, first_row + len(matrix) - 1)
-        wider = np.zeros((high - low + 1, RANGE_BINS))
-        for row in range(len(matrix)):
-            for column in range(RANGE_BINS):
-                wider[first_row - low + row, column] = matrix[row, column]
-        matrix, first_row = wider, low
+    worst: Floats,
+    worst_times: Ints,
+) -> bool:
+    """Add cycles to every sum. If the matrix lacks a row for one, do nothing and return False."""
+    for mean in means:
+        if not 0 <= math.floor(mean / MEAN_BIN_MPA) - first_row < len(matrix):
+            return False
+    _add_to_sums(
+        ranges, means, counts, amplitudes, lives,
+        correction, branches, limit_amplitude_mpa, totals, spectrum,
+    )  # fmt: skip
     for i in range(len(ranges)):
         column = _log_bin(ranges[i], LOWEST_RANGE_MPA, RANGE_BINS_PER_DECADE, RANGE_BINS)
         matrix[math.floor(means[i] / MEAN_BIN_MPA) - first_row, column] += counts[i]
         range_damage[column] += counts[i] / lives[i]
-    return matrix, first_row
+    _keep_worst(ranges, means, counts, lives, times, worst, worst_times)
+    return True
 
 
 @njit(cache=True)
-def keep_worst(
+def _keep_worst(
     ranges: Floats,
     means: Floats,
     counts: Floats,

@@ -2,7 +2,9 @@
 
 import copy
 import dataclasses
+import json
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.typing import ArrayLike
 from strainwatch_core import _counting, _state, _weighing
 from strainwatch_core._arrays import Floats, Ints, as_signal, read_only
 from strainwatch_core._spikes import Despiker, Mask
-from strainwatch_core._tally import Scales, Tally
+from strainwatch_core._tally import Tally, scales_for
 from strainwatch_core.counting import Cycles, half_cycles
 from strainwatch_core.results import Figures, Histogram, Outlook, Spectrum
 from strainwatch_core.settings import Settings
@@ -42,20 +44,19 @@ class Chain:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._scales = Scales(settings)
+        self._scales = scales_for(settings)
         self._tally = Tally(settings.rule._new_state())
         self._stack: Floats = np.empty(4)
         self._stack_times: Ints = np.zeros(4, np.int64)
         self._depth = 0
-        self._zero = None if settings.zero == "first" else settings.zero
-        self._stress_factor = settings.stress_factor
+        self._calibrate(None if settings.zero == "first" else settings.zero, settings.stress_factor)
         self._samples = self._invalid_samples = self._overflows = 0
         self._closed_peak_mpa = 0.0
         self._despiker = Despiker()
         self._on_cycles: Callable[[Cycles, Ints], None] | None = None
         """Told of the cycles, and their times, as they become final."""
-        self._assessed_residue: bytes | None = None
-        self._assessment: tuple[float, ...] = ()
+        self._assessment: tuple[float, ...] | None = None
+        self._is_plain = not settings.temperature and not settings.spike_filter
 
     @property
     def settings(self) -> Settings:
@@ -68,14 +69,14 @@ class Chain:
     @property
     def mpa_per_unit(self) -> float:
         """As in the settings, but with the stress factor of the last re-zero."""
-        return self._scale(0.0)[1]
+        return self._scale[1]
 
     def to_stress(self, readings: ArrayLike, *, temperature_c: ArrayLike | None = None) -> Floats:
         """Return the stress that `feed` would count now: NaN where a reading is invalid.
 
         Spikes stay in it, and so does the apparent strain unless the temperature is given.
         """
-        zero, mpa_per_unit, static, limit = self._present_scale()
+        zero, mpa_per_unit, static, limit = self._scale
         signal = self._settings._compensated(as_signal(readings), temperature_c)
         with np.errstate(over="ignore"):
             stress = static + mpa_per_unit * (signal - zero)
@@ -96,6 +97,15 @@ class Chain:
         """
         self._feed(as_signal(readings), times_us, temperature_c, None)
 
+    def _rests_through(self, readings: Floats) -> bool:
+        """Take readings that move no turning point, as most at rest do. Else return False."""
+        if self._is_plain and _counting.rests(
+            readings, self._scale, self._scales.gate_mpa, self._stack, self._depth
+        ):
+            self._samples += len(readings)
+            return True
+        return False
+
     def _feed(
         self,
         raw: Floats,
@@ -115,11 +125,11 @@ class Chain:
         if self._zero is None:
             invalid = _first_valid(np.where(np.isnan(signal), np.nan, raw), self._settings.unit)
             if invalid < len(signal):
-                self._zero = float(signal[invalid])
+                self._calibrate(float(signal[invalid]), self._stress_factor)
         if self._zero is not None and self._settings.spike_filter:
             invalid += self._count_without_spikes(signal, times, sudden, invalid)
         elif self._zero is not None:
-            invalid += self._count(signal, times, invalid, self._scale(self._zero))
+            invalid += self._count(signal, times, invalid)
         self._invalid_samples += invalid
         self._samples += len(signal) - invalid
 
@@ -136,7 +146,7 @@ class Chain:
             spikes.jump_mpa / abs(self.mpa_per_unit),
             spikes.max_samples,
         )
-        self._count(read_only(real), read_only(real_times), 0, self._scale(self._zero))
+        self._count(read_only(real), read_only(real_times), 0)
         return len(signal) - start - len(valid)
 
     def rezero(
@@ -153,50 +163,23 @@ class Chain:
             Despiker(spikes_removed=self._despiker.spikes_removed),
         )
         if self._zero is not None:
-            self._count(
-                read_only(held.spike_values),
-                read_only(held.spike_times),
-                0,
-                self._scale(self._zero),
-            )
+            self._count(read_only(held.spike_values), read_only(held.spike_times), 0)
         self._close_residue(self._depth)
         self._depth = 0
-        self._zero = None if checked.zero == "first" else checked.zero
-        self._stress_factor = checked.stress_factor
+        self._calibrate(None if checked.zero == "first" else checked.zero, checked.stress_factor)
 
     def figures(self) -> Figures:
         """Return the figures as if the record ended here. The stream can go on."""
-        residue = self._stack[: self._depth]
-        # Most windows from a structure at rest change neither the residue nor the tally.
-        if (key := residue.tobytes()) != self._assessed_residue:
-            initial = self._settings.initial_life_used
-            life_used, damage, totals = self._tally.assess(
-                half_cycles(residue, self._settings.gate_mpa), self._scales, initial
-            )
-            self._assessed_residue = key
-            self._assessment = (
-                life_used,
-                damage,
-                initial + totals[_weighing.MINER],
-                totals[_weighing.CYCLES],
-                totals[_weighing.MAX_RANGE],
-                self._peak_mpa(self._depth),
-                totals[_weighing.OVERLOADS],
+        if self._assessment is None:
+            self._assessment = self._tally.assess(
+                self._stack[: self._depth], self._scales, self._closed_peak_mpa
             )
         life_used, damage, miner, cycles, max_range_mpa, peak_mpa, overloads = self._assessment
+        spikes = self._despiker.spikes_removed
         return Figures(
-            life_used=life_used,
-            damage=damage,
-            miner_damage=miner,
-            cycles=cycles,
-            max_range_mpa=max_range_mpa,
-            peak_stress_mpa=peak_mpa,
-            overloads=overloads,
-            samples=self._samples - self._despiker.spikes_removed,
-            invalid_samples=self._invalid_samples,
-            residue_overflows=self._overflows,
-            spike_samples=self._despiker.spikes_removed,
-        )
+            life_used, damage, miner, cycles, max_range_mpa, peak_mpa, overloads,
+            self._samples - spikes, self._invalid_samples, self._overflows, spikes,
+        )  # fmt: skip
 
     def histogram(self) -> Histogram:
         """Return the cycles in fixed bins: ten a decade in range, and 10 MPa wide in mean."""
@@ -248,54 +231,58 @@ class Chain:
     def restore(cls, state: bytes) -> Self:
         """Resume from `save()`. The state carries its settings: it is valid under no others."""
         fields = _state.unpack(state)
-        chain = cls(Settings.model_validate(fields["settings"]))
+        chain = cls(_parse_settings(json.dumps(fields["settings"])))
         chain._depth = len(fields["stack"])
         chain._stack, chain._stack_times = fields["stack"], fields["stack_times"]
         for name in _SAVED:
             setattr(chain, f"_{name}", fields[name])
+        chain._calibrate(chain._zero, chain._stress_factor)
         chain._tally = Tally(**{f.name: fields[f.name] for f in dataclasses.fields(Tally)})
         if chain._settings.spike_filter:
             chain._despiker = Despiker(**{name: fields[name] for name in Despiker.__slots__})
         return chain
 
-    def _present_scale(self) -> _counting.Scale:
+    def _calibrate(self, zero: float | None, stress_factor: float) -> None:
         """Until the zero is known, every reading is invalid."""
-        return self._scale(np.nan if self._zero is None else self._zero)
-
-    def _scale(self, zero: float) -> _counting.Scale:
         settings = self._settings
-        mpa_per_unit = settings.mpa_per_unit * (self._stress_factor / settings.stress_factor)
-        return zero, mpa_per_unit, settings.static_stress_mpa, 2.0 * settings.ultimate_strength_mpa
+        self._zero, self._stress_factor = zero, stress_factor
+        self._scale: _counting.Scale = (
+            np.nan if zero is None else zero,
+            settings.mpa_per_unit * (stress_factor / settings.stress_factor),
+            settings.static_stress_mpa,
+            2.0 * settings.ultimate_strength_mpa,
+        )
 
-    def _count(self, signal: Floats, times: Ints | None, start: int, scale: _counting.Scale) -> int:
+    def _count(self, signal: Floats, times: Ints | None, start: int) -> int:
         """Count from `start` on, and return the number of invalid samples."""
-        invalid = 0
-        count = _counting.count_short if len(signal) <= _counting.SHORT else _counting.count
-        while start < len(signal):
-            self._make_room(len(signal) - start)
-            size = min((len(signal) - start + self._depth) // 2 + 2, _CYCLES_AT_A_TIME)
-            cycles, cycle_times = np.empty((2, size)), np.zeros(size, np.int64)
+        invalid, samples = 0, len(signal)
+        short = samples <= _counting.SHORT
+        count = _counting.count_short if short else _counting.count
+        self._assessment = None
+        while start < samples:
+            # The kernel reads no more samples at a time than the stack has room for.
+            room = min(samples - start, _SPARE_POINTS if short else _counting.CHUNK)
+            if len(self._stack) < (wanted := min(self._depth + room + 2, RESIDUE_LIMIT)):
+                self._resize_stack(min(wanted + 32, RESIDUE_LIMIT))
+            size = min((samples - start + self._depth) // 2 + 2, _CYCLES_AT_A_TIME)
+            cycles = np.empty((3, size))
+            cycle_times = (np.zeros if times is None else np.empty)(size, np.int64)
             done, self._depth, closed, skipped = count(
                 signal[start:], None if times is None else times[start:],
-                scale, self._settings.gate_mpa,
+                self._scale, self._scales.gate_mpa,
                 self._stack, self._stack_times, self._depth, cycles, cycle_times, 0,
             )  # fmt: skip
             start += done
             invalid += skipped
             if closed:
-                full = Cycles(cycles[0, :closed], cycles[1, :closed], np.ones(closed))
+                full = Cycles(cycles[0, :closed], cycles[1, :closed], cycles[2, :closed])
+                full.count.fill(1.0)
                 self._close(full, cycle_times[:closed])
             if self._depth == RESIDUE_LIMIT:
                 self._retire_older_half()
         if len(self._stack) > self._depth + 2 * _SPARE_POINTS:
             self._resize_stack(self._depth + _SPARE_POINTS)
         return invalid
-
-    def _make_room(self, samples: int) -> None:
-        """The kernel reads no more samples at a time than the stack has room for."""
-        wanted = min(self._depth + min(samples, _counting.CHUNK) + 2, RESIDUE_LIMIT)
-        if len(self._stack) < wanted:
-            self._resize_stack(min(wanted + 32, RESIDUE_LIMIT))
 
     def _resize_stack(self, size: int) -> None:
         stack, times, depth = np.empty(size), np.zeros(size, np.int64), self._depth
@@ -312,17 +299,15 @@ class Chain:
         self._overflows += 1
 
     def _close_residue(self, points: int) -> None:
-        self._closed_peak_mpa = self._peak_mpa(points)
+        peak_mpa = np.abs(self._stack[:points]).max(initial=self._closed_peak_mpa)
+        self._closed_peak_mpa = float(peak_mpa)
         self._close(*self._open_cycles(stop=points))
 
     def _close(self, cycles: Cycles, times_us: Ints) -> None:
         self._tally.add(cycles, times_us, self._scales)
-        self._assessed_residue = None
+        self._assessment = None
         if self._on_cycles:
             self._on_cycles(cycles, times_us)
-
-    def _peak_mpa(self, points: int) -> float:
-        return float(np.abs(self._stack[:points]).max(initial=self._closed_peak_mpa))
 
     def _open_cycles(self, first: int = 0, stop: int | None = None) -> tuple[Cycles, Ints]:
         """Return the half cycles between some of the residue's points, and their times."""
@@ -345,6 +330,12 @@ def _first_valid(signal: Floats, unit: str) -> int:
     return int(valid.argmax()) if valid.any() else len(signal)
 
 
+@lru_cache(maxsize=1024)
+def _parse_settings(text: str) -> Settings:
+    return Settings.model_validate(json.loads(text))
+
+
+@lru_cache(maxsize=1024)
 def _deciding_keys(settings: Settings) -> dict[str, Any]:
     """Leave out the keys that a subclass adds for its own ends."""
     return settings.model_dump(mode="json", include=set(Settings.model_fields))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from strainwatch_core._arrays import Floats
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Figures:
     life_used: float
     """1 - (life left)/(life of a new part), under the loading so far. Plan by this, not by D."""

@@ -1,6 +1,7 @@
 """Timed readings of one channel: what every decoder and file reader produces."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -36,10 +37,10 @@ class Packed(NamedTuple):
         raw = self.raw
         with np.errstate(invalid="ignore"):  # a signalling NaN is a missing reading like any other
             values = raw.astype(np.float64)
-        missing = (
-            ~np.isfinite(values) if raw.dtype.kind == "f" else raw == -(1 << 8 * raw.itemsize - 1)
-        )
-        values[missing] = np.nan
+        if raw.dtype.kind == "f":
+            values[~np.isfinite(values)] = np.nan
+        elif raw.min(initial=0) == (lowest := -(1 << 8 * raw.itemsize - 1)):
+            values[raw == lowest] = np.nan
         values *= self.scale
         if self.offset:
             values += self.offset
@@ -64,6 +65,15 @@ class Samples:
     """The logger's own number for the first sample."""
     packed: Packed | None = None
     """The same readings in less room, where they came that way."""
+    end_us: int = field(init=False, compare=False)
+    """The time of the last sample."""
+
+    def __post_init__(self) -> None:
+        size = len(self.values)
+        if self.irregular_us is None and size:
+            self.end_us = self.start_us + round((size - 1) * self.period_us)
+        else:
+            self.end_us = self.time_us(size - 1) if size else self.start_us
 
     def __len__(self) -> int:
         return len(self.values)
@@ -73,12 +83,13 @@ class Samples:
             return int(self.irregular_us[i])
         return self.start_us + round(i * self.period_us)
 
-    @property
-    def end_us(self) -> int:
-        """The time of the last sample."""
-        if self.irregular_us is not None:
-            return int(self.irregular_us[-1])
-        return self.start_us + round((len(self.values) - 1) * self.period_us)
+    def count_before(self, time_us: int) -> int:
+        """Return how many samples are earlier than a time."""
+        if self.irregular_us is not None or self.period_us < 2:
+            return int(self.times_us().searchsorted(time_us))
+        count = math.floor((time_us - self.start_us) / self.period_us)
+        count += self.time_us(count) < time_us
+        return min(max(count, 0), len(self.values))
 
     def times_us(self) -> NDArray[np.int64]:
         if self.irregular_us is not None:
@@ -95,7 +106,7 @@ class Samples:
             self.period_us,
             None if self.irregular_us is None else self.irregular_us[first:stop],
             None if self.index is None else self.index + first,
-            self.packed and self.packed._replace(raw=self.packed.raw[first:stop]),
+            self.packed and Packed(self.packed.raw[first:stop], *self.packed[1:]),
         )
 
 

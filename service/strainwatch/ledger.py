@@ -70,7 +70,8 @@ class Entries:
     checkpoints: list[Checkpoint] = field(default_factory=list)
 
 
-@dataclass(slots=True)
+# Without slots, orjson writes it in half the time.
+@dataclass
 class Progress:
     """How far the fold has come, and what it knows of the record's timing."""
 
@@ -141,21 +142,24 @@ class Ledger:
         return entries
 
     def add(self, segment: Segment) -> None:
-        grain = _grain(self.progress.position_us, segment.position_us)
-        if self.progress.position_us != BEGINNING and grain >= 2:
-            self.checkpoint(grain)
-        samples = segment.samples
+        progress, samples = self.progress, segment.samples
+        if segment.position_us // DAY > progress.position_us // DAY > BEGINNING // DAY:
+            self.checkpoint(_grain(progress.position_us, segment.position_us))
         if samples.start_us // MINUTE == samples.end_us // MINUTE and not self.recipe.adjustments:
-            self._add_piece(segment, 0, len(samples.values))
+            self._add_piece(segment, samples, 0)
         else:
             for first, stop in pairwise(self._cuts(samples)):
-                self._add_piece(segment, first, stop)
-        self.progress.position_us = segment.position_us
+                self._add_part(segment, first, stop)
+        progress.position_us = segment.position_us
         if segment.thinning is None:
             self._segments += 1
-            self._samples += len(samples)
+            self._samples += len(samples.values)
             if self._segments >= _CHECKPOINT_SEGMENTS or self._samples >= _CHECKPOINT_SAMPLES:
                 self.checkpoint(0)
+
+    def stagger(self, gauge_id: int) -> None:
+        """Gauges that start together would otherwise all make their checkpoints in one batch."""
+        self._segments = max(self._segments, gauge_id % _CHECKPOINT_SEGMENTS)
 
     def checkpoint(self, grain: int) -> None:
         progress = orjson.dumps(self.progress).decode()
@@ -175,38 +179,41 @@ class Ledger:
         times = list(range((start_us // period_us + 1) * period_us, end_us + 1, period_us))
         if self.recipe.adjustments:
             times += [time for time in self.recipe.cuts_us if start_us < time <= end_us]
-        inner = sorted(set(samples.times_us().searchsorted(times).tolist())) if times else []
-        return [0, *inner, len(samples)]
+        return [0, *sorted(set(map(samples.count_before, times))), len(samples)]
 
     def _finest_grain(self, time_us: int) -> int:
         age_us = self.newest_us - time_us
         return (age_us > HISTORY_KEPT_US[0]) + (age_us > HISTORY_KEPT_US[1])
 
-    def _add_piece(self, segment: Segment, first: int, stop: int) -> None:
-        progress, thinning = self.progress, segment.thinning
-        piece = segment.samples
-        if stop - first < len(piece):
-            piece = piece.cut(first, stop)
-        size = len(piece) if thinning is None else int(thinning.weights[first:stop].sum())
+    def _add_part(self, segment: Segment, first: int, stop: int) -> None:
+        piece, thinning = segment.samples.cut(first, stop), segment.thinning
         if self.recipe.adjustments and self._is_left_out(piece.start_us):
-            progress.excluded_samples += size
-            return
+            size = len(piece) if thinning is None else int(thinning.weights[first:stop].sum())
+            self.progress.excluded_samples += size
+        else:
+            self._add_piece(segment, piece, first)
+
+    def _add_piece(self, segment: Segment, piece: Samples, first: int) -> None:
+        progress, thinning, chain = self.progress, segment.thinning, self.chain
         follows_on = thinning is not None and (first > 0 or thinning.follows_on)
         self._note_timing(piece, follows_on and not self._after_an_exclusion(piece.start_us))
-        invalid = self.chain.invalid_samples
+        if thinning is None and chain._rests_through(piece.values):
+            return
+        invalid = chain.invalid_samples
         times_us = piece.times_us()
         celsius = segment.celsius(times_us) if self.recipe.settings.temperature else None
-        sudden = None if thinning is None else thinning.weights[first:stop] == 1
-        self.chain._feed(read_only(piece.values), times_us, celsius, sudden)
-        invalid = self.chain.invalid_samples - invalid
-        if thinning is not None:
-            weights = thinning.weights[first:stop]
-            is_invalid = np.isnan(self.chain.to_stress(piece.values, temperature_c=celsius))
+        weights = None if thinning is None else thinning.weights[first : first + len(piece)]
+        sudden = None if weights is None else weights == 1
+        chain._feed(read_only(piece.values), times_us, celsius, sudden)
+        invalid = chain.invalid_samples - invalid
+        if thinning is not None and weights is not None:
+            size = int(weights.sum())
+            is_invalid = np.isnan(chain.to_stress(piece.values, temperature_c=celsius))
             dropped_invalid = int(weights[is_invalid].sum()) - invalid
             progress.thinned_invalid += dropped_invalid
             progress.thinned_valid += size - len(piece) - dropped_invalid
             invalid += dropped_invalid
-            gate = self.recipe.settings.gate_mpa / abs(self.chain.mpa_per_unit)
+            gate = self.recipe.settings.gate_mpa / abs(chain.mpa_per_unit)
             if thinning.resolution > gate or (np.diff(is_invalid) & (weights[1:] > 1)).any():
                 progress.coarse_samples += size
         progress.missing_us += invalid * progress.step_us
@@ -235,11 +242,12 @@ class Ledger:
         if last_us is None:
             progress.first_us = last_us = piece.start_us
         else:
-            grain = _grain(last_us, piece.start_us)
-            if grain >= 0 and grain >= self._finest_grain(last_us):
-                self.entries.history.append(Point.of(last_us, grain, self.figures(), progress))
+            if piece.start_us // MINUTE > last_us // MINUTE:
+                grain = _grain(last_us, piece.start_us)
+                if grain >= self._finest_grain(last_us):
+                    self.entries.history.append(Point.of(last_us, grain, self.figures(), progress))
             apart_us = piece.start_us - last_us
-            if not follows_on and self._is_gap(apart_us, piece):
+            if not follows_on and apart_us != piece.period_us and self._is_gap(apart_us, piece):
                 self.entries.gaps.append(Gap(last_us, piece.start_us))
                 progress.missing_us += max(apart_us - (progress.step_us or piece.period_us), 0)
             if not piece.period_us and apart_us > 0:

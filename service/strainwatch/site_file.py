@@ -2,10 +2,11 @@
 
 import logging
 import os
+from functools import lru_cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import ValidationError, field_validator, model_validator
+from pydantic import AfterValidator, ValidationError, field_validator, model_validator
 from sqlalchemy import Connection
 
 from strainwatch.errors import ConflictError, UserError, describe
@@ -25,9 +26,15 @@ log = logging.getLogger(__name__)
 _ACTOR = "site.toml"
 
 
+@lru_cache(maxsize=256)
+def _shared(settings: GaugeSettings) -> GaugeSettings:
+    """Equal settings become one object: each takes as much memory as a gauge's whole state."""
+    return settings
+
+
 class Structure(Document):
     title: Text = ""
-    gauges: dict[Name, GaugeSettings] = {}  # noqa: RUF012
+    gauges: dict[Name, Annotated[GaugeSettings, AfterValidator(_shared)]] = {}  # noqa: RUF012
 
     @model_validator(mode="before")
     @classmethod

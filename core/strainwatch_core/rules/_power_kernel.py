@@ -18,6 +18,19 @@ _MOST_PANELS = 200
 
 
 @njit(cache=True)
+def _raise(values: Floats, unit: float, exponent: float, results: Floats) -> None:
+    for i in range(len(values)):
+        results[i] = max(values[i] / unit, 1e-30) ** exponent
+
+
+def powers(values: Floats, unit: float, exponent: float) -> Floats:
+    """Return (value/unit)^exponent. For a few values numpy takes four times as long."""
+    results = np.empty(len(values))
+    _raise(values, unit, exponent, results)
+    return results
+
+
+@njit(cache=True)
 def advance(state: float, counts: Floats, lives: Floats, exponents: Floats) -> float:
     """Move to each level along the line of equal damage, and add its n/N there."""
     for i in range(len(counts)):

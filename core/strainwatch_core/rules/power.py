@@ -53,7 +53,7 @@ class RegePavlou(PowerRule):
     validity = "The exponent was fitted to two-level tests on steels."
 
     def _exponents(self, loading: Loading, detail: Detail) -> Floats:
-        return np.maximum(loading.amplitude_mpa / detail.ultimate_mpa, 1e-30) ** self.exponent
+        return _power_kernel.powers(loading.amplitude_mpa, detail.ultimate_mpa, self.exponent)
 
 
 class MansonHalford(PowerRule):

@@ -16,14 +16,21 @@ _NOT_FINITE = re.compile(rb"[-+]?(?:nan|inf(?:inity)?)", re.IGNORECASE)
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
-def parse_json(payload: bytes) -> Any:
+def skeleton_of(payload: bytes) -> bytes:
+    """Return a payload without its numbers: what is left of readings is quick to search."""
+    return payload.translate(None, b"0123456789.,-")
+
+
+def parse_json(payload: bytes, skeleton: bytes | None = None) -> Any:
     """Return the document. Bare NaN and Infinity, which JSON lacks, are read as null."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise PayloadError(
             f"payload: {len(payload):,} bytes is over the limit of {MAX_MESSAGE_BYTES:,}; "
             "send shorter windows"
         )
-    if payload.count(b"[") + payload.count(b"{") > MAX_NESTING and _depth(payload) > MAX_NESTING:
+    # A list of numbers is the innermost level, however many of them there are.
+    outer = (skeleton or skeleton_of(payload)).replace(b"[]", b"")
+    if outer.count(b"[") + outer.count(b"{") >= MAX_NESTING and _depth(payload) > MAX_NESTING:
         raise PayloadError(f"payload: nested deeper than the limit of {MAX_NESTING} levels")
     try:
         return orjson.loads(payload)

@@ -17,7 +17,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from strainwatch_ingest.payloads.documents import parse_json
+from strainwatch_ingest.payloads.documents import parse_json, skeleton_of
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_INDEX, MAX_RATE_HZ, MAX_SAMPLES
 from strainwatch_ingest.payloads.readings import may_hold_booleans, to_readings
@@ -35,7 +35,8 @@ _Column = tuple[str, str, list[object]]
 def decode(topic: str, payload: bytes) -> list[Channel]:
     """Return the message's channels that hold samples, or raise `PayloadError`."""
     structure, gauge = topic_names(topic)
-    document = parse_json(payload)
+    skeleton = skeleton_of(payload)
+    document = parse_json(payload, skeleton)
     if not isinstance(document, dict):
         raise PayloadError(f"payload: expected a JSON object, not {shown(document)}")
     if not document.keys() <= _KEYS:
@@ -51,7 +52,7 @@ def decode(topic: str, payload: bytes) -> list[Channel]:
         start_us, period_us = _regular_timing(document, longest)
         irregular_us = None
     index = checked_index(document.get("index"))
-    booleans = may_hold_booleans(payload)
+    booleans = may_hold_booleans(skeleton)
     channels = []
     for name, field, items in columns:
         if items:
@@ -59,7 +60,8 @@ def decode(topic: str, payload: bytes) -> list[Channel]:
             samples = Samples(values, start_us, period_us, irregular_us, index)
             channels.append(Channel(structure, name, samples))
     # The parser keeps only the last of two equal keys, which would lose readings unseen.
-    if len(_KEY_END.findall(payload)) > len(document) + len(document.get("channels", ())):
+    keys = len(document) + len(document.get("channels", ()))
+    if len(_KEY_END.findall(skeleton)) > keys and len(_KEY_END.findall(payload)) > keys:
         raise PayloadError("payload: a key or a channel appears twice")
     return channels
 
@@ -119,9 +121,13 @@ def _channel_columns(document: dict[str, Any]) -> list[_Column]:
         raise PayloadError(
             f"channels: {len(channels):,} is over the limit of {MAX_CHANNELS:,} in one message"
         )
-    for gauge in channels:
-        check_name("channels", gauge)
-    return [(gauge, f"channels.{gauge}", items) for gauge, items in channels.items()]
+    return [(gauge, _field_of(gauge), items) for gauge, items in channels.items()]
+
+
+@lru_cache(maxsize=2**15)
+def _field_of(gauge: str) -> str:
+    check_name("channels", gauge)
+    return f"channels.{gauge}"
 
 
 def _longest(columns: list[_Column]) -> int:

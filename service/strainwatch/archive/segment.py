@@ -2,7 +2,6 @@
 
 import struct
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -63,7 +62,7 @@ class Segment:
         if self.thinning is None:
             return _IRREGULAR + values + steps.tobytes()
         body = values + steps.tobytes() + self.thinning.weights.astype("<i8").tobytes()
-        return _THINNED + bytes([self.thinning.follows_on]) + zlib.compress(body, 3)
+        return _THINNED + bytes([self.thinning.follows_on]) + zlib.compress(body, 1)
 
     @classmethod
     def decode(
@@ -91,20 +90,21 @@ class Segment:
         return cls(position_us, samples, thinning)
 
 
-def stretches(samples: Samples) -> Iterator[Samples]:
+def stretches(samples: Samples) -> list[Samples]:
     """Cut samples into pieces that each fit a segment."""
-    size = len(samples)
+    size = len(samples.values)
     if (
         samples.irregular_us is None
         and size <= MAX_SEGMENT_SAMPLES
         and samples.start_us // DAY == samples.end_us // DAY
     ):
-        yield samples
-        return
+        return [samples]
     times = samples.times_us()
     apart = np.diff(times // DAY) != 0
     if samples.irregular_us is not None and samples.period_us:
         apart |= np.diff(times) > GAP_STEPS * samples.period_us
-    for first, stop in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), size]):
-        for start in range(first, stop, MAX_SEGMENT_SAMPLES):
-            yield samples.cut(start, min(start + MAX_SEGMENT_SAMPLES, stop))
+    return [
+        samples.cut(start, min(start + MAX_SEGMENT_SAMPLES, stop))
+        for first, stop in pairwise([0, *(np.flatnonzero(apart) + 1).tolist(), size])
+        for start in range(first, stop, MAX_SEGMENT_SAMPLES)
+    ]

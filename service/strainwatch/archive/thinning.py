@@ -31,7 +31,7 @@ def thin(raw: Sequence[Segment], chain: Chain, recipe: Recipe, *, follows_on: bo
         values = np.concatenate([_as_counted(segment, recipe) for segment in raw])
     # Jitter can make a segment start before the last one's end; this also puts `times` in order.
     begins = pieces(
-        values, times, MINUTE, chain._present_scale(), recipe.finest_jump(), MAX_SPIKE_SAMPLES + 2
+        values, times, MINUTE, chain._scale, recipe.finest_jump(), MAX_SPIKE_SAMPLES + 2
     )
     cuts = np.searchsorted(times, recipe.cuts_us)
     begins[cuts[cuts < len(values)]] = True

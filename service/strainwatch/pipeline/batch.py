@@ -35,11 +35,8 @@ class Batch:
         self.write_segments()
         dead_letters.add(self.connection, self.letters)
         for live, stale_from_us in self.touched.items():
-            gauge = live.gauge
-            gauge.status.figures, gauge.status.progress = (
-                live.ledger.figures(),
-                live.ledger.progress,
-            )
+            gauge, ledger = live.gauge, live.ledger
+            gauge.status.figures, gauge.status.progress = ledger.figures(), ledger.progress
             self.alerts_raised += alerting.check(self.connection, live, self.now_us)
             if gauge.stale_from_us != stale_from_us:
                 gauges.save(self.connection, gauge)

@@ -51,7 +51,7 @@ def take(
     batch: Batch, live: LiveGauge, channel: Channel, received_us: int, receipt: Receipt
 ) -> None:
     samples = plausible_part(batch, channel, received_us, receipt)
-    if not len(samples):
+    if not (size := len(samples.values)):
         return
     batch.touch(live)
     new = conflicts = 0
@@ -63,15 +63,13 @@ def take(
             placed = found.segments
             conflicts += found.conflicts
         for segment in placed:
-            live.add(
-                temperatures.attach(
-                    batch.connection, channel.structure, live.ledger.recipe, segment
-                )
-            )
+            recipe = live.ledger.recipe
+            live.add(temperatures.attach(batch.connection, channel.structure, recipe, segment))
             batch.segments.append((live.gauge.id, segment))
-            new += len(segment.samples)
+            new += len(segment.samples.values)
     if new:
         alerting.heard(batch.connection, live, batch.now_us)
+        receipt.new_samples += new
     if conflicts:
         reason = (
             f"{conflicts} samples from {to_iso(samples.start_us)} on have the time of stored "
@@ -79,10 +77,10 @@ def take(
             "this gauge, or was the clock set back?"
         )
         set_aside(batch, channel, "conflict", reason, received_us)
-    live.gauge.status.duplicate_samples += len(samples) - new
-    receipt.new_samples += new
-    receipt.duplicate_samples += len(samples) - new
-    receipt.conflicting_samples += conflicts
+    if new < size:
+        live.gauge.status.duplicate_samples += size - new
+        receipt.duplicate_samples += size - new
+        receipt.conflicting_samples += conflicts
 
 
 def _neighbours(batch: Batch, live: LiveGauge, block: Samples) -> list[Segment]:

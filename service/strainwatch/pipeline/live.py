@@ -10,7 +10,7 @@ from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, END, SECOND
 from strainwatch_ingest.samples import Samples
 
-_RECENT_US = 5 * SECOND
+_RECENT_US = 2 * SECOND
 _RECENT_SEGMENTS = 64
 
 
@@ -18,6 +18,7 @@ class LiveGauge:
     def __init__(self, connection: Connection, gauge: Gauge) -> None:
         self.gauge = gauge
         self.ledger = entries.present_ledger(connection, gauge)
+        self.ledger.stagger(gauge.id)
         self.holding = alerts.holding(connection, gauge.id)
         """The conditions that have raised an alert and not cleared."""
         self.recount: Ledger | None = None
@@ -48,8 +49,9 @@ class LiveGauge:
     def add(self, segment: Segment) -> None:
         """Count a segment that comes last, or else note that the figures need a recount."""
         status = self.gauge.status
-        status.raw_from_us = min(status.raw_from_us, segment.position_us)
-        status.raw_samples += len(segment.samples)
+        if segment.position_us < status.raw_from_us:
+            status.raw_from_us = segment.position_us
+        status.raw_samples += len(segment.samples.values)
         status.raw_segments += 1
         recent = self._recent
         if segment.position_us > self.ledger.progress.position_us:
@@ -61,7 +63,7 @@ class LiveGauge:
                 recent.append(segment)
                 recent.sort(key=lambda s: s.position_us)
         oldest_us = recent[-1].position_us - _RECENT_US
-        while len(recent) > _RECENT_SEGMENTS or (recent[2:] and recent[1].position_us < oldest_us):
+        while len(recent) > _RECENT_SEGMENTS or (len(recent) > 2 and recent[1].position_us < oldest_us):
             del recent[0]
             self._complete_from_us = recent[0].position_us
 

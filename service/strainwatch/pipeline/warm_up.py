@@ -1,6 +1,7 @@
 """Compiling the kernels at start-up, or loading them from numba's cache."""
 
 import gc
+import sys
 
 import numpy as np
 
@@ -19,6 +20,7 @@ def compile_kernels() -> None:
         chain = Chain(Settings(curve="en1993:71", rule=rule))
         chain.feed(samples.values, samples.times_us())
         chain.feed(np.zeros(SHORT + 1), np.zeros(SHORT + 1, np.int64))
+        chain._rests_through(samples.values)
         chain.figures()
         chain.outlook()
     chain.spectrum()
@@ -30,7 +32,9 @@ def compile_kernels() -> None:
     )
 
 
-def calm_the_collector() -> None:
-    """A batch makes thousands of objects and no cycles, so frequent collections are wasted."""
+def tune_the_interpreter() -> None:
+    # A batch makes thousands of objects and no cycles, so frequent collections are wasted.
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)
+    # A request needs Python's lock some thirty times, and waits this long for a busy writer's.
+    sys.setswitchinterval(0.0005)

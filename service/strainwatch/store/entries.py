@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from sqlalchemy import Connection, bindparam, delete, select
+from sqlalchemy import Connection, Table, bindparam, delete, select
 
 from strainwatch.archive.segment import Segment
 from strainwatch.ledger import HISTORY_KEPT_US, Checkpoint, Entries, Gap, Ledger, Point, Progress
-from strainwatch.store import segments, temperatures
-from strainwatch.store.database import upsert
+from strainwatch.store import bulk, segments, temperatures
 from strainwatch.store.gauges import Gauge
 from strainwatch.store.schema import checkpoints, gaps, history
 from strainwatch.times import BEGINNING, DAY, END
@@ -22,20 +21,23 @@ _CHECKPOINT_BEFORE = (
 )
 
 
+def _upsert(table: Table) -> str:
+    keys = [column.name for column in table.primary_key]
+    changed = [f"{c.name} = excluded.{c.name}" for c in table.c if c.name not in keys]
+    return (
+        f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) VALUES {{}} "
+        f"ON CONFLICT ({', '.join(keys)}) DO UPDATE SET {', '.join(changed)}"
+    )
+
+
+_UPSERTS = {table.name: _upsert(table) for table in (history, gaps, checkpoints)}
+
+
 def add(connection: Connection, new: Sequence[tuple[int, Entries]]) -> None:
-    for table in (history, gaps, checkpoints):
-        rows = [
-            {"gauge_id": gauge_id, **row._asdict()}
-            for gauge_id, entries in new
-            for row in getattr(entries, table.name)
-        ]
-        if rows:
-            statement = upsert(connection, table)
-            changed = {c.name: statement.excluded[c.name] for c in table.c if not c.primary_key}
-            keys = list(table.primary_key)
-            connection.execute(
-                statement.on_conflict_do_update(index_elements=keys, set_=changed), rows
-            )
+    for name, sql in _UPSERTS.items():
+        # PostgreSQL refuses a statement that has one key twice.
+        rows = {(id_, row[0]): (id_, *row) for id_, each in new for row in getattr(each, name)}
+        bulk.insert(connection, sql, list(rows.values()))
 
 
 def remove_since(connection: Connection, gauge_id: int, progress: Progress) -> None:
