@@ -30,6 +30,7 @@ def _catch_up(fleet: Fleet, seconds: int, *, history_s: int = 1, binary: bool = 
             rig.publish(fleet.json_messages(range(start, start + seconds)))
         with rig.service(fleet) as service:
             first, last = service.wait_for(1), service.wait_for(fleet.gauges * seconds * RATE_HZ)
+            machine = service.yardstick.read()
             rig.wait_for_thinning()
             thinned = service.progress()
             service.check_counted(each := (history_s + seconds) * RATE_HZ)
@@ -37,7 +38,7 @@ def _catch_up(fleet: Fleet, seconds: int, *, history_s: int = 1, binary: bool = 
     if not (timed := last.samples - first.samples):
         raise SystemExit("the backlog was gone before it could be timed; raise --seconds")
     took_s = last.at_s - first.at_s
-    print(f"  timed {timed / last.samples:.0%} of the backlog, in {took_s:.1f} s")
+    print(f"  timed {timed / last.samples:.0%} of the backlog, in {took_s:.1f} s; {machine}")
     if per_gauge_day and seconds > history_s:
         rate = timed / (thinned.at_s - first.at_s)
         print(f"  until the archive is thinned too: {rate / 1e6:.2f} million samples/s")

@@ -58,10 +58,14 @@ def hold(gauges: int = 2000, channels: int = 1, seconds: int = 600) -> None:
                 publisher.send(fleet.json_message(logger, start + second) for logger in due)
                 if due and tick % _PROBE_EVERY_TICKS == 0:
                     gauge, samples = due[second % len(due)][-1], (second + 2) * RATE_HZ
+                    service.yardstick.measure()
                     probes.append(pool.submit(_probe, service, gauge, samples, due_s))
                 if (tick + 1) % (60 * _TICKS) == 0 or tick + 1 == seconds * _TICKS:
                     resident_mb = service.process.memory_info().rss / 1e6
-                    print(f"  at {second + 1} s: {resident_mb:.0f} MB (target under 600, level)")
+                    print(
+                        f"  at {second + 1} s: {resident_mb:.0f} MB (target under 600, level); "
+                        f"{service.yardstick.read()}"
+                    )
         last = service.wait_for(gauges * (seconds + 1) * RATE_HZ)
         service.check_counted((seconds + 1) * RATE_HZ)
         per_gauge_day = (rig.stored_bytes() - empty_bytes) / gauges * 86400 / seconds

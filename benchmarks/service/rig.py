@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import httpx
@@ -16,6 +16,7 @@ import psutil
 
 from benchmarks.service.fleet import Fleet, Message
 from benchmarks.service.publisher import Publisher
+from benchmarks.service.yardstick import Yardstick
 from benchmarks.serving import serving
 from strainwatch.embedded_broker import _nats_server
 from strainwatch.pipeline.compaction import RAW_SAMPLES_KEPT
@@ -35,8 +36,10 @@ class Service:
     fleet: Fleet
     http: httpx.Client
     process: psutil.Process
+    yardstick: Yardstick = field(default_factory=Yardstick)
 
     def progress(self) -> Progress:
+        self.yardstick.measure()
         text = self.http.get("/metrics").raise_for_status().text
         counted = text.split('strainwatch_samples_total{outcome="new"} ')[1].split()[0]
         return Progress(time.perf_counter(), int(float(counted)), sum(self.process.cpu_times()[:2]))

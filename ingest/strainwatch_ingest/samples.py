@@ -1,6 +1,7 @@
 """Timed readings of one channel: what every decoder and file reader produces."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -108,6 +109,18 @@ class Samples:
             None if self.index is None else self.index + first,
             self.packed and Packed(self.packed.raw[first:stop], *self.packed[1:]),
         )
+
+
+def joined_times_us(blocks: Sequence[Samples]) -> NDArray[np.int64]:
+    """Return the times of several blocks in one new array."""
+    size, period_us = len(blocks[0]), blocks[0].period_us
+    if all(
+        len(b.values) == size and b.period_us == period_us and b.irregular_us is None
+        for b in blocks
+    ):
+        starts_us = np.array([block.start_us for block in blocks])
+        return (starts_us[:, None] + _offsets_us(size, period_us)).ravel()
+    return np.concatenate([block.times_us() for block in blocks])
 
 
 @dataclass(slots=True)

@@ -89,7 +89,7 @@ def fill(site):
             rows = connection.scalar(select(func.count()).select_from(table))
             assert rows or table.name == "site", f"put a row in the table {table.name}"
         forms = {data[:1] for data in connection.scalars(text("SELECT data FROM segments"))}
-        assert forms == {b"R", b"I", b"T"}, forms
+        assert forms == {b"R", b"I", b"Z"}, forms
         return connection.scalar(text("SELECT version_num FROM alembic_version"))
 
 

@@ -41,7 +41,13 @@ class Detail:
     def weigh(self, range_mpa: Floats, mean_mpa: Floats, count: Floats) -> Loading:
         amplitudes, lives = np.empty(len(count)), np.empty(len(count))
         _weighing.weigh(
-            range_mpa, mean_mpa, self.correction, self.branches, self.ultimate_mpa, amplitudes, lives
+            range_mpa,
+            mean_mpa,
+            self.correction,
+            self.branches,
+            self.ultimate_mpa,
+            amplitudes,
+            lives,
         )
         return Loading(count, amplitudes, lives)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from strainwatch.thermometry import Temperatures
@@ -16,7 +17,9 @@ MAX_SEGMENT_SAMPLES = 1 << 16
 GAP_STEPS = 1.75
 """Irregular samples further apart than this many usual steps have a gap between them."""
 
-_REGULAR, _PACKED, _IRREGULAR, _THINNED = b"R", b"P", b"I", b"T"
+_REGULAR, _PACKED, _IRREGULAR, _THINNED = b"R", b"P", b"I", b"Z"
+_THINNED_BY_ZLIB = b"T"
+_THINNED_HEAD = struct.Struct("<c?I")
 _PACKING = struct.Struct("<3sdd")
 
 
@@ -62,7 +65,9 @@ class Segment:
         if self.thinning is None:
             return _IRREGULAR + values + steps.tobytes()
         body = values + steps.tobytes() + self.thinning.weights.astype("<i8").tobytes()
-        return _THINNED + bytes([self.thinning.follows_on]) + zlib.compress(body, 1)
+        head = _THINNED_HEAD.pack(_THINNED, self.thinning.follows_on, len(body))
+        packed_body: bytes = pa.compress(body, "zstd", asbytes=True)
+        return head + packed_body
 
     @classmethod
     def decode(
@@ -82,12 +87,20 @@ class Segment:
         if data[:1] == _REGULAR:
             values = np.frombuffer(bytearray(data[1:]), "<f8")
             return cls(position_us, Samples(values, start_us, period_us, None, index))
-        body = bytearray(data[1:] if resolution is None else zlib.decompress(data[2:]))
+        body = bytearray(data[1:] if resolution is None else _unpacked(data))
         rows = np.frombuffer(body, "<i8").reshape(2 if resolution is None else 3, -1)
         times = start_us + np.cumsum(rows[1])
         samples = Samples(rows[0].view("<f8"), start_us, period_us, times, index)
         thinning = None if resolution is None else Thinning(resolution, rows[2], bool(data[1]))
         return cls(position_us, samples, thinning)
+
+
+def _unpacked(data: bytes) -> bytes:
+    if data[:1] == _THINNED_BY_ZLIB:
+        return zlib.decompress(data[2:])
+    size = _THINNED_HEAD.unpack_from(data)[2]
+    body: bytes = pa.decompress(data[_THINNED_HEAD.size :], size, "zstd", asbytes=True)
+    return body
 
 
 def stretches(samples: Samples) -> list[Samples]:

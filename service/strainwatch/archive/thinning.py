@@ -11,7 +11,7 @@ from strainwatch.times import MINUTE
 from strainwatch_core import Chain
 from strainwatch_core._thinning import essential, pieces
 from strainwatch_core.sensors import MAX_SPIKE_SAMPLES
-from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.samples import Samples, joined_times_us
 
 GATE_MARGIN = 4.0
 """The archive keeps cycles down to a quarter of the gate, to leave room for recalibration."""
@@ -25,7 +25,7 @@ def thin(raw: Sequence[Segment], chain: Chain, recipe: Recipe, *, follows_on: bo
     or spikes.
     """
     readings = np.concatenate([segment.samples.values for segment in raw])
-    times = np.concatenate([segment.samples.times_us() for segment in raw])
+    times = joined_times_us([segment.samples for segment in raw])
     values = readings
     if recipe.settings.temperature:
         values = np.concatenate([_as_counted(segment, recipe) for segment in raw])

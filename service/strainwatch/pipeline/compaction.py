@@ -63,7 +63,7 @@ def _take_old(batch: Batch, live: LiveGauge) -> list[Segment]:
     samples = 0
     for segment in segments.after(batch.connection, live.gauge.id, status.raw_from_us - 1):
         status.raw_from_us = segment.position_us
-        size = len(segment.samples)
+        size = len(segment.samples.values)
         kept = (
             status.raw_samples - size < RAW_SAMPLES_KEPT
             and status.raw_segments <= RAW_SEGMENTS_KEPT

@@ -63,7 +63,9 @@ class LiveGauge:
                 recent.append(segment)
                 recent.sort(key=lambda s: s.position_us)
         oldest_us = recent[-1].position_us - _RECENT_US
-        while len(recent) > _RECENT_SEGMENTS or (len(recent) > 2 and recent[1].position_us < oldest_us):
+        while len(recent) > _RECENT_SEGMENTS or (
+            len(recent) > 2 and recent[1].position_us < oldest_us
+        ):
             del recent[0]
             self._complete_from_us = recent[0].position_us
 

@@ -212,6 +212,7 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
     # The driver would otherwise begin transactions late, and never for a read.
     connection.isolation_level = None
     for pragma in (
+        "page_size = 8192",
         "journal_mode = WAL",
         "synchronous = FULL",
         "foreign_keys = ON",
@@ -221,6 +222,11 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
 
 
 def _make_room_for_batches(connection: Any, _: object) -> None:
-    """A batch changes an index page of each gauge. On the defaults, each is written many times."""
-    connection.execute("PRAGMA cache_size = -65536")
-    connection.execute("PRAGMA wal_autocheckpoint = 12000")
+    """On the defaults, each page that a batch changes is written many times."""
+    for pragma in (
+        "cache_size = -24000",
+        "wal_autocheckpoint = 6000",
+        "temp_store = MEMORY",
+        "secure_delete = FAST",
+    ):
+        connection.execute(f"PRAGMA {pragma}")

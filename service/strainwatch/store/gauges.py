@@ -11,7 +11,7 @@ from sqlalchemy import Connection, Select, bindparam, delete, func, insert, sele
 from strainwatch.errors import NotFoundError
 from strainwatch.ledger import Progress
 from strainwatch.recipe import Recipe, parse_recipe
-from strainwatch.store import bulk
+from strainwatch.store import bulk, segments
 from strainwatch.store.database import AnyRow, upsert
 from strainwatch.store.schema import gauges, status, structures
 from strainwatch.times import END
@@ -173,6 +173,7 @@ def save_status(connection: Connection, changed: Sequence[Gauge]) -> None:
 
 
 def remove(connection: Connection, gauge_id: int) -> None:
+    segments.remove(connection, gauge_id)
     connection.execute(delete(gauges).where(gauges.c.id == gauge_id))
 
 

@@ -84,8 +84,10 @@ status = Table(
 segments = Table(
     "segments",
     metadata,
-    _gauge_id(),
+    Column("lane", BigInteger, primary_key=True),
     Column("position_us", BigInteger, primary_key=True),
+    # No foreign key: without an index of its own, deleting a gauge would read the whole table.
+    Column("gauge_id", BigInteger, primary_key=True),
     _required("start_us", BigInteger),
     _required("period_us", Double),
     Column("first_index", BigInteger),

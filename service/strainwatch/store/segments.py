@@ -1,44 +1,65 @@
-"""The archive's rows."""
+"""The archive's rows.
 
+They are keyed by lane. A gauge's thinned segments have a lane to themselves. Its raw ones share one
+with its neighbours', or else every message would rewrite a page of the index.
+"""
+
+import heapq
 from collections.abc import Iterable, Iterator
+from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, delete, func, select
 
 from strainwatch.archive.segment import Segment
 from strainwatch.store import bulk
+from strainwatch.store.database import AnyRow
 from strainwatch.store.schema import segments
-from strainwatch.times import END
+from strainwatch.times import BEGINNING, END
+
+_NEIGHBOURS = 16
+"""Part of the stored format."""
 
 _COLUMNS = ("position_us", "start_us", "period_us", "first_index", "resolution", "data")
 _POSITION = segments.c.position_us
-_OF_GAUGE = segments.c.gauge_id == bindparam("gauge_id")
-_SELECT = select(*segments.c[_COLUMNS]).where(_OF_GAUGE)
-_AFTER = _SELECT.where(bindparam("after") < _POSITION).order_by(_POSITION).limit(bindparam("limit"))
-_LAST = _SELECT.order_by(_POSITION.desc()).limit(bindparam("limit"))
-_BEFORE = _LAST.where(bindparam("before") > _POSITION)
+_OF_GAUGE = (segments.c.lane == bindparam("lane"), segments.c.gauge_id == bindparam("gauge_id"))
+_SELECT = select(*segments.c[_COLUMNS]).where(*_OF_GAUGE)
+_AFTER = _SELECT.where(bindparam("at") < _POSITION).order_by(_POSITION).limit(bindparam("limit"))
+_BEFORE = (
+    _SELECT.where(bindparam("at") > _POSITION).order_by(_POSITION.desc()).limit(bindparam("limit"))
+)
 _REACHING_IN = (
-    select(func.max(_POSITION))
-    .where(_OF_GAUGE, bindparam("start") >= _POSITION)
+    select(_POSITION)
+    .where(*_OF_GAUGE, bindparam("start") >= _POSITION)
+    .order_by(_POSITION.desc())
+    .limit(1)
     .correlate(None)
     .scalar_subquery()
 )
 _AROUND = _SELECT.where(
     func.coalesce(_REACHING_IN, bindparam("start")) <= _POSITION, bindparam("end") >= _POSITION
-).order_by(_POSITION)
-
-_INSERT = f"INSERT INTO segments (gauge_id, {', '.join(_COLUMNS)}) VALUES {{}}"
+)
+_DELETE = delete(segments).where(
+    *_OF_GAUGE, _POSITION.between(bindparam("first"), bindparam("last"))
+)
+_INSERT = f"INSERT INTO segments (lane, gauge_id, {', '.join(_COLUMNS)}) VALUES {{}}"
 
 _PAGE_BYTES = 4 << 20
 
 
-def _read(connection: Connection, query: Select[Any], **values: int) -> list[Segment]:
-    return [Segment.decode(*row) for row in connection.execute(query, values)]
+def _raw_lane(gauge_id: int) -> int:
+    return -1 - gauge_id // _NEIGHBOURS
+
+
+def _lanes(gauge_id: int) -> list[dict[str, int]]:
+    return [{"gauge_id": gauge_id, "lane": lane} for lane in (_raw_lane(gauge_id), gauge_id)]
 
 
 def add(connection: Connection, new: Iterable[tuple[int, Segment]]) -> None:
     rows = [
         (
+            gauge_id if segment.thinning else _raw_lane(gauge_id),
             gauge_id,
             segment.position_us,
             segment.samples.start_us,
@@ -52,41 +73,47 @@ def add(connection: Connection, new: Iterable[tuple[int, Segment]]) -> None:
     bulk.insert(connection, _INSERT, rows)
 
 
-def after(connection: Connection, gauge_id: int, position_us: int) -> Iterator[Segment]:
-    """Yield the segments in order, a bounded page at a time."""
-    limit = 16
+def _pages(
+    connection: Connection, query: Select[Any], lane: dict[str, int], at_us: int, limit: int
+) -> Iterator[AnyRow]:
+    """Yield a lane's rows a bounded page at a time, reading little if the caller stops early."""
     while True:
-        page = _read(connection, _AFTER, gauge_id=gauge_id, after=position_us, limit=limit)
+        page = connection.execute(query, {"at": at_us, "limit": limit, **lane}).all()
         yield from page
         if len(page) < limit:
             return
-        position_us = page[-1].position_us
-        largest = max(segment.samples.values.nbytes for segment in page)
-        limit = max(4, min(4 * limit, 256, _PAGE_BYTES // largest))
+        at_us = page[-1][0]
+        largest = max(len(row[-1]) for row in page)
+        limit = max(2, min(4 * limit, 256, _PAGE_BYTES // largest))
+
+
+def after(connection: Connection, gauge_id: int, position_us: int) -> Iterator[Segment]:
+    """Yield the segments in order."""
+    lanes = (_pages(connection, _AFTER, lane, position_us, 8) for lane in _lanes(gauge_id))
+    return (Segment.decode(*row) for row in heapq.merge(*lanes, key=itemgetter(0)))
 
 
 def newest_first(connection: Connection, gauge_id: int) -> Iterator[Segment]:
-    """Yield the segments backwards, reading little if the caller stops early."""
-    before_us, limit = END, 2
-    while page := _read(connection, _BEFORE, gauge_id=gauge_id, before=before_us, limit=limit):
-        yield from page
-        before_us = page[-1].position_us
-        largest = max(segment.samples.values.nbytes for segment in page)
-        limit = max(2, min(4 * limit, 64, _PAGE_BYTES // largest))
+    lanes = (_pages(connection, _BEFORE, lane, END, 2) for lane in _lanes(gauge_id))
+    return (Segment.decode(*row) for row in heapq.merge(*lanes, key=itemgetter(0), reverse=True))
 
 
 def around(connection: Connection, gauge_id: int, start_us: int, end_us: int) -> list[Segment]:
     """Return the segments that begin in a period, and the last one to begin before it."""
-    return _read(connection, _AROUND, gauge_id=gauge_id, start=start_us, end=end_us)
+    period = {"start": start_us, "end": end_us}
+    rows = [row for lane in _lanes(gauge_id) for row in connection.execute(_AROUND, period | lane)]
+    rows.sort(key=itemgetter(0))
+    reaching_in = sum(row[0] <= start_us for row in rows)
+    return [Segment.decode(*row) for row in rows[max(reaching_in - 1, 0) :]]
 
 
 def last(connection: Connection, gauge_id: int, limit: int) -> list[Segment]:
     """Return the newest segments, in order."""
-    return _read(connection, _LAST, gauge_id=gauge_id, limit=limit)[::-1]
+    return list(islice(newest_first(connection, gauge_id), limit))[::-1]
 
 
-def remove(connection: Connection, gauge_id: int, first_us: int, last_us: int) -> None:
-    connection.execute(
-        delete(segments).where(_OF_GAUGE, _POSITION.between(first_us, last_us)),
-        {"gauge_id": gauge_id},
-    )
+def remove(
+    connection: Connection, gauge_id: int, first_us: int = BEGINNING, last_us: int = END
+) -> None:
+    period = {"first": first_us, "last": last_us}
+    connection.execute(_DELETE, [period | lane for lane in _lanes(gauge_id)])
