@@ -10,7 +10,7 @@ import orjson
 from numpy.typing import NDArray
 
 RATE_HZ = 100
-_LOOP_S = 1200
+_LOOP_S = 6000  # longer than a thinned segment, which would else compress too well
 _MICROSTRAIN_PER_COUNT = 0.1
 
 Message = tuple[str, bytes]

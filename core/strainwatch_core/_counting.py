@@ -311,6 +311,10 @@ def count_short(
     )
 
 
+BRIEF = 2000
+"""In a longer window, `count` passes over rest faster than `rests` does."""
+
+
 @njit(cache=True)
 def rests(readings: Floats, scale: Scale, gate: float, stack: Floats, depth: int) -> bool:
     """Say whether all readings are valid, and `count` would leave the stack as it is."""

@@ -99,8 +99,12 @@ class Chain:
 
     def _rests_through(self, readings: Floats) -> bool:
         """Take readings that move no turning point, as most at rest do. Else return False."""
-        if self._is_plain and _counting.rests(
-            readings, self._scale, self._scales.gate_mpa, self._stack, self._depth
+        if (
+            self._is_plain
+            and len(readings) <= _counting.BRIEF
+            and _counting.rests(
+                readings, self._scale, self._scales.gate_mpa, self._stack, self._depth
+            )
         ):
             self._samples += len(readings)
             return True

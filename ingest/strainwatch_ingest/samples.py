@@ -36,12 +36,14 @@ class Packed(NamedTuple):
 
     def values(self) -> NDArray[np.float64]:
         raw = self.raw
-        with np.errstate(invalid="ignore"):  # a signalling NaN is a missing reading like any other
-            values = raw.astype(np.float64)
         if raw.dtype.kind == "f":
+            with np.errstate(invalid="ignore"):  # a signalling NaN is a missing reading too
+                values = raw.astype(np.float64)
             values[~np.isfinite(values)] = np.nan
-        elif raw.min(initial=0) == (lowest := -(1 << 8 * raw.itemsize - 1)):
-            values[raw == lowest] = np.nan
+        else:
+            values = raw.astype(np.float64)
+            if len(raw) and values[values.argmin()] == (lowest := -(1 << 8 * raw.itemsize - 1)):
+                values[raw == lowest] = np.nan
         values *= self.scale
         if self.offset:
             values += self.offset

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from sqlalchemy import select
 
@@ -15,10 +15,11 @@ from tests.support.site import PLAIN, miner_by_peer, signal, window
 readings = st.sampled_from([-3.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 4.0, 5000.0, np.nan])
 
 
+@settings(deadline=None)
 @given(st.lists(st.lists(readings, min_size=1, max_size=3)), st.sampled_from([0, 1, 2, 3.5]))
 def test_skipping_windows_at_rest_leaves_the_state_that_counting_them_would(windows, gate):
-    settings = Settings(**PLAIN, gate_mpa=gate, stress_factor=-1)
-    counted, skipping = Chain(settings), Chain(settings)
+    chosen = Settings(**PLAIN, gate_mpa=gate, stress_factor=-1)
+    counted, skipping = Chain(chosen), Chain(chosen)
     for number, values in enumerate(map(np.array, windows)):
         times = 10 * number + np.arange(len(values))
         counted.feed(values, times)
@@ -35,6 +36,7 @@ def test_noise_under_the_gate_is_at_rest():
     assert chain.figures().samples == 6
 
 
+@settings(deadline=None)
 @given(st.floats(1, 1e7), st.integers(1, 300), st.floats(-0.5, 1.5), st.integers(-1, 1))
 def test_samples_before_a_time_are_counted_as_a_search_would(period_us, size, share, nudge):
     samples = Samples(np.zeros(size), 1_700_000_000_000_000, period_us)

@@ -6,7 +6,6 @@ so the paho client beneath it is driven from here for those.
 """
 
 import asyncio
-import io
 import socket
 import struct
 import time
@@ -23,6 +22,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from strainwatch_ingest.mqtt.address import BrokerAddress
 from strainwatch_ingest.mqtt.errors import BrokerError, refused, unanswered, unreachable
 from strainwatch_ingest.mqtt.inbox import BATCH_MESSAGES, Delivery, Inbox, Message
+from strainwatch_ingest.mqtt.packets import plain_publishes
 from strainwatch_ingest.mqtt.receipts import Receipts
 
 _KEEPALIVE_S = 30
@@ -49,8 +49,9 @@ class Connection:
         self._given_up: set[str] = set()
         self.refusals: dict[str, str] = {}
         """Why the broker refused each filter that `follow` asked for in vain."""
-        self._chunk = io.BytesIO()
-        self._chunk_bytes = self._chunk_us = 0
+        self._v5 = v5
+        self._chunk = b""
+        self._at = self._chunk_us = 0
 
         self._client = _persistent_client(address, client_id, v5=v5)
         paho = self._paho = self._client._client
@@ -212,22 +213,31 @@ class Connection:
             self._end(self._lost(reason))
 
     def _on_message(self, _paho: Any, _userdata: Any, packet: MQTTMessage) -> None:
+        self._deliver(
+            packet._topic, bytes(packet.payload), bool(packet.retain), packet.mid, packet.dup
+        )
+
+    def _deliver(self, topic: bytes, payload: bytes, retained: bool, mid: int, dup: bool) -> None:
         if self._leaving:
             return
-        topic = packet._topic.decode(errors="replace")
         # A reading with no time of its own is known by this one.
         self._chunk_us += 1
-        message = Message(topic, bytes(packet.payload), bool(packet.retain), self._chunk_us)
-        delivery = Delivery(message, packet.mid)
-        if packet.qos == 0 or self._receipts.admit(delivery, resent=packet.dup):
+        message = Message(topic.decode(errors="replace"), payload, retained, self._chunk_us)
+        delivery = Delivery(message, mid)
+        if not mid or self._receipts.admit(delivery, resent=dup):
             self._inbox.put(delivery)
 
     def _read_chunk(self) -> None:
-        """Read the socket once, and let paho parse every packet in what came."""
+        """Read the socket once, and parse every packet in what came."""
         self._may_read = True
         try:
+            # paho ends a packet that the last chunk began, and so also hears that the link lives.
             self._read_packet()
-            while self._chunk.tell() < self._chunk_bytes and self._paho.socket():
+            while self._at < len(self._chunk) and self._paho.socket():
+                if not self._paho._in_packet["command"]:
+                    for end, publish in plain_publishes(self._chunk, self._at, v5=self._v5):
+                        self._at = end
+                        self._deliver(*publish)
                 self._read_packet()
         except Exception as error:  # paho's parser raises many types on bytes that are not MQTT
             self._end(self._lost(repr(error)) if self._accepted else unanswered(self._address))
@@ -238,15 +248,15 @@ class Connection:
             self._loop.remove_reader(sock.fileno())
 
     def _read_buffered(self, size: int) -> bytes:
-        if data := self._chunk.read(size):
-            return data
-        if not self._may_read:
-            raise BlockingIOError
-        self._may_read = False
-        chunk = self._read_socket(_READ_BYTES)
-        self._chunk, self._chunk_bytes = io.BytesIO(chunk), len(chunk)
-        self._chunk_us = max(self._chunk_us, time.time_ns() // 1000)
-        return self._chunk.read(size)
+        if self._at == len(self._chunk):
+            if not self._may_read:
+                raise BlockingIOError
+            self._may_read = False
+            self._chunk, self._at = self._read_socket(_READ_BYTES), 0
+            self._chunk_us = max(self._chunk_us, time.time_ns() // 1000)
+        data = self._chunk[self._at : self._at + size]
+        self._at += len(data)
+        return data
 
 
 def _persistent_client(address: BrokerAddress, client_id: str, *, v5: bool) -> aiomqtt.Client:

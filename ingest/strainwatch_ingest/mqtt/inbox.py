@@ -9,7 +9,7 @@ BATCH_MESSAGES = 2000
 BATCH_BYTES = 16 * 1024 * 1024
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Message:
     topic: str
     payload: bytes

@@ -15,7 +15,7 @@ from strainwatch.store.dead_letters import Letter
 class Batch:
     connection: Connection
     now_us: int
-    segments: list[tuple[int, Segment]] = field(default_factory=list)
+    rows: list[segments.NewRow] = field(default_factory=list)
     letters: list[Letter] = field(default_factory=list)
     touched: dict[LiveGauge, int | None] = field(default_factory=dict)
     """The gauges that may have changed, each with its `stale_from_us` as it is stored."""
@@ -26,9 +26,12 @@ class Batch:
         if live not in self.touched:
             self.touched[live] = live.gauge.stale_from_us
 
+    def store(self, live: LiveGauge, segment: Segment) -> None:
+        self.rows.append(segments.row(live.gauge.id, segment))
+
     def write_segments(self) -> None:
-        segments.add(self.connection, self.segments)
-        self.segments.clear()
+        segments.add(self.connection, self.rows)
+        self.rows.clear()
 
     def write(self) -> None:
         """Store the samples, and with them the figures, alerts and webhooks that they cause."""

@@ -49,7 +49,7 @@ def step(batch: Batch, live: LiveGauge) -> None:
         gauge.status.coarsest = max(gauge.status.coarsest, merged.thinning.resolution)
         segments.remove(connection, gauge.id, run[0].position_us, run[-1].position_us)
         entries.remove_checkpoints(connection, gauge.id, run[0].position_us, run[-1].position_us)
-        batch.segments.append((gauge.id, merged))
+        batch.store(live, merged)
     batch.write_segments()
     entries.thin_out(connection, gauge.id, progress.last_us or end_us)
     live.ledger.checkpoint(0)

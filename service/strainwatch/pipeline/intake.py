@@ -65,7 +65,7 @@ def take(
         for segment in placed:
             recipe = live.ledger.recipe
             live.add(temperatures.attach(batch.connection, channel.structure, recipe, segment))
-            batch.segments.append((live.gauge.id, segment))
+            batch.store(live, segment)
             new += len(segment.samples.values)
     if new:
         alerting.heard(batch.connection, live, batch.now_us)

@@ -5,7 +5,7 @@ with its neighbours', or else every message would rewrite a page of the index.
 """
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
 from typing import Any
@@ -47,6 +47,8 @@ _INSERT = f"INSERT INTO segments (lane, gauge_id, {', '.join(_COLUMNS)}) VALUES 
 
 _PAGE_BYTES = 4 << 20
 
+NewRow = tuple[int, int, int, int, float, int | None, float | None, bytes]
+
 
 def _raw_lane(gauge_id: int) -> int:
     return -1 - gauge_id // _NEIGHBOURS
@@ -56,20 +58,21 @@ def _lanes(gauge_id: int) -> list[dict[str, int]]:
     return [{"gauge_id": gauge_id, "lane": lane} for lane in (_raw_lane(gauge_id), gauge_id)]
 
 
-def add(connection: Connection, new: Iterable[tuple[int, Segment]]) -> None:
-    rows = [
-        (
-            gauge_id if segment.thinning else _raw_lane(gauge_id),
-            gauge_id,
-            segment.position_us,
-            segment.samples.start_us,
-            segment.samples.period_us,
-            segment.samples.index,
-            segment.thinning.resolution if segment.thinning else None,
-            segment.encode(),
-        )
-        for gauge_id, segment in new
-    ]
+def row(gauge_id: int, segment: Segment) -> NewRow:
+    samples, thinning = segment.samples, segment.thinning
+    return (
+        gauge_id if thinning else _raw_lane(gauge_id),
+        gauge_id,
+        segment.position_us,
+        samples.start_us,
+        samples.period_us,
+        samples.index,
+        thinning.resolution if thinning else None,
+        segment.encode(),
+    )
+
+
+def add(connection: Connection, rows: Sequence[NewRow]) -> None:
     bulk.insert(connection, _INSERT, rows)
 
 
