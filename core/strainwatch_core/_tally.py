@@ -40,6 +40,12 @@ class Tally:
     worst: Floats = field(default_factory=lambda: np.zeros((_weighing.WORST_KEPT, 4)))
     worst_times: Ints = field(default_factory=lambda: np.zeros(_weighing.WORST_KEPT, np.int64))
 
+    def copy(self) -> "Tally":
+        return Tally(
+            self.rule_state.copy(), self.totals.copy(), self.spectrum.copy(), self.matrix.copy(),
+            self.first_row, self.range_damage.copy(), self.worst.copy(), self.worst_times.copy(),
+        )  # fmt: skip
+
     def add(self, cycles: Cycles, times_us: Ints, scales: Scales) -> None:
         if not len(times_us):
             return

@@ -12,7 +12,7 @@ from strainwatch_core._counting import Scale
 def pieces(
     values: Floats, times: Ints, period: int, scale: Scale, jump: float, after_jump: int
 ) -> NDArray[np.bool_]:
-    """Mark the samples that begin a piece, and make `times` rise.
+    """Mark the samples that begin a piece. `times` is in order.
 
     A piece ends with each `period`, where readings turn invalid, missing or valid again, and at a
     jump. The valid samples that follow a jump, or the start, each stand alone: they tell a spike
@@ -20,11 +20,10 @@ def pieces(
     """
     zero, mpa_per_unit, static, limit = scale
     begins = np.zeros(len(values), np.bool_)
-    time = next_period = times[0]
+    next_period = times[0]
     previous, last_valid, was_valid, alone = np.nan, np.inf, False, 0
     for i in range(len(values)):
-        value = values[i]
-        time = times[i] = max(time, times[i])
+        value, time = values[i], times[i]
         valid = abs(static + mpa_per_unit * (value - zero)) <= limit
         begin = valid != was_valid or abs(value - previous) > jump
         if time >= next_period:

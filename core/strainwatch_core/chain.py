@@ -1,6 +1,5 @@
 """The one chain from readings to damage, for live data, files and recomputation alike."""
 
-import copy
 import dataclasses
 import json
 from collections.abc import Callable
@@ -127,7 +126,8 @@ class Chain:
         signal = self._settings._compensated(raw, celsius)
         invalid = 0
         if self._zero is None:
-            invalid = _first_valid(np.where(np.isnan(signal), np.nan, raw), self._settings.unit)
+            usable = _plausible(raw, self._settings.unit) & ~np.isnan(signal)
+            invalid = int(usable.argmax()) if usable.any() else len(signal)
             if invalid < len(signal):
                 self._calibrate(float(signal[invalid]), self._stress_factor)
         if self._zero is not None and self._settings.spike_filter:
@@ -174,16 +174,20 @@ class Chain:
 
     def figures(self) -> Figures:
         """Return the figures as if the record ended here. The stream can go on."""
-        if self._assessment is None:
-            self._assessment = self._tally.assess(
-                self._stack[: self._depth], self._scales, self._closed_peak_mpa
-            )
-        life_used, damage, miner, cycles, max_range_mpa, peak_mpa, overloads = self._assessment
+        life_used, damage, miner, cycles, max_range_mpa, peak_mpa, overloads = self._assessed()
         spikes = self._despiker.spikes_removed
         return Figures(
             life_used, damage, miner, cycles, max_range_mpa, peak_mpa, overloads,
             self._samples - spikes, self._invalid_samples, self._overflows, spikes,
         )  # fmt: skip
+
+    def _assessed(self) -> tuple[float, ...]:
+        if self._assessment is None:
+            self._assessment = self._assess()
+        return self._assessment
+
+    def _assess(self) -> tuple[float, ...]:
+        return self._tally.assess(self._stack[: self._depth], self._scales, self._closed_peak_mpa)
 
     def histogram(self) -> Histogram:
         """Return the cycles in fixed bins: ten a decade in range, and 10 MPa wide in mean."""
@@ -320,18 +324,17 @@ class Chain:
         return halves, self._stack_times[points][1 : 1 + len(halves)].copy()
 
     def _with_open_cycles(self) -> Tally:
-        tally = copy.deepcopy(self._tally)
+        tally = self._tally.copy()
         tally.add(*self._open_cycles(), self._scales)
         return tally
 
 
-def _first_valid(signal: Floats, unit: str) -> int:
-    """Return how many leading readings are missing, or a logger's mark for an error."""
-    magnitudes = np.abs(signal)
-    valid = (magnitudes < 1e6) & ~np.isin(magnitudes, _ERROR_MARKS)
+def _plausible(readings: Floats, unit: str) -> Mask:
+    """Mark the readings that can be a zero: neither missing, nor a logger's mark for an error."""
     if unit == "counts":  # an ADC's own scale, on which those marks are ordinary readings
-        valid = np.isfinite(signal)
-    return int(valid.argmax()) if valid.any() else len(signal)
+        return np.isfinite(readings)
+    magnitudes = np.abs(readings)
+    return (magnitudes < 1e6) & ~np.isin(magnitudes, _ERROR_MARKS)
 
 
 @lru_cache(maxsize=1024)

@@ -16,6 +16,9 @@ from strainwatch_core.sensors import Bragg, Bridge, SpikeFilter, Temperature
 
 _CALIBRATION_KEYS = {"mv/v": "bridge", "counts": "microstrain_per_count", "nm": "bragg"}
 
+CALIBRATION = ("unit", *_CALIBRATION_KEYS.values(), "temperature", "zero")
+"""The keys that turn a reading into strain."""
+
 
 class Settings(DetailSettings):
     """How readings become damage. Once validated, every default is filled in.

@@ -1,7 +1,7 @@
 """The damage in a recorded file, through the same chain as live data."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +9,8 @@ from pydantic import ValidationError
 
 from strainwatch.documents import Damage
 from strainwatch.errors import UserError, describe
-from strainwatch.settings import GaugeSettings
+from strainwatch.recipe import Recipe
+from strainwatch.settings import DERIVATIONS, GaugeSettings
 from strainwatch.thermometry import Temperatures
 from strainwatch.verification import Agreement, Recount
 from strainwatch_core import Chain
@@ -27,15 +28,19 @@ class Analysis:
     """What a report needs, if one was asked for."""
 
 
+def _validated(keys: Mapping[str, Any]) -> GaugeSettings:
+    try:
+        return GaugeSettings.model_validate(keys)
+    except ValidationError as error:
+        raise UserError(f"invalid settings: {describe(error.errors())}") from error
+
+
 def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
     """Return the settings, in the column's own unit where they name none."""
     if column.gauge_unit == "celsius":
         raise UserError(f"{column.label!r} is a temperature. Choose a gauge with --column.")
     stated = {"unit": column.gauge_unit} if column.gauge_unit else {}
-    try:
-        settings = GaugeSettings.model_validate({**stated, **keys})
-    except ValidationError as error:
-        raise UserError(f"invalid settings: {describe(error.errors())}") from error
+    settings = _validated({**stated, **keys})
     if column.gauge_unit not in (None, settings.unit):
         raise UserError(
             f"the file has {column.label!r} in {column.unit}, but the settings say "
@@ -56,6 +61,32 @@ def _temperatures(record: Record, channel: str) -> Temperatures:
     return found
 
 
+def member_columns(keys: Mapping[str, Any], chosen: Sequence[str]) -> Sequence[str]:
+    """Return the columns to read. For a derived gauge they are, or stand for, its members."""
+    if not any(keys.get(key) is not None for key in DERIVATIONS):
+        return chosen
+    members = _validated(keys).members
+    if not chosen or sorted(chosen) == sorted(members):
+        return members
+    if len(chosen) != len(members) or set(chosen) & set(members):
+        raise UserError(
+            f"the settings derive a gauge from {', '.join(members)}. Leave out --column if those "
+            "are the columns' names, or else give one other column for each, in that order."
+        )
+    return chosen
+
+
+def _recipes(record: Record, keys: Mapping[str, Any]) -> list[tuple[str, Recipe]]:
+    settings = [settings_for(column, keys) for column in record.columns]
+    if settings[0].derivation is None:
+        pairs = zip(record.columns, settings, strict=True)
+        return [(column.gauge, Recipe(settings=each)) for column, each in pairs]
+    members = [Recipe(settings=each.replace(**dict.fromkeys(DERIVATIONS))) for each in settings]
+    own = settings[0] if len({each.unit for each in settings}) == 1 else _validated(keys)
+    name = "rosette" if own.rosette else "combination"
+    return [(name, Recipe(settings=own, members=tuple(members)))]
+
+
 def analyze_record(
     record: Record,
     keys: Mapping[str, Any],
@@ -64,39 +95,52 @@ def analyze_record(
     report: bool,
     on_progress: Callable[[int], None],
 ) -> list[Analysis]:
-    settings = [settings_for(column, keys) for column in record.columns]
-    if verify and settings[0].spike_filter:
-        raise UserError("--verify recounts the readings as they are: leave out spike_filter.")
-    compensation = settings[0].temperature
-    temperatures = _temperatures(record, compensation.channel) if compensation else None
-    folds: list[Fold | None] = [None] * len(settings)
+    named = _recipes(record, keys)
+    first = named[0][1]
+    if verify and (first.settings.spike_filter or first.members):
+        raise UserError(
+            "--verify recounts a column's readings as they are: leave out spike_filter, rosette "
+            "and combination."
+        )
+    temperatures = {name: _temperatures(record, name) for name in first.temperature_channels}
+    folds: list[Fold | None] = [None] * len(named)
     if report:
         from strainwatch.report import recorded
 
-        folds = [recorded.Fold(c.gauge, s) for c, s in zip(record.columns, settings, strict=True)]
-    chains = [f.ledger.chain if f else Chain(s) for f, s in zip(folds, settings, strict=True)]
-    recounts = [Recount(each.replace(temperature=None)) if verify else None for each in settings]
+        folds = [recorded.Fold(name, recipe) for name, recipe in named]
+    counters = [
+        fold.ledger.counter if fold else recipe.new_counter()
+        for fold, (_, recipe) in zip(folds, named, strict=True)
+    ]
+    recounts = [Recount(r.settings.replace(temperature=None)) if verify else None for _, r in named]
     last_sample_us = None
     for chunk in record.chunks():
-        celsius = temperatures.at(chunk.samples[0].times_us()) if temperatures else None
-        for chain, fold, recount, samples in zip(
-            chains, folds, recounts, chunk.samples, strict=True
-        ):
+        blocks = chunk.samples
+        celsius = next((each.at(blocks[0].times_us()) for each in temperatures.values()), None)
+        if first.members:
+            blocks = [replace(blocks[0], values=np.array([block.values for block in blocks]).T)]
+        for counter, fold, recount, samples in zip(counters, folds, recounts, blocks, strict=True):
             if fold:
                 fold.feed(samples, temperatures)
+            elif isinstance(counter, Chain):
+                counter.feed(samples.values, temperature_c=celsius)
             else:
-                chain.feed(samples.values, temperature_c=celsius)
-            if recount:
-                recount.feed(chain.settings._compensated(samples.values, celsius))
+                counter.feed(samples.values, samples.times_us(), [celsius] * len(first.members))
+            if recount and isinstance(counter, Chain):
+                recount.feed(counter.settings._compensated(samples.values, celsius))
         last_sample_us = chunk.samples[0].end_us if record.dated else None
         on_progress(chunk.bytes_read)
     analyses = []
-    for column, each, chain, fold, recount in zip(
-        record.columns, settings, chains, folds, recounts, strict=True
+    for (name, recipe), counter, fold, recount in zip(
+        named, counters, folds, recounts, strict=True
     ):
-        figures = chain.figures()
+        figures = counter.figures()
         damage = Damage.of(
-            gauge=column.gauge, settings=each, figures=figures, last_sample_us=last_sample_us
+            gauge=name,
+            settings=recipe.settings,
+            members=[member.settings for member in recipe.members],
+            figures=figures,
+            last_sample_us=last_sample_us,
         )
         analyses.append(Analysis(damage, recount.compare(figures) if recount else None, fold))
     if not any(analysis.damage.samples for analysis in analyses):

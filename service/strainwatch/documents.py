@@ -1,5 +1,6 @@
 """A gauge's figures and alerts, as the API, webhooks and `analyze` give them."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any, Self
@@ -29,6 +30,17 @@ class Damage(BaseModel):
     duplicate_samples: int = 0
     residue_overflows: int
     spike_samples: int = Field(0, description="Removed by the spike filter.")
+    critical_angle_deg: float | None = Field(
+        None,
+        description="For a rosette: the normal of the critical plane, from 0 to 180 on the scale "
+        "of `angles_deg`. Under a signed criterion, the larger principal stress's main direction.",
+    )
+    non_proportionality: float | None = Field(
+        None, description="For a rosette: 0 if the loading is proportional, 1 if it circles."
+    )
+    biaxiality: float | None = Field(
+        None, description="For a rosette: σ₂/σ₁ of the main loading. 0 is uniaxial, -1 pure shear."
+    )
     last_sample_at: datetime | None
     warnings: list[str] = Field(description="Signs of a wrong unit or a missing zero, in words.")
     settings: GaugeSettings
@@ -41,6 +53,7 @@ class Damage(BaseModel):
         settings: GaugeSettings,
         figures: Figures,
         last_sample_us: int | None,
+        members: Sequence[GaugeSettings] = (),
         **more: Any,
     ) -> Self:
         return cls(
@@ -48,7 +61,7 @@ class Damage(BaseModel):
             rule=settings.rule.name,
             settings=settings,
             last_sample_at=optional_datetime(last_sample_us),
-            warnings=warnings_for(settings, figures),
+            warnings=warnings_for(settings, figures, members),
             **asdict(figures),
             **more,
         )

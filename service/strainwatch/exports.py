@@ -15,6 +15,7 @@ from strainwatch.store import entries
 from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, DAY, END, HOUR, to_iso
 from strainwatch_core import Chain, Cycles
+from strainwatch_core.derived.chain import DerivedChain
 
 Row = Sequence[str | float]
 
@@ -46,15 +47,20 @@ def cycles(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> 
     )
     ledger.newest_us = END
     found: list[tuple[Cycles, NDArray[np.int64]]] = []
-    ledger.chain._on_cycles = lambda *counted: found.append(counted)
+    chain = ledger.chain
+    if isinstance(ledger.counter, DerivedChain):
+        present = entries.present_ledger(connection, gauge).counter
+        assert isinstance(present, DerivedChain)
+        chain = ledger.counter.chains[present.critical]
+    chain._on_cycles = lambda *counted: found.append(counted)
     for segment in entries.still_to_fold(connection, gauge, ledger):
         if segment.samples.start_us > end_us:
             break
         ledger.add(segment)
         ledger.take_entries()
-        yield from _rows(ledger.chain, found, start_us, end_us)
+        yield from _rows(chain, found, start_us, end_us)
         found.clear()
-    yield from _rows(ledger.chain, [ledger.chain._open_cycles()], start_us, end_us)
+    yield from _rows(chain, [chain._open_cycles()], start_us, end_us)
 
 
 def _rows(

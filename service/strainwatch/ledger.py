@@ -10,12 +10,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import orjson
+from numpy.typing import NDArray
 
+from strainwatch.archive.likeness import Mask
 from strainwatch.archive.placement import BRIEF_JITTER_US, MAX_JITTER_US, on_grid
-from strainwatch.archive.segment import GAP_STEPS, Segment
+from strainwatch.archive.segment import GAP_STEPS, Segment, Thinning
 from strainwatch.recipe import Recipe
 from strainwatch.times import BEGINNING, DAY, HOUR, MINUTE
-from strainwatch_core import Chain, Figures
+from strainwatch_core import Chain, Figures, Outlook
 from strainwatch_core._arrays import read_only
 from strainwatch_ingest.samples import Samples
 
@@ -105,9 +107,9 @@ class Progress:
 
 
 class Ledger:
-    def __init__(self, recipe: Recipe, chain: Chain | None = None) -> None:
+    def __init__(self, recipe: Recipe, state: bytes | None = None) -> None:
         self.recipe = recipe
-        self.chain = chain or Chain(recipe.settings)
+        self.counter = recipe.new_counter(state)
         self.progress = Progress()
         self.entries = Entries()
         self.newest_us = BEGINNING
@@ -118,12 +120,33 @@ class Ledger:
     def resume(cls, recipe: Recipe, checkpoint: Checkpoint | None) -> Self:
         if checkpoint is None:
             return cls(recipe)
-        ledger = cls(recipe, Chain.restore(checkpoint.chain))
+        ledger = cls(recipe, checkpoint.chain)
         ledger.progress = Progress(**orjson.loads(checkpoint.progress))
         return ledger
 
+    @property
+    def chain(self) -> Chain:
+        """The gauge's one chain, or that of its critical plane."""
+        counter = self.counter
+        return counter if isinstance(counter, Chain) else counter.chains[counter.critical]
+
+    def outlook(self, since: "Ledger | None" = None) -> Outlook:
+        if isinstance(self.counter, Chain):
+            return self.counter.outlook(since=since.chain if since else None)
+        earlier = since.counter if since else None
+        assert not isinstance(earlier, Chain)
+        return self.counter.outlook(since=earlier)
+
+    def stress(self, segment: Segment, piece: Samples) -> NDArray[np.float64]:
+        """Return the stress of counted samples, with NaN for the invalid ones."""
+        counter, times_us = self.counter, piece.times_us()
+        celsius = [segment.celsius(sensor, times_us) for sensor in self.recipe.sensors]
+        if isinstance(counter, Chain):
+            return counter.to_stress(piece.values, temperature_c=celsius[0])
+        return counter.to_stress(piece.values, times_us, celsius)
+
     def figures(self) -> Figures:
-        figures, progress = self.chain.figures(), self.progress
+        figures, progress = self.counter.figures(), self.progress
         if not progress.thinned_valid and not progress.thinned_invalid:
             return figures
         return replace(
@@ -145,7 +168,7 @@ class Ledger:
         progress, samples = self.progress, segment.samples
         if segment.position_us // DAY > progress.position_us // DAY > BEGINNING // DAY:
             self.checkpoint(_grain(progress.position_us, segment.position_us))
-        if samples.start_us // MINUTE == samples.end_us // MINUTE and not self.recipe.adjustments:
+        if samples.start_us // MINUTE == samples.end_us // MINUTE and not self.recipe.in_force:
             self._add_piece(segment, samples, 0)
         else:
             for first, stop in pairwise(self._cuts(samples)):
@@ -163,7 +186,7 @@ class Ledger:
 
     def checkpoint(self, grain: int) -> None:
         progress = orjson.dumps(self.progress).decode()
-        checkpoint = Checkpoint(self.progress.position_us, grain, progress, self.chain.save())
+        checkpoint = Checkpoint(self.progress.position_us, grain, progress, self.counter.save())
         saved = self.entries.checkpoints
         if saved and saved[-1].position_us == checkpoint.position_us:
             saved.pop()
@@ -177,7 +200,7 @@ class Ledger:
         if min(len(samples), (end_us - start_us) // period_us) > _POINTS_PER_SEGMENT:
             period_us = max(period_us, HOUR)
         times = list(range((start_us // period_us + 1) * period_us, end_us + 1, period_us))
-        if self.recipe.adjustments:
+        if self.recipe.in_force:
             times += [time for time in self.recipe.cuts_us if start_us < time <= end_us]
         return [0, *sorted(set(map(samples.count_before, times))), len(samples)]
 
@@ -187,53 +210,71 @@ class Ledger:
 
     def _add_part(self, segment: Segment, first: int, stop: int) -> None:
         piece, thinning = segment.samples.cut(first, stop), segment.thinning
-        if self.recipe.adjustments and self._is_left_out(piece.start_us):
+        if self.recipe.in_force and self._is_left_out(piece.start_us):
             size = len(piece) if thinning is None else int(thinning.weights[first:stop].sum())
             self.progress.excluded_samples += size
         else:
             self._add_piece(segment, piece, first)
 
     def _add_piece(self, segment: Segment, piece: Samples, first: int) -> None:
-        progress, thinning, chain = self.progress, segment.thinning, self.chain
+        thinning, counter = segment.thinning, self.counter
         follows_on = thinning is not None and (first > 0 or thinning.follows_on)
         self._note_timing(piece, follows_on and not self._after_an_exclusion(piece.start_us))
-        if thinning is None and chain._rests_through(piece.values):
+        if thinning is None and isinstance(counter, Chain) and counter._rests_through(piece.values):
             return
-        invalid = chain.invalid_samples
+        invalid = counter.invalid_samples
         times_us = piece.times_us()
-        celsius = segment.celsius(times_us) if self.recipe.settings.temperature else None
+        celsius = [segment.celsius(sensor, times_us) for sensor in self.recipe.sensors]
         weights = None if thinning is None else thinning.weights[first : first + len(piece)]
         sudden = None if weights is None else weights == 1
-        chain._feed(read_only(piece.values), times_us, celsius, sudden)
-        invalid = chain.invalid_samples - invalid
+        if isinstance(counter, Chain):
+            counter._feed(read_only(piece.values), times_us, celsius[0], sudden)
+        else:
+            counter.feed(piece.values, times_us, celsius, sudden)
+        invalid = counter.invalid_samples - invalid
         if thinning is not None and weights is not None:
-            size = int(weights.sum())
-            is_invalid = np.isnan(chain.to_stress(piece.values, temperature_c=celsius))
-            dropped_invalid = int(weights[is_invalid].sum()) - invalid
-            progress.thinned_invalid += dropped_invalid
-            progress.thinned_valid += size - len(piece) - dropped_invalid
-            invalid += dropped_invalid
-            gate = self.recipe.settings.gate_mpa / abs(chain.mpa_per_unit)
-            if thinning.resolution > gate or (np.diff(is_invalid) & (weights[1:] > 1)).any():
-                progress.coarse_samples += size
-        progress.missing_us += invalid * progress.step_us
+            if isinstance(counter, Chain):
+                is_invalid = np.isnan(self.stress(segment, piece))
+            else:
+                is_invalid = ~counter.past_loads(piece.values, times_us, celsius)[1]
+            invalid = self._add_dropped(thinning, weights, is_invalid, invalid)
+        self.progress.missing_us += invalid * self.progress.step_us
+
+    def _add_dropped(
+        self, thinning: Thinning, weights: NDArray[np.int64], is_invalid: Mask, invalid: int
+    ) -> int:
+        """Account for the samples that thinning dropped, and return all the invalid ones."""
+        progress, counter, size = self.progress, self.counter, int(weights.sum())
+        dropped_invalid = int(weights[is_invalid].sum()) - invalid
+        progress.thinned_invalid += dropped_invalid
+        progress.thinned_valid += size - len(weights) - dropped_invalid
+        if (
+            thinning.resolution > self.recipe.settings.gate_mpa / abs(counter.mpa_per_unit)
+            or (np.diff(is_invalid) & (weights[1:] > 1)).any()
+            or not (isinstance(counter, Chain) or counter.fingerprint() in thinning.fingerprints)
+        ):
+            progress.coarse_samples += size
+        return invalid + dropped_invalid
 
     def _is_left_out(self, time_us: int) -> bool:
         """Apply the re-zeros that are due, and say whether the time is in an excluded period."""
-        adjustments = self.recipe.adjustments
+        adjustments = self.recipe.in_force
         due = [
             a
             for a in adjustments
             if a.kind == "rezero" and self.progress.rezeroed_us < a.start_us <= time_us
         ]
         for rezero in sorted(due, key=lambda a: a.start_us):
-            self.chain.rezero(rezero.zero, stress_factor=rezero.stress_factor)
+            if isinstance(self.counter, Chain):
+                self.counter.rezero(rezero.zero, stress_factor=rezero.stress_factor)
+            else:
+                self.counter.rezero(rezero.zero, rezero.stress_factor, rezero.member)
             self.progress.rezeroed_us = rezero.start_us
         return any(a.start_us <= time_us < a.end_us for a in adjustments)
 
     def _after_an_exclusion(self, time_us: int) -> bool:
         last_us = self.progress.last_us or BEGINNING
-        return any(last_us < a.end_us <= time_us for a in self.recipe.adjustments)
+        return any(last_us < a.end_us <= time_us for a in self.recipe.in_force)
 
     def _note_timing(self, piece: Samples, follows_on: bool) -> None:
         """Record what lies between the last sample and this piece: a gap, a point of history."""

@@ -1,16 +1,84 @@
-"""Warnings that a gauge's figures look like a wrong unit or a missing zero."""
+"""Warnings that a gauge's figures look like a wrong unit, a missing zero or an unfit criterion."""
 
-from strainwatch_core import Figures, Settings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from strainwatch.settings import GaugeSettings
+from strainwatch_core import Figures
+from strainwatch_core.derived.chain import RosetteFigures
+from strainwatch_core.settings import CALIBRATION
 
 _FEWEST_SAMPLES = 100
 _INVALID_SHARE = 0.25
 _TINY_MPA = 0.01
 _OFFSET_MPA = 50.0
 _OFFSET_RANGES = 5.0
+_NOISE_GAIN = 10.0
+_TURNING = 0.3
+_NEAR_SHEAR = -0.7
 
 
-def warnings_for(settings: Settings, figures: Figures) -> list[str]:
+def warnings_for(
+    settings: GaugeSettings, figures: Figures, members: Sequence[GaugeSettings] = ()
+) -> list[str]:
     """Return sentences that each name a likely cause, and the setting to change."""
+    if not members:
+        return _about_readings(settings, figures)
+    found = [*_about_members(settings, members), *_about_the_criterion(settings, figures)]
+    unzeroed = settings.zero != "first" and any(member.zero == 0 for member in members)
+    sensor = settings.model_copy(
+        update={"unit": members[0].unit, "zero": 0 if unzeroed else "first"}
+    )
+    return found + [f"Of the members: {each}" for each in _about_readings(sensor, figures)]
+
+
+def _about_members(settings: GaugeSettings, members: Sequence[GaugeSettings]) -> Iterator[str]:
+    def differing(key: str, *, unless: object = ...) -> str:
+        pairs = zip(settings.members, members, strict=True)
+        own = getattr(settings, key)
+        return ", ".join(name for name, m in pairs if getattr(m, key) not in (own, unless))
+
+    for key in CALIBRATION:
+        unused = getattr(settings, key) not in (GaugeSettings.model_fields[key].default, "first")
+        if unused and (names := differing(key)):
+            yield f"`{key}` has no effect on a derived gauge: set it on {names}."
+    for key in ("stress_factor", "static_stress_mpa", "spike_filter"):
+        if names := differing(key, unless=GaugeSettings.model_fields[key].default):
+            yield f"`{key}` of {names} does not carry over: only this gauge's own applies."
+    if any(m.unit != "mpa" for m in members) and (names := differing("youngs_modulus_mpa")):
+        yield f"The modulus of {names} does not carry over: only this gauge's own applies."
+
+
+def _about_the_criterion(settings: GaugeSettings, figures: Figures) -> Iterator[str]:
+    if not (rosette := settings.rosette) or not isinstance(figures, RosetteFigures):
+        return
+    if np.abs(rosette._mohr_rows()).sum(axis=1).max() > _NOISE_GAIN:
+        yield "Two of `angles_deg` are so close that errors in the readings grow over tenfold."
+    on_shear_curve = isinstance(settings.curve, str) and "shear" in settings.curve
+    if on_shear_curve and (
+        rosette.criterion != "critical-plane-shear" or settings.stress_factor == 1
+    ):
+        yield (
+            "The curve is for shear stress, and the criterion gives an equivalent normal "
+            "stress. Use critical-plane-shear, with half the `stress_factor`."
+        )
+    if rosette._is_signed and (figures.non_proportionality or 0) > _TURNING:
+        yield (
+            "The principal directions turn, which a signed criterion cannot follow: its damage "
+            "may be far too low or too high. Use a critical-plane criterion."
+        )
+    if (figures.biaxiality or 0) < _NEAR_SHEAR:
+        if rosette._is_signed:
+            yield (
+                "The loading is near pure shear, where the sign of a signed criterion is noise, "
+                "and gives false cycles or hides real ones. Use critical-plane-shear."
+            )
+        elif rosette.criterion == "critical-plane-normal":
+            yield "The loading is near pure shear. Check it with critical-plane-shear as well."
+
+
+def _about_readings(settings: GaugeSettings, figures: Figures) -> list[str]:
     readings = figures.samples + figures.invalid_samples
     if readings < _FEWEST_SAMPLES:
         return []

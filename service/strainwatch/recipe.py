@@ -1,16 +1,26 @@
 """All that is needed, beside a gauge's record, to compute its figures."""
 
-from functools import lru_cache
-from typing import Literal
+from functools import cached_property, lru_cache
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from strainwatch.settings import GaugeSettings
 from strainwatch.times import BEGINNING
-from strainwatch_core import Settings
+from strainwatch_core import Chain, Settings
+from strainwatch_core.derived import criteria
+from strainwatch_core.derived.chain import DerivedChain
+from strainwatch_core.derived.members import given_zeros
+from strainwatch_core.settings import CALIBRATION
 
 KEPT_JUMP_MPA = 50.0
 """So that a spike filter can be turned on afterwards."""
+
+_OF_MEMBERS = (
+    *CALIBRATION,
+    # These only decide which readings are valid.
+    *("youngs_modulus_mpa", "ultimate_strength_mpa", "static_stress_mpa", "stress_factor"),
+)
 
 
 class Adjustment(BaseModel):
@@ -25,6 +35,8 @@ class Adjustment(BaseModel):
     reason: str
     zero: float | Literal["first"] = "first"
     stress_factor: float | None = None
+    member: int | None = Field(None, exclude=True)
+    """Which of a derived gauge's members it comes from."""
 
 
 class Recipe(BaseModel):
@@ -32,18 +44,69 @@ class Recipe(BaseModel):
 
     settings: GaugeSettings
     adjustments: tuple[Adjustment, ...] = ()
+    members: tuple["Recipe", ...] = ()
+    """A derived gauge's copy of its members' recipes, which is kept up to date."""
+
+    def replace(self, **changes: Any) -> "Recipe":
+        return Recipe(**{key: getattr(self, key) for key in Recipe.model_fields} | changes)
+
+    @cached_property
+    def in_force(self) -> tuple[Adjustment, ...]:
+        """The gauge's own adjustments, and those of its members."""
+        return self.adjustments + tuple(
+            adjustment.model_copy(update={"member": place, "stress_factor": None})
+            for place, member in enumerate(self.members)
+            for adjustment in member.adjustments
+        )
+
+    @cached_property
+    def sensors(self) -> tuple[GaugeSettings, ...]:
+        """The settings that calibrate the readings, one for each column of them."""
+        return tuple(member.settings for member in self.members) or (self.settings,)
+
+    @cached_property
+    def temperature_channels(self) -> frozenset[str]:
+        return frozenset(each.temperature.channel for each in self.sensors if each.temperature)
 
     @property
     def cuts_us(self) -> list[int]:
-        return sorted({time for a in self.adjustments for time in (a.start_us, a.end_us)})
+        return sorted({time for a in self.in_force for time in (a.start_us, a.end_us)})
+
+    @property
+    def mpa_per_unit(self) -> float:
+        settings = self.settings
+        if (derivation := settings.derivation) is None:
+            return settings.mpa_per_unit
+        return settings.stress_factor * criteria.mpa_per_unit(derivation, settings, self.sensors)
+
+    @property
+    def fingerprint(self) -> int | None:
+        """Of what decides which of a derived gauge's samples thinning keeps."""
+        settings = self.settings
+        if (derivation := settings.derivation) is None:
+            return None
+        zeros = given_zeros(settings, self.sensors)
+        return criteria.fingerprint(derivation, settings, self.sensors, zeros)
+
+    def new_counter(self, state: bytes | None = None) -> Chain | DerivedChain:
+        if (derivation := self.settings.derivation) is None:
+            return Chain(self.settings) if state is None else Chain.restore(state)
+        counter = DerivedChain(self.settings, derivation, self.sensors)
+        if state is not None:
+            counter.load(state)
+        return counter
 
     def differs_from_us(self, other: "Recipe") -> int | None:
         """Return the time from which the two give other figures, or None if they never do."""
-        ours, theirs = self.settings, other.settings
-        if any(getattr(ours, key) != getattr(theirs, key) for key in Settings.model_fields):
+        if self._deciding() != other._deciding():
             return BEGINNING
-        changed = set(self.adjustments) ^ set(other.adjustments)
+        changed = set(self.in_force) ^ set(other.in_force)
         return min((adjustment.start_us for adjustment in changed), default=None)
+
+    def _deciding(self) -> list[Any]:
+        own = [getattr(self.settings, key) for key in Settings.model_fields]
+        theirs = [getattr(m.settings, key) for m in self.members for key in _OF_MEMBERS]
+        return [*own, self.settings.derivation, *theirs]
 
     def finest_swing(self) -> float:
         """Return the smallest change in the reading that can pass the gate."""
@@ -59,7 +122,7 @@ class Recipe(BaseModel):
         factors = [
             a.stress_factor / settings.stress_factor for a in self.adjustments if a.stress_factor
         ]
-        return stress_mpa / abs(settings.mpa_per_unit) / max([1.0, *map(abs, factors)])
+        return stress_mpa / abs(self.mpa_per_unit) / max([1.0, *map(abs, factors)])
 
 
 @lru_cache(maxsize=1024)

@@ -1,17 +1,21 @@
 """A gauge's settings: the same document in the API, in site.toml and in --settings."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StringConstraints, model_validator
 
 from strainwatch_core import Settings
 from strainwatch_core._document import Document
+from strainwatch_core.derived.settings import Combination, Rosette
 from strainwatch_core.detail import _FROM_MATERIAL, DetailSettings
-from strainwatch_ingest.samples import NAME_PATTERN
+from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
 
 Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
 Text = Annotated[str, StringConstraints(max_length=500, pattern=r"^[^\x00]*$")]
 Severity = Literal["info", "warning", "critical"]
+
+DERIVATIONS = ("rosette", "combination")
 
 
 class Threshold(Document):
@@ -55,6 +59,8 @@ class GaugeSettings(Settings):
     """How a gauge's readings become damage, and when they raise an alert."""
 
     title: Text = Field("", description="What and where the detail is.")
+    rosette: Rosette | None = Field(None, description="Derives this gauge from three others.")
+    combination: Combination | None = Field(None, description="Derives it as a weighted sum.")
     alerts: tuple[Threshold, ...] = Field(
         (
             Threshold(metric="life_used_or_miner", threshold=0.5, severity="warning"),
@@ -67,6 +73,14 @@ class GaugeSettings(Settings):
     silent_after_s: float = Field(
         3600.0, ge=0, le=1e9, description="Raise an alert after this long without data; 0 never."
     )
+
+    @property
+    def derivation(self) -> Rosette | Combination | None:
+        return self.rosette or self.combination
+
+    @property
+    def members(self) -> tuple[str, ...]:
+        return self.derivation.gauges if self.derivation else ()
 
     def changed(self, changes: dict[str, Any]) -> Self:
         """Return these settings with some keys changed, and the defaults that follow from those."""
@@ -82,6 +96,17 @@ class GaugeSettings(Settings):
                 if kept[key] == defaults[key]:
                     del kept[key]
         return self.model_validate(kept | changes)
+
+    @model_validator(mode="after")
+    def _is_derived_soundly(self) -> Self:
+        if self.rosette and self.combination:
+            raise ValueError("give either rosette or combination, not both")
+        for name in self.members:
+            if not re.fullmatch(NAME_PATTERN, name):
+                raise ValueError(f"gauges: {name!r} is not a gauge's name; use {NAME_RULE}")
+        if self.spike_filter and self.rosette and self.rosette.criterion.endswith("findley"):
+            raise ValueError("spike_filter cannot be used with critical-plane-findley")
+        return self
 
     @model_validator(mode="after")
     def _thresholds_differ(self) -> Self:

@@ -95,7 +95,8 @@ def apply_site(pipeline: Pipeline, site: Site) -> None:
     with pipeline.transaction(alone=True) as batch:
         for name, structure in site.structures.items():
             gauges.put_structure(batch.connection, name, structure.title)
-            for gauge, settings in structure.gauges.items():
+            members_first = sorted(structure.gauges.items(), key=lambda pair: bool(pair[1].members))
+            for gauge, settings in members_first:
                 _declare_gauge(pipeline, batch, (name, gauge), settings)
         declare_sources(pipeline, batch, site.sources, _ACTOR)
         _declare_webhooks(batch.connection, site.webhooks, batch.now_us)

@@ -10,6 +10,7 @@ from strainwatch.api.context import GAUGE, GaugeKey, Service, looking_at
 from strainwatch.api.paging import Page
 from strainwatch.assessment.comparison import RuleResult, under_each_rule
 from strainwatch.assessment.forecast import Forecast
+from strainwatch.assessment.planes import PlaneDamage, planes_of
 from strainwatch.assessment.spectrum import Spectrum
 from strainwatch.assessment.stored import forecast_for, recount
 from strainwatch.store import entries, segments, temperatures
@@ -50,6 +51,13 @@ def get_spectrum(
     return Spectrum.of(chain, reference_cycles=reference_cycles)
 
 
+@router.get(f"{GAUGE}/planes")
+def get_planes(service: Service, key: GaugeKey) -> Page[PlaneDamage]:
+    """A rosette's damage on each plane. Empty unless it has a critical-plane criterion."""
+    with looking_at(service, key) as (connection, gauge):
+        return Page(items=planes_of(entries.present_ledger(connection, gauge)), next=None)
+
+
 @router.get(f"{GAUGE}/rule-comparison")
 def compare_rules(service: Service, key: GaugeKey) -> Page[RuleResult]:
     """Recount the whole record under every rule that is fit for streams. This can take a while."""
@@ -72,13 +80,8 @@ def get_trace(
         found = segments.around(connection, gauge.id, start_us, ledger.progress.position_us)
         found = [temperatures.attach(connection, gauge.structure, ledger.recipe, s) for s in found]
     times = np.maximum.accumulate(np.concatenate([s.samples.times_us() for s in found]))
-    stress = np.concatenate(
-        [
-            ledger.chain.to_stress(s.samples.values, temperature_c=s.celsius(s.samples.times_us()))
-            for s in found
-        ]
-    )
-    for left_out in ledger.recipe.adjustments:
+    stress = np.concatenate([ledger.stress(s, s.samples) for s in found])
+    for left_out in ledger.recipe.in_force:
         stress[(left_out.start_us <= times) & (times < left_out.end_us)] = np.nan
     shown = np.flatnonzero((start_us <= times) & (times <= end_us))
     if len(shown) > 2 * _TRACE_BUCKETS:

@@ -68,6 +68,7 @@ class GaugeDamage(Damage):
             structure=gauge.structure,
             gauge=gauge.name,
             settings=settings,
+            members=[member.settings for member in gauge.recipe.members],
             figures=figures,
             last_sample_us=progress.last_us,
             duplicate_samples=gauge.status.duplicate_samples,
@@ -173,5 +174,7 @@ def what_if(
             settings = gauge.recipe.settings.changed(changes)
         except ValidationError as error:
             raise UserError(describe(error.errors())) from None
+        if settings.members != gauge.recipe.settings.members:
+            raise UserError("a what-if cannot change which gauges this one is derived from")
         [ledger] = recount(connection, gauge, [settings])
     return GaugeDamage.counted(gauge, settings, ledger.figures(), ledger.progress)

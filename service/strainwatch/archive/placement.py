@@ -72,7 +72,7 @@ def place(block: Samples, stored: Sequence[Segment]) -> Placement:
         matcher.settle_overlaps([s for s in unexplained if s.position_us not in aligned])
     taken = {segment.position_us for segment in stored}
     segments = []
-    for first, stop in _runs(~matcher.known):
+    for first, stop in runs(~matcher.known):
         position_us = matcher.position_us(first, stop)
         while position_us in taken:
             position_us += 1
@@ -212,7 +212,7 @@ class _Matcher:
             self._own(span, segment.position_us)
         if self.conflicts:
             # The slivers between jittered messages are no gaps for another source to fill.
-            for first, stop in _runs(~self.known):
+            for first, stop in runs(~self.known):
                 inside = first > 0 and stop < len(block)
                 if inside and self._times[stop] - self._times[first] <= BRIEF_JITTER_US:
                     self.known[first:stop] = True
@@ -274,6 +274,7 @@ def _drift_us(block: Samples, stored: Samples) -> float:
     return block.start_us - stored.start_us - steps * block.period_us
 
 
-def _runs(mask: Mask) -> list[tuple[int, int]]:
+def runs(mask: Mask) -> list[tuple[int, int]]:
+    """Return the first and the stop of each stretch of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

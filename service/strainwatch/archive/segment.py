@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from strainwatch.thermometry import Temperatures
 from strainwatch.times import DAY
+from strainwatch_core import Settings
 from strainwatch_ingest.samples import Packed, Samples
 
 MAX_SEGMENT_SAMPLES = 1 << 16
@@ -20,6 +22,7 @@ GAP_STEPS = 1.75
 _REGULAR, _PACKED, _IRREGULAR, _THINNED = b"R", b"P", b"I", b"Z"
 _THINNED_BY_ZLIB = b"T"
 _THINNED_HEAD = struct.Struct("<c?I")
+_DERIVED, _DERIVED_HEAD = b"D", struct.Struct("<cBH")
 _PACKING = struct.Struct("<3sdd")
 
 
@@ -33,24 +36,38 @@ class Thinning:
     """For each kept sample, 1 plus the number dropped just before it."""
     follows_on: bool
     """There was no gap between this segment and the one before."""
+    fingerprints: tuple[int, ...] = ()
+    """Of the derivations under which a derived gauge's samples were chosen."""
 
 
 @dataclass(slots=True)
 class Segment:
-    """A stretch of readings without a gap, within one day."""
+    """A stretch of readings without a gap, within one day.
+
+    A derived gauge's values have a column for each member.
+    """
 
     position_us: int
     """Orders a gauge's segments. It is the first sample's time, unless jitter would misorder it."""
     samples: Samples
     thinning: Thinning | None = None
-    temperatures: Temperatures | None = None
-    """Joined on for a gauge that is compensated. They are stored by themselves."""
+    temperatures: Mapping[str, Temperatures] | None = None
+    """By channel. Joined on for a gauge that is compensated. They are stored by themselves."""
 
-    def celsius(self, times_us: NDArray[np.int64]) -> NDArray[np.float64] | None:
-        return None if self.temperatures is None else self.temperatures.at(times_us)
+    def celsius(self, sensor: Settings, times_us: NDArray[np.int64]) -> NDArray[np.float64] | None:
+        if sensor.temperature is None or self.temperatures is None:
+            return None
+        return self.temperatures[sensor.temperature.channel].at(times_us)
 
     def encode(self) -> bytes:
         """Return one letter for the form, then little-endian arrays: see docs/storage.md."""
+        if self.samples.values.ndim == 1:
+            return self._encode_columns()
+        marks = self.thinning.fingerprints if self.thinning else ()
+        head = _DERIVED_HEAD.pack(_DERIVED, self.samples.values.shape[1], len(marks))
+        return head + np.array(marks, "<u8").tobytes() + self._encode_columns()
+
+    def _encode_columns(self) -> bytes:
         if (packed := self.samples.packed) is not None:
             raw = packed.raw
             return (
@@ -58,7 +75,7 @@ class Segment:
                 + _PACKING.pack(raw.dtype.str.encode(), packed.scale, packed.offset)
                 + raw.tobytes()
             )
-        values = self.samples.values.astype("<f8", copy=False).tobytes()
+        values = self.samples.values.astype("<f8", copy=False).tobytes("F")
         if self.samples.irregular_us is None:
             return _REGULAR + values
         steps = np.diff(self.samples.irregular_us, prepend=self.samples.start_us).astype("<i8")
@@ -84,15 +101,22 @@ class Segment:
             raw = np.frombuffer(data, kind.decode(), offset=1 + _PACKING.size)
             values = Packed(raw, scale, offset).values()
             return cls(position_us, Samples(values, start_us, period_us, None, index))
+        width, marks = 1, []
+        if data[:1] == _DERIVED:
+            _, width, count = _DERIVED_HEAD.unpack_from(data)
+            marks = np.frombuffer(data, "<u8", count, _DERIVED_HEAD.size).tolist()
+            data = data[_DERIVED_HEAD.size + 8 * count :]
         if data[:1] == _REGULAR:
             values = np.frombuffer(bytearray(data[1:]), "<f8")
+            values = values if width == 1 else values.reshape(width, -1).T
             return cls(position_us, Samples(values, start_us, period_us, None, index))
         body = bytearray(data[1:] if resolution is None else _unpacked(data))
-        rows = np.frombuffer(body, "<i8").reshape(2 if resolution is None else 3, -1)
-        times = start_us + np.cumsum(rows[1])
-        samples = Samples(rows[0].view("<f8"), start_us, period_us, times, index)
-        thinning = None if resolution is None else Thinning(resolution, rows[2], bool(data[1]))
-        return cls(position_us, samples, thinning)
+        rows = np.frombuffer(body, "<i8").reshape(width + (1 if resolution is None else 2), -1)
+        values = rows[0].view("<f8") if width == 1 else rows[:width].view("<f8").T
+        samples = Samples(values, start_us, period_us, start_us + np.cumsum(rows[width]), index)
+        if resolution is None:
+            return cls(position_us, samples)
+        return cls(position_us, samples, Thinning(resolution, rows[-1], data[1] > 0, tuple(marks)))
 
 
 def _unpacked(data: bytes) -> bytes:

@@ -70,11 +70,11 @@ def forecast(
         Point.of(last_us or 0, 0, figures, progress),
     ]
     measured_us = progress.measured_us - before.progress.measured_us
-    recent = ledger.chain.outlook(since=before.chain)
+    recent = ledger.outlook(before)
     gap_life_used = 0.0
     if settings.estimate_gaps and progress.measured_us and progress.missing_us:
         gap_life_used = (
-            ledger.chain.outlook().life_per_repeat * progress.missing_us / progress.measured_us
+            ledger.outlook().life_per_repeat * progress.missing_us / progress.measured_us
         )
     result = Forecast(
         status="too-little-data",

@@ -6,7 +6,6 @@ from sqlalchemy import Connection
 
 from strainwatch.assessment.forecast import Forecast, forecast, window_start_us
 from strainwatch.ledger import Ledger
-from strainwatch.recipe import Recipe
 from strainwatch.settings import ForecastSettings, GaugeSettings
 from strainwatch.store import entries
 from strainwatch.store.gauges import Gauge
@@ -31,7 +30,7 @@ def recount(
     connection: Connection, gauge: Gauge, variants: Sequence[GaugeSettings]
 ) -> list[Ledger]:
     """Fold the whole record under each of some settings, in one pass, and store nothing."""
-    ledgers = [Ledger(Recipe(settings=s, adjustments=gauge.recipe.adjustments)) for s in variants]
+    ledgers = [Ledger(gauge.recipe.replace(settings=s)) for s in variants]
     for ledger in ledgers:
         ledger.newest_us = END
     for segment in entries.still_to_fold(connection, gauge, ledgers[0]):

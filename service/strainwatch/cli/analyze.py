@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -32,7 +33,7 @@ def analyze(
     ] = None,
 ) -> None:
     """Count the cycles in a recorded file and print each gauge's fatigue damage."""
-    from strainwatch.analysis import analyze_record
+    from strainwatch.analysis import analyze_record, member_columns
     from strainwatch.settings_file import read_keys
 
     keys = read_keys(settings) if settings else {}
@@ -41,6 +42,7 @@ def analyze(
         raise UserError("an S-N curve is needed: give --curve en1993:71, say, or --settings.")
     if report:
         _check_destination(report)
+    options = replace(options, columns=member_columns(keys, options.columns))
     with reading(files, options) as record, progress_bar("Counting", record.size_bytes) as advance:
         analyses = analyze_record(
             record, keys, verify=verify, report=bool(report), on_progress=advance
@@ -112,6 +114,12 @@ def _print_table(damages: Sequence["Damage"]) -> None:
         f"rule {settings.rule.name}, mean stress {settings.mean_stress.name}, "
         f"gate {settings.gate_mpa:g} MPa, readings in {units}. Life used is 1 at failure."
     )
+    if settings.rosette and (only := damages[0]).critical_angle_deg is not None:
+        what = "main principal stress" if settings.rosette._is_signed else "critical plane's normal"
+        line = f"By {settings.rosette.criterion}, the {what} is at {only.critical_angle_deg:.0f}°."
+        if only.non_proportionality is not None:
+            line += f" Non-proportionality, from 0 to 1: {only.non_proportionality:.2f}."
+        typer.echo(line)
 
 
 def _warn(damages: Sequence["Damage"]) -> None:

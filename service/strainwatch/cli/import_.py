@@ -88,7 +88,13 @@ def _missing_gauges(
     """Check the gauges that exist, and return the settings of those to create."""
     from strainwatch.analysis import settings_for
     from strainwatch.importing.plan import check_fit
+    from strainwatch.settings import DERIVATIONS
 
+    if any(keys.get(key) is not None for key in DERIVATIONS):
+        raise UserError(
+            "--settings describes a derived gauge, but an import fills its members. Create them "
+            "and it in site.toml or through the API, then import their columns together."
+        )
     missing = {}
     for name, column in zip(names, record.columns, strict=True):
         if column.gauge_unit == "celsius" and not target.settings(name):

@@ -148,7 +148,7 @@ class SharedPipeline(Pipeline):
     def _hold(self, held: frozenset[int]) -> None:
         self.held, self.router = held, None
         self._seen = {share: seen for share, seen in self._seen.items() if share in held}
-        cached = {structure for structure, _ in self._live}.union(self.compensated)
+        cached = {structure for structure, _ in self._live}.union(self.compensated, self.derived)
         self._drop({name for name in cached if share_of(name, self.count) not in held})
 
     def _lock(self, batch: Batch, wanted: Set[int]) -> None:
@@ -176,3 +176,4 @@ class SharedPipeline(Pipeline):
                 del self._live[key]
             for structure in structures:
                 self.compensated.pop(structure, None)
+                self.derived.pop(structure, None)

@@ -41,6 +41,11 @@ def check_dated(record: Record) -> None:
 
 def check_fit(column: Column, name: str, settings: GaugeSettings, keys: Mapping[str, Any]) -> None:
     """Refuse a gauge whose unit is not the column's, or whose settings are not those asked for."""
+    if settings.members:
+        raise UserError(
+            f"the gauge {name!r} is derived, and takes no samples. Import into its members: "
+            f"{', '.join(settings.members)}."
+        )
     if column.gauge_unit not in (None, settings.unit):
         raise UserError(
             f"the file has {column.label!r} in {column.unit}, but the gauge {name!r} reads "

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from strainwatch.errors import ConflictError, NotFoundError, UserError, describe
 from strainwatch.ledger import Ledger
-from strainwatch.pipeline import alerting, upkeep
+from strainwatch.pipeline import alerting, deriving, membership, upkeep
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live import LiveGauge
 from strainwatch.pipeline.pipeline import Key, Pipeline
@@ -29,7 +29,7 @@ def put_gauge(
     with pipeline.transaction() as batch:
         created = pipeline.find(batch, *key) is None
         set_settings(pipeline, batch, key, settings, actor, accept_coarse=accept_coarse)
-    upkeep.settle(pipeline, key, _SETTLE_S)
+    _settle(pipeline, key)
     return created
 
 
@@ -52,8 +52,14 @@ def set_settings(
         raise ConflictError(f"temperature.channel: {settings.temperature.channel!r} is a gauge")
     pipeline.compensated.pop(key[0], None)
     live = pipeline.find(batch, *key)
+    members = membership.members_for(pipeline, batch, key, settings, live)
+    recipe = Recipe(
+        settings=settings,
+        adjustments=live.gauge.recipe.adjustments if live else (),
+        members=tuple(member.gauge.recipe for member in members),
+    )
+    had = live.gauge.recipe.settings.members if live else ()
     if live is None:
-        recipe = Recipe(settings=settings)
         empty = Ledger(recipe)
         first = gauges.Status(empty.figures(), empty.progress)
         gauges.create(batch.connection, *key, recipe, first, batch.now_us)
@@ -66,10 +72,16 @@ def set_settings(
         _log(batch, actor, "gauge.created", key, settings=new)
     elif settings != live.gauge.recipe.settings:
         old = live.gauge.recipe.settings.model_dump(mode="json")
-        recipe = Recipe(settings=settings, adjustments=live.gauge.recipe.adjustments)
-        _set_recipe(batch, live, recipe, accept_coarse=accept_coarse)
+        if had != settings.members:
+            # The record is empty, so there is nothing to recount.
+            live.gauge.counted_recipe, live.ledger = recipe, Ledger(recipe)
+        _set_recipe(pipeline, batch, live, recipe, accept_coarse=accept_coarse)
         changed = {k: {"from": old[k], "to": new[k]} for k in new if old[k] != new[k]}
         _log(batch, actor, "gauge.changed", key, **changed)
+    if had != settings.members:
+        pipeline.derived.pop(key[0], None)
+        if members:
+            deriving.begin(batch, live, members)
     alerting.expect_data(live)
     return live
 
@@ -81,8 +93,10 @@ def adjust(pipeline: Pipeline, /, key: Key, actor: str, **asked: Any) -> Adjustm
         recipe = live.gauge.recipe
         if len(recipe.adjustments) >= MAX_ADJUSTMENTS:
             raise ConflictError(f"a gauge can have {MAX_ADJUSTMENTS} adjustments; merge some")
+        derived = pipeline.derived_from(batch, *key)
+        affected = [live, *(pipeline.get(batch, key[0], name) for name in derived)]
         for edge, later in (("start_us", 0), ("end_us", MINUTE)):
-            if _cuts_a_thinned_minute(batch, live, asked[edge]):
+            if any(_cuts_a_thinned_minute(batch, each, asked[edge]) for each in affected):
                 asked[edge] = asked[edge] // MINUTE * MINUTE + later
         last_id = max((a.id for a in recipe.adjustments), default=0)
         adjustment = Adjustment(id=max(batch.now_us, last_id + 1), **asked)
@@ -95,9 +109,9 @@ def adjust(pipeline: Pipeline, /, key: Key, actor: str, **asked: Any) -> Adjustm
                 f"there is a re-zero at {to_iso(adjustment.start_us)}; delete it first"
             )
         adjustments = (*recipe.adjustments, adjustment)
-        _set_recipe(batch, live, Recipe(settings=recipe.settings, adjustments=adjustments))
+        _set_recipe(pipeline, batch, live, recipe.replace(adjustments=adjustments))
         _log(batch, actor, f"{adjustment.kind}.added", key, **_details(adjustment))
-    upkeep.settle(pipeline, key, _SETTLE_S)
+    _settle(pipeline, key)
     return adjustment
 
 
@@ -109,14 +123,15 @@ def withdraw(pipeline: Pipeline, key: Key, adjustment_id: int, actor: str) -> No
         if gone is None:
             raise NotFoundError(f"the gauge {key[1]!r} has no adjustment {adjustment_id}")
         rest = tuple(a for a in recipe.adjustments if a is not gone)
-        _set_recipe(batch, live, Recipe(settings=recipe.settings, adjustments=rest))
+        _set_recipe(pipeline, batch, live, recipe.replace(adjustments=rest))
         _log(batch, actor, f"{gone.kind}.withdrawn", key, **_details(gone))
-    upkeep.settle(pipeline, key, _SETTLE_S)
+    _settle(pipeline, key)
 
 
 def delete_gauge(pipeline: Pipeline, key: Key, actor: str) -> None:
     with pipeline.transaction() as batch:
         live = pipeline.get(batch, *key)
+        membership.refuse_if_member(pipeline, batch, key, "deleted")
         gauge = live.gauge
         settings = gauge.recipe.settings.model_dump(mode="json")
         _log(batch, actor, "gauge.deleted", key, figures=gauge.status.figures, settings=settings)
@@ -140,27 +155,24 @@ def delete_structure(pipeline: Pipeline, name: str, actor: str) -> None:
         audit.add(batch.connection, batch.now_us, actor, "structure.deleted", name)
 
 
+def _settle(pipeline: Pipeline, key: Key) -> None:
+    derived = pipeline.derived.get(key[0], {}).get(key[1], ())
+    for name in (key[1], *derived):
+        upkeep.settle(pipeline, (key[0], name), _SETTLE_S)
+
+
 def _set_recipe(
-    batch: Batch, live: LiveGauge, recipe: Recipe, *, accept_coarse: bool = False
+    pipeline: Pipeline,
+    batch: Batch,
+    live: LiveGauge,
+    recipe: Recipe,
+    *,
+    accept_coarse: bool = False,
 ) -> None:
+    """Change a gauge's recipe, and the copy of it in the gauges that are derived from it."""
     gauge = live.gauge
-    swing, coarsest = recipe.finest_swing(), gauge.status.coarsest
-    if swing < min(coarsest, gauge.recipe.finest_swing()) and not accept_coarse:
-        needed_mpa = coarsest * abs(recipe.settings.mpa_per_unit)
-        raise ConflictError(
-            f"the older record of {gauge.name!r} keeps only cycles that would be {needed_mpa:.3g} "
-            f"MPa or more under these settings, so a recount would miss smaller ones. Raise "
-            "gate_mpa to that, or PUT the settings with ?accept_coarse=true"
-        )
-    thinned = gauge.status.progress.first_us is not None and (
-        gauge.status.raw_from_us > gauge.status.progress.first_us + MINUTE or coarsest
-    )
-    finer = recipe.settings.spike_filter and recipe.finest_jump() < gauge.recipe.finest_jump()
-    if thinned and finer and not accept_coarse:
-        raise ConflictError(
-            f"the older record of {gauge.name!r} no longer shows spikes this small, so they would "
-            "stay counted. Raise jump_mpa, or PUT the settings with ?accept_coarse=true"
-        )
+    if not accept_coarse:
+        _refuse_what_the_archive_lacks(gauge, recipe)
     batch.touch(live)
     gauge.recipe = recipe
     live.recount = None
@@ -171,9 +183,44 @@ def _set_recipe(
         live.mark_stale_since(batch.connection, from_us)
     gauges.save(batch.connection, gauge)
     forecasts.withdraw(batch.connection, gauge.id)
+    for name in pipeline.derived_from(batch, gauge.structure, gauge.name):
+        derived = pipeline.get(batch, gauge.structure, name)
+        old = derived.gauge.recipe
+        pairs = zip(old.settings.members, old.members, strict=True)
+        new = old.replace(members=[recipe if n == gauge.name else each for n, each in pairs])
+        _set_recipe(pipeline, batch, derived, new, accept_coarse=accept_coarse)
+
+
+def _refuse_what_the_archive_lacks(gauge: gauges.Gauge, recipe: Recipe) -> None:
+    swing, coarsest = recipe.finest_swing(), gauge.status.coarsest
+    if swing < min(coarsest, gauge.recipe.finest_swing()):
+        needed_mpa = coarsest * abs(recipe.mpa_per_unit)
+        raise ConflictError(
+            f"the older record of {gauge.name!r} keeps only cycles that would be {needed_mpa:.3g} "
+            f"MPa or more under these settings, so a recount would miss smaller ones. Raise "
+            "gate_mpa to that, or PUT the settings with ?accept_coarse=true"
+        )
+    thinned = gauge.status.progress.first_us is not None and (
+        gauge.status.raw_from_us > gauge.status.progress.first_us + MINUTE or coarsest
+    )
+    finer = recipe.settings.spike_filter and recipe.finest_jump() < gauge.recipe.finest_jump()
+    if thinned and finer:
+        raise ConflictError(
+            f"the older record of {gauge.name!r} no longer shows spikes this small, so they would "
+            "stay counted. Raise jump_mpa, or PUT the settings with ?accept_coarse=true"
+        )
+    if thinned and recipe.fingerprint != gauge.recipe.fingerprint:
+        raise ConflictError(
+            f"the older record of the derived gauge {gauge.name!r} keeps only the turning points "
+            "under its present criterion, angles, weights and members' calibration, so a recount "
+            "could miss cycles. Add a second derived gauge, or PUT the settings with "
+            "?accept_coarse=true"
+        )
 
 
 def _check_calibration(settings: GaugeSettings, adjustment: Adjustment) -> None:
+    if settings.derivation and adjustment.zero != "first":
+        raise UserError("zero: a derived gauge has no reading of its own; re-zero a member")
     try:
         settings.replace(
             **adjustment.model_dump(include={"zero", "stress_factor"}, exclude_none=True)

@@ -16,20 +16,27 @@ RAW_SAMPLES_KEPT = 100_000
 RAW_SEGMENTS_KEPT = 1_000
 """The newest samples stay raw, up to twice these numbers. They settle overlaps by their values,
 and let a setting that was wrong from the start, such as the unit, be corrected exactly."""
+MEMBERS_KEEP = 10
+"""The members of a derived gauge keep so many times as much, to wait for one that is late."""
 
 _SAMPLES_AT_A_TIME = 1 << 19
+_DERIVED_SAMPLES_AT_A_TIME = 1 << 17
 _SEGMENTS_AT_A_TIME = 2_000
 
 
-def is_due(status: Status) -> bool:
-    return status.raw_samples > 2 * RAW_SAMPLES_KEPT or status.raw_segments > 2 * RAW_SEGMENTS_KEPT
+def is_due(status: Status, is_member: bool = False) -> bool:
+    times = 2 * MEMBERS_KEEP if is_member else 2
+    return (
+        status.raw_samples > times * RAW_SAMPLES_KEPT
+        or status.raw_segments > times * RAW_SEGMENTS_KEPT
+    )
 
 
-def step(batch: Batch, live: LiveGauge) -> None:
+def step(batch: Batch, live: LiveGauge, is_member: bool) -> None:
     """Thin the oldest raw segments. The gauge is not stale, so its gaps are known."""
     gauge, connection = live.gauge, batch.connection
     batch.touch(live)
-    old = _take_old(batch, live)
+    old = _take_old(batch, live, is_member)
     if not old:
         return
     end_us = old[-1].samples.end_us
@@ -44,7 +51,7 @@ def step(batch: Batch, live: LiveGauge) -> None:
     for run in _runs(old, after_gaps):
         follows_on = run[0].position_us not in after_gaps
         run = [temperatures.attach(connection, gauge.structure, recipe, s) for s in run]
-        merged = thin(run, live.ledger.chain, recipe, follows_on=follows_on)
+        merged = thin(run, live.ledger.counter, recipe, follows_on=follows_on)
         assert merged.thinning
         gauge.status.coarsest = max(gauge.status.coarsest, merged.thinning.resolution)
         segments.remove(connection, gauge.id, run[0].position_us, run[-1].position_us)
@@ -56,21 +63,23 @@ def step(batch: Batch, live: LiveGauge) -> None:
     live.reload_recent(connection)
 
 
-def _take_old(batch: Batch, live: LiveGauge) -> list[Segment]:
+def _take_old(batch: Batch, live: LiveGauge, is_member: bool) -> list[Segment]:
     """Return the segments to thin, and any thinned ones between them."""
     status = live.gauge.status
     old: list[Segment] = []
     samples = 0
+    times = MEMBERS_KEEP if is_member else 1
+    most = _DERIVED_SAMPLES_AT_A_TIME if live.gauge.recipe.members else _SAMPLES_AT_A_TIME
     for segment in segments.after(batch.connection, live.gauge.id, status.raw_from_us - 1):
         status.raw_from_us = segment.position_us
         size = len(segment.samples.values)
         kept = (
-            status.raw_samples - size < RAW_SAMPLES_KEPT
-            and status.raw_segments <= RAW_SEGMENTS_KEPT
+            status.raw_samples - size < times * RAW_SAMPLES_KEPT
+            and status.raw_segments <= times * RAW_SEGMENTS_KEPT
         )
-        if kept and not segment.thinning and not is_due(status):
+        if kept and not segment.thinning and not is_due(status, is_member):
             break
-        if samples >= _SAMPLES_AT_A_TIME or len(old) >= _SEGMENTS_AT_A_TIME:
+        if samples >= most or len(old) >= _SEGMENTS_AT_A_TIME:
             break
         old.append(segment)
         samples += size

@@ -30,7 +30,7 @@ class Receipt:
     conflicting_samples: int = 0
     """Duplicates by their time, but with other values. The first to arrive stand."""
     set_aside_samples: int = 0
-    """Their time cannot be right. They are among the dead letters."""
+    """Their time cannot be right, or their gauge is derived. They are among the dead letters."""
 
     def add(self, other: "Receipt") -> None:
         for name in self.__slots__:
@@ -49,23 +49,30 @@ def set_aside(batch: Batch, channel: Channel, kind: Kind, reason: str, received_
 
 def take(
     batch: Batch, live: LiveGauge, channel: Channel, received_us: int, receipt: Receipt
-) -> None:
+) -> list[Segment]:
+    """Return what was new."""
+    if live.gauge.recipe.members:
+        members = ", ".join(live.gauge.recipe.settings.members)
+        reason = f"{channel.gauge!r} is derived, and takes no samples: send them to {members}"
+        set_aside(batch, channel, "conflict", reason, received_us)
+        receipt.set_aside_samples += len(channel.samples)
+        return []
     samples = plausible_part(batch, channel, received_us, receipt)
     if not (size := len(samples.values)):
-        return
+        return []
     batch.touch(live)
     new = conflicts = 0
+    added = []
     for block in stretches(samples):
         if segment := live.follow_on(block):
             placed = [segment]
         else:
-            found = placement.place(block, _neighbours(batch, live, block))
+            found = placement.place(block, stored_near(batch, live, *_reach_us(block)))
             placed = found.segments
             conflicts += found.conflicts
         for segment in placed:
-            recipe = live.ledger.recipe
-            live.add(temperatures.attach(batch.connection, channel.structure, recipe, segment))
-            batch.store(live, segment)
+            add(batch, live, segment)
+            added.append(segment)
             new += len(segment.samples.values)
     if new:
         alerting.heard(batch.connection, live, batch.now_us)
@@ -81,16 +88,26 @@ def take(
         live.gauge.status.duplicate_samples += size - new
         receipt.duplicate_samples += size - new
         receipt.conflicting_samples += conflicts
+    return added
 
 
-def _neighbours(batch: Batch, live: LiveGauge, block: Samples) -> list[Segment]:
+def add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
+    structure, recipe = live.gauge.structure, live.ledger.recipe
+    live.add(temperatures.attach(batch.connection, structure, recipe, segment))
+    batch.store(live, segment)
+
+
+def _reach_us(block: Samples) -> tuple[int, int]:
     reach_us = placement.reach_us(block)
-    if (recent := live.recent_since(block.start_us - reach_us)) is not None:
+    return block.start_us - reach_us, block.end_us + reach_us
+
+
+def stored_near(batch: Batch, live: LiveGauge, start_us: int, end_us: int) -> list[Segment]:
+    """Return at least the segments that reach into a period."""
+    if (recent := live.recent_since(start_us)) is not None:
         return recent
     batch.write_segments()
-    return segments.around(
-        batch.connection, live.gauge.id, block.start_us - reach_us, block.end_us + reach_us
-    )
+    return segments.around(batch.connection, live.gauge.id, start_us, end_us)
 
 
 def plausible_part(batch: Batch, channel: Channel, received_us: int, receipt: Receipt) -> Samples:

@@ -38,21 +38,28 @@ class LiveGauge:
     def follow_on(self, block: Samples) -> Segment | None:
         if not self._recent:
             return placement.append(block, None, BEGINNING)
-        last = self._recent[-1]
-        latest_us = max(self.ledger.progress.last_us or BEGINNING, last.samples.end_us)
-        return placement.append(block, last, latest_us)
+        return placement.append(block, self._recent[-1], self.newest_us)
+
+    @property
+    def newest_us(self) -> int:
+        """The time of the newest sample, also if that is excluded."""
+        stored_us = self._recent[-1].samples.end_us if self._recent else BEGINNING
+        return max(self.ledger.progress.last_us or BEGINNING, stored_us)
 
     def recent_since(self, start_us: int) -> list[Segment] | None:
         """Return the segments from a time on, if all of them are in memory."""
         return self._recent if start_us >= self._complete_from_us else None
 
-    def add(self, segment: Segment) -> None:
-        """Count a segment that comes last, or else note that the figures need a recount."""
+    def note_raw(self, segment: Segment) -> None:
         status = self.gauge.status
         if segment.position_us < status.raw_from_us:
             status.raw_from_us = segment.position_us
         status.raw_samples += len(segment.samples.values)
         status.raw_segments += 1
+
+    def add(self, segment: Segment) -> None:
+        """Count a segment that comes last, or else note that the figures need a recount."""
+        self.note_raw(segment)
         recent = self._recent
         if segment.position_us > self.ledger.progress.position_us:
             self.ledger.add(segment)

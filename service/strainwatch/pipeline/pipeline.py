@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
+from strainwatch.archive.segment import Segment
 from strainwatch.errors import UserError
-from strainwatch.pipeline import compaction, intake, thermometers
+from strainwatch.pipeline import compaction, deriving, intake, thermometers
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.intake import Receipt
 from strainwatch.pipeline.live import LiveGauge
@@ -48,6 +49,8 @@ class Pipeline:
         self.router: Router | None = None
         self.compensated: dict[str, dict[str, list[str]]] = {}
         """By structure and temperature channel, the gauges that use it. Filled as needed."""
+        self.derived: dict[str, dict[str, list[str]]] = {}
+        """By structure and member, the gauges that are derived from it. Filled as needed."""
         self.took_over_us = 0
         """When gauges last came to this pipeline from another worker of a cluster."""
 
@@ -63,6 +66,7 @@ class Pipeline:
         except BaseException as error:
             self.router = None
             self.compensated.clear()
+            self.derived.clear()
             if isinstance(error, UserError) and not isinstance(error, UNAVAILABLE) and batch:
                 for live in batch.touched:
                     self.forget(live)
@@ -73,7 +77,8 @@ class Pipeline:
             raise
         for live in batch.touched:
             gauge = live.gauge
-            if gauge.stale_from_us is not None or compaction.is_due(gauge.status):
+            is_member = gauge.name in self.derived.get(gauge.structure, ())
+            if gauge.stale_from_us is not None or compaction.is_due(gauge.status, is_member):
                 self.needs_upkeep[gauge.structure, gauge.name] = None
         for letter in batch.letters:
             self._note_reject(letter)
@@ -108,6 +113,14 @@ class Pipeline:
     def forget(self, live: LiveGauge) -> None:
         self._live.pop((live.gauge.structure, live.gauge.name), None)
         self.compensated.pop(live.gauge.structure, None)
+        self.derived.pop(live.gauge.structure, None)
+
+    def derived_from(self, batch: Batch, structure: str, name: str) -> Sequence[str]:
+        """Return the names of the gauges that have a gauge among their members."""
+        if (by_member := self.derived.get(structure)) is None:
+            by_member = gauges.derived_by_member(batch.connection, structure)
+            self.derived[structure] = by_member
+        return by_member.get(name, ())
 
     def take(
         self, batch: Batch, channels: Sequence[Channel], received_us: int, receipt: Receipt
@@ -122,8 +135,17 @@ class Pipeline:
                 thermometers.take(batch, users, channel, received_us, receipt)
             else:
                 unknown.append(channel)
+        new: dict[LiveGauge, list[Segment]] = {}
+        waiting: dict[Key, None] = {}
         for live, channel in known:
-            intake.take(batch, live, channel, received_us, receipt)
+            added = intake.take(batch, live, channel, received_us, receipt)
+            if added and (names := self.derived_from(batch, channel.structure, channel.gauge)):
+                new.setdefault(live, []).extend(added)
+                waiting |= {(channel.structure, name): None for name in names}
+        for structure, name in waiting:
+            live = self.get(batch, structure, name)
+            members = [self.get(batch, structure, m) for m in live.gauge.recipe.settings.members]
+            deriving.take(batch, live, members, new)
         return unknown
 
     def _users_of_temperature(self, batch: Batch, channel: Channel) -> list[LiveGauge]:
@@ -132,8 +154,8 @@ class Pipeline:
             users = {}
             members = gauges.of_structure(batch.connection, structure)
             for gauge in members:
-                recipes = gauge.recipe, gauge.counted_recipe
-                for name in {t.channel for r in recipes if (t := r.settings.temperature)}:
+                channels = gauge.recipe.temperature_channels
+                for name in channels | gauge.counted_recipe.temperature_channels:
                     users.setdefault(name, []).append(gauge.name)
             if members:
                 self.compensated[structure] = users

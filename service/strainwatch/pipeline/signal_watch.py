@@ -21,6 +21,8 @@ _Verdict = tuple[str, Breach | None]
 
 def check(connection: Connection, live: LiveGauge, now_us: int) -> int:
     """Raise and clear the alerts on the signal, and return how many were raised."""
+    if live.gauge.recipe.members:
+        return 0  # each member is watched by itself
     verdicts = list(_verdicts(connection, live))
     return sum(alerting.settle(connection, live, *verdict, now_us) for verdict in verdicts)
 

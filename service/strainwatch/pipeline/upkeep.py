@@ -64,8 +64,10 @@ def _take_turn(pipeline: Pipeline, batch: Batch, key: Key, deadline: float) -> N
             pipeline.needs_upkeep[key] = None
         elif live.gauge.stale_from_us is not None:
             recount.step(batch, live, deadline)
-        elif compaction.is_due(live.gauge.status):
-            compaction.step(batch, live)
+        else:
+            is_member = bool(pipeline.derived_from(batch, *key))
+            if compaction.is_due(live.gauge.status, is_member):
+                compaction.step(batch, live, is_member)
     except SQLAlchemyError:
         raise
     except Exception:

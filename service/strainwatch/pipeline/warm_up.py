@@ -2,11 +2,13 @@
 
 import gc
 import sys
+from dataclasses import replace
 
 import numpy as np
 
 from strainwatch.archive.segment import Segment
 from strainwatch.archive.thinning import thin
+from strainwatch.ledger import Ledger
 from strainwatch.recipe import Recipe
 from strainwatch.settings import GaugeSettings
 from strainwatch_core import Chain, Settings
@@ -24,12 +26,19 @@ def compile_kernels() -> None:
         chain.figures()
         chain.outlook()
     chain.spectrum()
-    thin(
-        [Segment(0, samples)],
-        chain,
-        Recipe(settings=GaugeSettings(curve="en1993:71")),
-        follows_on=False,
-    )
+    plain = Recipe(settings=GaugeSettings(curve="en1993:71"))
+    thin([Segment(0, samples)], chain, plain, follows_on=False)
+    _compile_for_rosettes(plain, samples)
+
+
+def _compile_for_rosettes(member: Recipe, samples: Samples) -> None:
+    rosette = {"gauges": list("abc"), "angles_deg": [0, 45, 90], "planes": 4}
+    settings = member.settings.replace(rosette=rosette | {"criterion": "critical-plane-findley"})
+    ledger = Ledger(Recipe(settings=settings, members=(member,) * 3))
+    segment = Segment(0, replace(samples, values=np.outer(samples.values, [1.0, 0.5, 0.0])))
+    ledger.add(segment)
+    ledger.figures()
+    thin([segment], ledger.counter, ledger.recipe, follows_on=False)
 
 
 def tune_the_interpreter() -> None:

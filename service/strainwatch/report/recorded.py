@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from strainwatch.archive.segment import Segment, stretches
@@ -11,7 +11,6 @@ from strainwatch.ledger import Checkpoint, Ledger, Point
 from strainwatch.recipe import Recipe
 from strainwatch.report import content
 from strainwatch.report.content import Gaps, Report, Row, Section, SourceFile
-from strainwatch.settings import GaugeSettings
 from strainwatch.thermometry import Temperatures
 from strainwatch_ingest.files import Record
 from strainwatch_ingest.samples import Samples
@@ -22,10 +21,10 @@ _PLOTTED_POINTS = 200
 class Fold:
     """One column's ledger, and as much of what it produces as a report needs."""
 
-    def __init__(self, gauge: str, settings: GaugeSettings) -> None:
+    def __init__(self, gauge: str, recipe: Recipe) -> None:
         self.gauge = gauge
-        self.ledger = Ledger(Recipe(settings=settings))
-        days = settings.forecast.window_days + 1
+        self.ledger = Ledger(recipe)
+        days = recipe.settings.forecast.window_days + 1
         self._days: deque[Checkpoint] = deque(maxlen=days)
         self._hours: deque[Point] = deque(maxlen=24 * days)
         self._minutes: deque[Point] = deque(maxlen=300)
@@ -33,7 +32,7 @@ class Fold:
         self._plotted: list[Point] = []
         self._stride = self._until_point = 16
 
-    def feed(self, samples: Samples, temperatures: Temperatures | None = None) -> None:
+    def feed(self, samples: Samples, temperatures: Mapping[str, Temperatures]) -> None:
         for stretch in stretches(samples):
             first = 0
             while first < len(stretch):
@@ -41,7 +40,7 @@ class Fold:
                 self._add(stretch.cut(first, stop), temperatures)
                 first = stop
 
-    def _add(self, piece: Samples, temperatures: Temperatures | None) -> None:
+    def _add(self, piece: Samples, temperatures: Mapping[str, Temperatures]) -> None:
         self.ledger.add(Segment(piece.start_us, piece, temperatures=temperatures))
         new = self.ledger.take_entries()
         self._days.extend(checkpoint for checkpoint in new.checkpoints if checkpoint.grain >= 2)

@@ -16,6 +16,7 @@ from strainwatch.store.database import AnyRow, upsert
 from strainwatch.store.schema import gauges, status, structures
 from strainwatch.times import END
 from strainwatch_core import Figures
+from strainwatch_core.derived.chain import RosetteFigures
 
 
 @dataclass(slots=True)
@@ -69,6 +70,7 @@ _plain_values = attrgetter(*_PLAIN)
 
 
 def _gauge(row: AnyRow) -> Gauge:
+    figures = orjson.loads(row.figures)
     return Gauge(
         row.id,
         row.structure,
@@ -80,7 +82,7 @@ def _gauge(row: AnyRow) -> Gauge:
         row.stale_from_us,
         row.recount_progress,
         Status(
-            Figures(**orjson.loads(row.figures)),
+            (RosetteFigures if "critical_angle_deg" in figures else Figures)(**figures),
             Progress(**orjson.loads(row.progress)),
             **{name: getattr(row, name) for name in _PLAIN},
         ),
@@ -115,6 +117,18 @@ def of_structure(
 ) -> list[Gauge]:
     query = _WITH_STATUS.where(gauges.c.structure == structure, gauges.c.name > after)
     return [_gauge(row) for row in connection.execute(query.order_by(gauges.c.name).limit(limit))]
+
+
+def derived_by_member(connection: Connection, structure: str) -> dict[str, list[str]]:
+    """Return the names of the gauges that are derived from each of a structure's."""
+    query = select(gauges.c.name, gauges.c.recipe).where(
+        gauges.c.structure == structure, gauges.c.recipe.contains('"members":[{')
+    )
+    found: dict[str, list[str]] = {}
+    for name, recipe in connection.execute(query):
+        for member in parse_recipe(recipe).settings.members:
+            found.setdefault(member, []).append(name)
+    return found
 
 
 def _names(connection: Connection, query: Select[Any]) -> list[tuple[str, str]]:

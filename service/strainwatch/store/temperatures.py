@@ -62,9 +62,8 @@ def put(connection: Connection, structure: str, channel: str, new: Temperatures)
 
 def attach(connection: Connection, structure: str, recipe: Recipe, segment: Segment) -> Segment:
     """Return the segment with the temperatures that the recipe compensates by, if it does."""
-    if (compensation := recipe.settings.temperature) is None:
+    if not recipe.temperature_channels:
         return segment
     period = segment.samples.start_us, segment.samples.end_us
-    return replace(
-        segment, temperatures=around(connection, structure, compensation.channel, *period)
-    )
+    found = {c: around(connection, structure, c, *period) for c in recipe.temperature_channels}
+    return replace(segment, temperatures=found)

@@ -1,0 +1,1 @@
+"""Gauges that are computed from others: rosettes, and linear combinations."""

@@ -1,0 +1,196 @@
+"""A derived gauge's count: one ordinary chain for each of its signals, and the worst reported."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from strainwatch_core import _state
+from strainwatch_core._arrays import Floats, Ints, read_only
+from strainwatch_core.chain import Chain
+from strainwatch_core.derived import criteria
+from strainwatch_core.derived.findley import FindleyChain
+from strainwatch_core.derived.members import Celsius, Mask, Members
+from strainwatch_core.derived.path import Path
+from strainwatch_core.derived.settings import Combination, Rosette
+from strainwatch_core.results import Figures, Outlook
+from strainwatch_core.settings import CALIBRATION, Settings
+
+_SAMPLES_AT_A_TIME = 1 << 13
+_EARLY_LIFE = 0.01
+"""Until then Miner's sum ranks the planes: `life_used` is too rough to tell neighbours apart."""
+_LIFE_USED, _MINER, _MAX_RANGE, _PEAK, _OVERLOADS = 0, 2, 4, 5, 6
+
+
+@dataclass(frozen=True)
+class RosetteFigures(Figures):
+    """Those of the critical plane; but Miner's sum, the peak and overloads are any plane's most."""
+
+    critical_angle_deg: float | None = None
+    non_proportionality: float | None = None
+    biaxiality: float | None = None
+
+
+class DerivedChain:
+    """Readings come as a row for each sample, with a column for each member."""
+
+    def __init__(
+        self, settings: Settings, derivation: Rosette | Combination, members: Sequence[Settings]
+    ) -> None:
+        self._settings, self._derivation = settings, derivation
+        self.members = Members(settings, members)
+        self.criterion = criteria.Criterion(derivation)
+        self.path = Path(settings.gate_mpa, settings.stress_factor)
+        self.unit_mpa = criteria.mpa_per_unit(derivation, settings, members)
+        kept = Settings.model_fields.keys() - CALIBRATION
+        in_mpa = Settings(unit="mpa", **{key: getattr(settings, key) for key in kept})
+        paired = self.criterion.findley_planes
+        self.chains: list[Chain] = [FindleyChain(in_mpa) for _ in range(paired)]
+        self.chains += [Chain(in_mpa) for _ in self.criterion.planes[paired:]]
+        self._give_k()
+        self._samples = self.invalid_samples = 0
+
+    @property
+    def mpa_per_unit(self) -> float:
+        return self.unit_mpa * self.chains[0].mpa_per_unit
+
+    @property
+    def critical(self) -> int:
+        """The plane with the most life used; among planes without damage, the largest range."""
+        found = [chain._assessed() for chain in self.chains]
+        ranks = [(each[_LIFE_USED], each[_MINER], each[_MAX_RANGE]) for each in found]
+        if max(ranks)[0] < self._settings.initial_life_used + _EARLY_LIFE:
+            ranks = [(miner, max_range, 0.0) for _, miner, max_range in ranks]
+        return ranks.index(max(ranks))
+
+    def feed(
+        self, readings: Floats, times_us: Ints, celsius: Celsius, sudden: Mask | None = None
+    ) -> None:
+        """A sample is invalid if any member's reading is, or its stress on any plane."""
+        loads, valid = self.members.next_loads(readings, times_us, celsius)
+        for first in range(0, len(valid), _SAMPLES_AT_A_TIME):
+            part = slice(first, first + _SAMPLES_AT_A_TIME)
+            self._count(
+                np.ascontiguousarray(loads[:, part]),
+                valid[part],
+                read_only(np.ascontiguousarray(times_us[part])),
+                None if sudden is None else sudden[part],
+            )
+
+    def _count(self, loads: Floats, valid: Mask, times_us: Ints, sudden: Mask | None) -> None:
+        signals = self.criterion.signals(loads)
+        valid = valid & self.within_limits(signals)
+        if invalid := len(valid) - int(np.count_nonzero(valid)):
+            signals[:, ~valid] = loads[:, ~valid] = np.nan
+        self._samples += len(valid) - invalid
+        self.invalid_samples += invalid
+        seconds = iter(
+            self.criterion.second_signals(loads) if self.criterion.findley_planes else ()
+        )
+        for chain, signal in zip(self.chains, read_only(signals), strict=True):
+            if isinstance(chain, FindleyChain):
+                chain.feed_pair(signal, next(seconds), times_us)
+            elif not chain._rests_through(signal):
+                chain._feed(signal, times_us, None, sudden)
+        if (mohr := self.criterion.mohr(loads)) is not None:
+            self.path.follow(mohr)
+
+    def within_limits(self, signals: Floats) -> Mask:
+        _, factor, static, limit = self.chains[0]._scale
+        with np.errstate(over="ignore", invalid="ignore"):
+            ends = static + factor * np.array([signals.min(axis=0), signals.max(axis=0)])
+        within: Mask = np.logical_and.reduce(np.abs(ends) <= limit)
+        return within
+
+    def past_loads(self, readings: Floats, times_us: Ints, celsius: Celsius) -> tuple[Floats, Mask]:
+        """Return the members' E·ε for samples that have been counted, and which were valid."""
+        loads, valid = self.members.past_loads(readings, times_us, celsius)
+        for first in range(0, len(valid), _SAMPLES_AT_A_TIME):
+            part = slice(first, first + _SAMPLES_AT_A_TIME)
+            signals = self.criterion.signals(np.ascontiguousarray(loads[:, part]))
+            valid[part] &= self.within_limits(signals)
+        return loads, valid
+
+    def to_stress(self, readings: Floats, times_us: Ints, celsius: Celsius) -> Floats:
+        """Return what the critical plane counted of these samples: NaN where they are invalid."""
+        loads, valid = self.past_loads(readings, times_us, celsius)
+        plane = self.critical
+        signal = self.criterion.signals(loads, slice(plane, plane + 1))[0]
+        return self.chains[plane].to_stress(np.where(valid, signal, np.nan))
+
+    def fingerprint(self, zeros: Floats | None = None) -> int:
+        members = self.members
+        zeros = members.zeros if zeros is None else zeros
+        return criteria.fingerprint(self._derivation, self._settings, members.settings, zeros)
+
+    def rezero(
+        self, zero: float | Literal["first"], stress_factor: float | None, member: int | None
+    ) -> None:
+        """Go on with a new zero for one member, or for all. The step is no cycle."""
+        self.members.rezero(zero, member)
+        self.path.lift()
+        for chain in self.chains:
+            chain.rezero(0.0, stress_factor=stress_factor)
+
+    def figures(self) -> Figures:
+        plane = self.critical
+        found = [chain._assessed() for chain in self.chains]
+        worst: list[Any] = list(found[plane])
+        for place in (_MINER, _PEAK, _OVERLOADS):
+            worst[place] = max([each[place] for each in found])
+        spikes = self.chains[plane]._despiker.spikes_removed
+        overflows = max([chain._overflows for chain in self.chains])
+        worst += [self._samples - spikes, self.invalid_samples, overflows, spikes]
+        if isinstance(self._derivation, Combination):
+            return Figures(*worst)
+        angle_deg = self.criterion.planes[plane].angle_deg if worst[_MAX_RANGE] else None
+        if (shape := self.path.shape()) is None:
+            worst.append(angle_deg)
+        else:
+            angle_deg = shape.principal_angle_deg if angle_deg is None else angle_deg
+            worst += [angle_deg, shape.non_proportionality, shape.biaxiality]
+        return RosetteFigures(*worst)
+
+    def outlook(self, *, since: "DerivedChain | None" = None) -> Outlook:
+        """Return that of the plane that would fail first, which need not be today's worst."""
+
+        def urgency(outlook: Outlook) -> tuple[float, float]:
+            return outlook.life_per_repeat / max(1.0 - outlook.life_used, 1e-300), outlook.life_used
+
+        earlier = since.chains if since else [None] * len(self.chains)
+        pairs = zip(self.chains, earlier, strict=True)
+        return max((chain.outlook(since=before) for chain, before in pairs), key=urgency)
+
+    def save(self) -> bytes:
+        fields = {name: getattr(owner, key) for name, (owner, key) in self._saved().items()}
+        for i, chain in enumerate(self.chains):
+            fields[f"plane{i}"] = np.frombuffer(chain.save(), np.uint8)
+            if isinstance(chain, FindleyChain):
+                fields[f"legs{i}"] = chain.legs[: chain._depth + 1]
+        return _state.pack(fields)
+
+    def load(self, state: bytes) -> None:
+        """Resume from `save()` of a chain with the same settings."""
+        fields = _state.unpack(state)
+        for name, (owner, key) in self._saved().items():
+            setattr(owner, key, fields[name])
+        for i, new in enumerate(self.chains):
+            self.chains[i] = chain = new.restore(fields[f"plane{i}"].tobytes())
+            if isinstance(chain, FindleyChain):
+                chain.legs = fields[f"legs{i}"]
+        self._give_k()
+
+    def _saved(self) -> dict[str, tuple[object, str]]:
+        of_members = ("zeros", "since_us", "past_zeros", "is_settled")
+        return {
+            "samples": (self, "_samples"),
+            "invalid_samples": (self, "invalid_samples"),
+            **{key: (self.members, key) for key in of_members},
+            **{key: (self.path, key) for key in ("anchor", "moments")},
+        }
+
+    def _give_k(self) -> None:
+        for chain in self.chains:
+            if isinstance(chain, FindleyChain) and isinstance(self._derivation, Rosette):
+                chain.k = self._derivation.findley_k

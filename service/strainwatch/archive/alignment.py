@@ -1,0 +1,139 @@
+"""Joining the members' samples into a derived gauge's, by time.
+
+A derived sample is made at the moment when the last reading that it needs is stored. Each reading
+is stored once, so each derived sample is made once, and nothing has to be remembered in between.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strainwatch.archive.likeness import Floats, Mask
+from strainwatch.archive.placement import BRIEF_JITTER_US, runs
+from strainwatch.archive.segment import GAP_STEPS, Segment
+from strainwatch_ingest.samples import Samples
+
+_SAME_TIME_STEPS = 0.1
+_FASTER = 1.5
+
+
+@dataclass(frozen=True, slots=True)
+class Member:
+    """A member's raw segments around the period in question."""
+
+    old: Sequence[Segment]
+    new: Sequence[Segment]
+    step_us: float
+    """Its usual step, for samples that come one at a time."""
+    to_stress: Callable[[Floats], Floats]
+    """Gives NaN for an invalid reading, which must not be interpolated into a plausible one."""
+
+
+def reach_us(step_us: float) -> int:
+    """Return how far before and after new readings the stored ones can bear on the result."""
+    return round(2 * BRIEF_JITTER_US + 2 * step_us)
+
+
+def newly_aligned(members: Sequence[Member]) -> Iterator[Segment]:
+    """Yield the derived samples that the new readings complete, in order.
+
+    They have the times of the first member, unless another is sampled much faster.
+    """
+    if not all(member.old or member.new for member in members):
+        return
+    lead = _fastest(members)
+    now = [_Track([*m.old, *m.new], m) for m in members]
+    before = [_Track(m.old, m) for i, m in enumerate(members) if i != lead]
+    ages = [(s, True) for s in members[lead].old] + [(s, False) for s in members[lead].new]
+    for segment, is_old in sorted(ages, key=lambda pair: pair[0].position_us):
+        block = segment.samples
+        if is_old and all(track.twin_of(block) for track in before):
+            continue
+        found = [(block.values, None) if i == lead else t.at(block) for i, t in enumerate(now)]
+        masks = [mask for _, mask in found if mask is not None]
+        spans = [(0, len(block))]
+        if masks or is_old:
+            done = _complete(block, masks)
+            if is_old:
+                earlier = [track.at(block)[1] for track in before]
+                done &= ~_complete(block, [mask for mask in earlier if mask is not None])
+            spans = runs(done)
+        readings = np.array([values for values, _ in found]).T
+        joined = Samples(readings, block.start_us, block.period_us, block.irregular_us, block.index)
+        for first, stop in spans:
+            piece = joined.cut(first, stop)
+            yield Segment(segment.position_us + piece.start_us - block.start_us, piece)
+
+
+def _fastest(members: Sequence[Member]) -> int:
+    blocks = [(member.new or member.old)[-1].samples for member in members]
+    lead = 0
+    for i, block in enumerate(blocks):
+        step_us = blocks[lead].period_us or members[lead].step_us
+        if block.irregular_us is None and _FASTER * block.period_us < step_us:
+            lead = i
+    return lead
+
+
+def _complete(block: Samples, masks: Sequence[Mask]) -> Mask:
+    """A brief run waits for more: it may be the jittered end of the wrong message."""
+    complete = np.ones(len(block), np.bool_)
+    for mask in masks:
+        complete &= mask
+    for first, stop in runs(complete):
+        brief = block.time_us(stop - 1) - block.time_us(first) <= BRIEF_JITTER_US
+        if brief and block.irregular_us is None and 2 * (stop - first) < len(block):
+            complete[first:stop] = False
+    return complete
+
+
+def _timing(block: Samples) -> tuple[int, int, int]:
+    return block.start_us, block.end_us, len(block.values)
+
+
+class _Track:
+    def __init__(self, segments: Sequence[Segment], member: Member) -> None:
+        self._member = member
+        self._blocks = {_timing(segment.samples): segment.samples for segment in segments}
+
+    def twin_of(self, block: Samples) -> Samples | None:
+        """Return the samples with the very same times, as one logger's channels have."""
+        twin = self._blocks.get(_timing(block))
+        if twin is None or (twin.irregular_us is None and block.irregular_us is None):
+            return twin
+        return twin if np.array_equal(twin.times_us(), block.times_us()) else None
+
+    def at(self, block: Samples) -> tuple[Floats, Mask | None]:
+        """Return the readings at a block's times, and which there are if some may be missing."""
+        if twin := self.twin_of(block):
+            return twin.values, None
+        if not self._blocks:
+            return block.values, np.zeros(len(block), np.bool_)
+        times_us, values, valid_values, steps_us = self._joined
+        wanted_us = block.times_us()
+        later = times_us.searchsorted(wanted_us).clip(max=len(times_us) - 1)
+        earlier = (later - 1).clip(0)
+        since_us, until_us = wanted_us - times_us[earlier], times_us[later] - wanted_us
+        nearest = np.where(np.abs(since_us) < np.abs(until_us), earlier, later)
+        slack_us = _SAME_TIME_STEPS * np.minimum(steps_us[nearest], block.period_us)
+        same = np.abs(times_us[nearest] - wanted_us) <= slack_us
+        apart_us = since_us + until_us
+        between = (since_us > 0) & (until_us > 0) & (apart_us <= GAP_STEPS * steps_us[later])
+        rise = valid_values[later] - valid_values[earlier]
+        line = valid_values[earlier] + rise * since_us / apart_us.clip(1)
+        return np.where(same, values[nearest], line), same | between
+
+    @cached_property
+    def _joined(self) -> tuple[NDArray[np.int64], Floats, Floats, Floats]:
+        blocks, member = list(self._blocks.values()), self._member
+        times_us = np.concatenate([block.times_us() for block in blocks])
+        order = times_us.argsort(kind="stable")
+        values = np.concatenate([block.values for block in blocks])[order]
+        steps_us = np.repeat(
+            [block.period_us or member.step_us for block in blocks], list(map(len, blocks))
+        )
+        valid_values = np.where(np.isnan(member.to_stress(values)), np.nan, values)
+        return times_us[order], values, valid_values, steps_us[order]
