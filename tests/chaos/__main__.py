@@ -1,4 +1,4 @@
-"""Stream 50 simulated gauges through crashes, and compare the end with one clean pass."""
+"""Stream simulated gauges through crashes, and compare the end with one clean pass."""
 
 import argparse
 import random

@@ -14,8 +14,17 @@ STRUCTURE = "chaos"
 THRESHOLDS = (0.1, 0.3, 0.9)
 """On Miner's sum, which ends between the last two: so two alerts are due, and one is not."""
 
-_CHANNELS = [1] * 20 + [3] * 6 + [6] * 2
-"""Of each logger; 50 in all."""
+_CHANNELS = [1] * 20 + [3] * 6 + [6] * 2 + [1] * 3
+"""Of each logger; 53 in all. The last three are one rosette, in messages of their own."""
+_APART = range(28, 31)
+_DERIVED = [
+    (20, {"angles_deg": [0, 60, 120], "criterion": "critical-plane-shear", "planes": 4}),
+    (23, {"angles_deg": [0, 45, 90], "criterion": "signed-von-mises"}),
+    (26, {"angles_deg": [0, 45, 90], "criterion": "critical-plane-normal", "planes": 18}),
+    (29, {"weights": [2.52, -2.24, 0.72]}),
+    (50, {"angles_deg": [10, 55, 100], "criterion": "critical-plane-normal", "planes": 6}),
+]
+"""Each from three gauges, the first of which has this number."""
 _LONG_SAMPLES = 230_000
 
 
@@ -47,23 +56,27 @@ def make(seed, windows, *, withhold=False, spread=False):
     `spread` puts each logger on a structure of its own.
     """
     chance = random.Random(seed)
-    gauges, timed, puts = [], [], []
+    gauges, timed, puts, readings = [], [], [], []
     for logger, channels in enumerate(_CHANNELS):
         is_long = logger < min(6, windows // 10)
-        size = _LONG_SAMPLES if is_long else 100 * windows
-        records, structure = {}, f"{STRUCTURE}{logger}" if spread else STRUCTURE
+        size = _LONG_SAMPLES if is_long or logger in _APART else 100 * windows
+        records = {}
+        structure = f"{STRUCTURE}{min(logger, _APART[0])}" if spread else STRUCTURE
         for _ in range(channels):
             number = len(gauges)
             record = signal(size, [seed, number], scale=110.0) + chance.uniform(-100, 200)
             if number % 4 == 1:
                 record[chance.sample(range(size), 10)] = np.nan
-            gauges.append(gauge := _gauge(number, record, is_long, chance))
+            rule = list(reference.EXPONENTS)[number % 3]
+            gauges.append(gauge := _gauge(number, record, rule, is_long, chance))
+            readings.append(record)
             gauge.structure = structure
             records[gauge.name] = record
-            puts += _puts(number, gauge, chance)
+            # A long rosette must be there from the start, or its members are thinned without it.
+            puts += _puts(0 if logger in _APART else number, gauge, chance)
         # Jitter goes with verbatim repeats only: with overlaps too, thinned data cannot settle it.
         jitters = logger % 5 == 2
-        fs = 100 if jitters else chance.choice([1, 20, 100, 128, 2000])
+        fs = 100 if jitters or logger in _APART else chance.choice([1, 20, 100, 128, 2000])
         spans = _spans(size, windows, chance, overlaps=not jitters)
         if withhold and logger == 7:
             del spans[windows // 2]
@@ -79,12 +92,28 @@ def make(seed, windows, *, withhold=False, spread=False):
             )
             copies = chance.choices([1, 2, 3], [85, 12, 3])[0]
             timed += [(first / size + _delay(chance), message) for _ in range(copies)]
+    for first, how in _DERIVED:
+        members = gauges[first : first + 3]
+        gauge = _derived(len(gauges), members, readings[first : first + 3], how, chance)
+        ready = max(min(at for at, g, _ in puts if g is member) for member in members)
+        puts += [(max(at, ready), *put) for at, *put in _puts(len(gauges), gauge, chance)]
+        gauges.append(gauge)
     messages = [message for _, message in sorted(timed)]
     return Plan(gauges, messages, sorted(puts, key=lambda put: put[0]))
 
 
-def _gauge(number, record, is_long, chance):
-    rule = list(reference.EXPONENTS)[number % 3]
+def _derived(number, members, readings, how, chance):
+    """The reference knows no `life_used`, so it can rank planes only under Miner's rule."""
+    rule = "miner" if "planes" in how else "rege-pavlou"
+    record = reference.derived(readings, **how)
+    gauge = _gauge(number, record, rule, len(record) == _LONG_SAMPLES, chance)
+    kind = "combination" if "weights" in how else "rosette"
+    gauge.settings[kind] = how | {"gauges": [member.name for member in members]}
+    gauge.structure = members[0].structure
+    return gauge
+
+
+def _gauge(number, record, rule, is_long, chance):
     expected, curve = reference.figures(record, rule, chance.uniform(0.4, 0.7))
     alerts = [{"metric": "miner_damage", "threshold": threshold} for threshold in THRESHOLDS]
     settings = {"curve": curve, "rule": rule, "mean_stress": "goodman", "alerts": alerts}

@@ -5,9 +5,12 @@ import math
 import numpy as np
 import rainflow
 
+from tests.support.rosettes import along
+
 ULTIMATE_MPA = 510.0
 MPA_PER_MICROSTRAIN = 0.21
 GATE_MPA = 2.0
+POISSON = 0.3
 
 EXPONENTS = {
     "miner": lambda amplitude_mpa, life: 1.0,
@@ -24,6 +27,28 @@ def count(stress_mpa):
         if range_mpa >= GATE_MPA
     ]
     return sorted(cycles, key=lambda cycle: -cycle[2])
+
+
+def derived(readings, *, weights=None, angles_deg=None, criterion=None, planes=None):
+    """Return the signal with the most damage, as the readings of a plain gauge."""
+    if weights:
+        return np.dot(weights, readings)
+    seen = [[along(*unit, angle) for unit in np.eye(3)] for angle in angles_deg]
+    ex, ey, exy = np.linalg.inv(seen) @ readings
+    x, y = np.array([ex + POISSON * ey, ey + POISSON * ex]) / (1 - POISSON**2)
+    xy = exy / (1 + POISSON)
+    if criterion == "signed-von-mises":
+        return np.sign(x + y) * np.sqrt(x * x - x * y + y * y + 3 * xy * xy)
+    angles = np.arange(planes) * 180 / planes
+    signals = [along(x, y, xy, angle) for angle in angles]
+    if criterion == "critical-plane-shear":
+        signals += [along(x, y, xy, a + 45) - along(x, y, xy, a - 45) for a in angles]
+
+    def damage(signal):
+        cycles = count(signal[~np.isnan(signal)] * MPA_PER_MICROSTRAIN)
+        return sum(n * amplitude**3 for _, amplitude, n in cycles)
+
+    return max(signals, key=damage)
 
 
 def figures(microstrain, rule, miner_damage):

@@ -7,7 +7,7 @@ from tests.chaos.stacks import STACKS
 
 
 @pytest.mark.parametrize("stack", STACKS)
-def test_fifty_gauges_end_as_one_clean_pass_through_kills_and_restarts(tmp_path, stack):
+def test_plain_and_derived_gauges_end_as_one_clean_pass_through_kills_and_restarts(tmp_path, stack):
     verdict = run(stack, tmp_path, seed=1, kills=2)
     assert verdict.faults == []
-    assert (verdict.facts["gauges"], verdict.facts["alerts"]) == (50, 100)
+    assert (verdict.facts["gauges"], verdict.facts["alerts"]) == (58, 116)

@@ -1,4 +1,4 @@
-"""Stream 50 simulated gauges through a failing cluster, and compare with one clean pass."""
+"""Stream simulated gauges through a failing cluster, and compare with one clean pass."""
 
 import argparse
 import random
