@@ -18,17 +18,21 @@ from strainwatch_core.fatigue_limit import (
 from strainwatch_core.fitting import BasquinFit, fit_basquin
 from strainwatch_core.gassner import GassnerCurve, gaussian_spectrum
 from strainwatch_core.materials import MATERIALS
+from strainwatch_core.multiaxial.loading import COMBINED_CRITERIA, CombinedLoading, CombinedOutcome
 from strainwatch_core.results import DamagingCycle, Figures, Histogram, Outlook, Spectrum
 from strainwatch_core.rules import RULES
 from strainwatch_core.rules.two_step import beta_from_two_step_tests, fictitious_life
 from strainwatch_core.settings import Settings
 
 __all__ = [
+    "COMBINED_CRITERIA",
     "CURVES",
     "MATERIALS",
     "RULES",
     "BasquinFit",
     "Chain",
+    "CombinedLoading",
+    "CombinedOutcome",
     "Curve",
     "Cycles",
     "DamagingCycle",
