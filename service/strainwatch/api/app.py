@@ -11,6 +11,7 @@ from strainwatch.api import (
     assessments,
     blocks,
     catalogue,
+    combined,
     exports,
     figures,
     gauges,
@@ -43,6 +44,7 @@ _ROUTES = (
     records,
     report,
     blocks,
+    combined,
     catalogue,
 )
 

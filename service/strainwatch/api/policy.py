@@ -23,7 +23,11 @@ _OPEN = (
 )
 
 # A POST to these changes nothing, so a read token will do.
-_READ_ONLY = (f"{_STRUCTURE}/gauges/[^/]+/what-if", "/api/v1/blocks(/plot)?")
+_READ_ONLY = (
+    f"{_STRUCTURE}/gauges/[^/]+/what-if",
+    "/api/v1/blocks(/plot)?",
+    "/api/v1/combined-loading",
+)
 
 # A POST to these may be larger, in bytes. The route reads it as it comes, and checks its nesting.
 _UPLOADS = {

@@ -8,6 +8,7 @@ from rich.console import Console
 from strainwatch.cli.analyze import analyze
 from strainwatch.cli.backup import backup, restore
 from strainwatch.cli.blocks import blocks
+from strainwatch.cli.combined import combined
 from strainwatch.cli.curves import curves
 from strainwatch.cli.demo import demo
 from strainwatch.cli.fit import fit
@@ -40,6 +41,7 @@ app.command()(blocks)
 app.command()(rules)
 app.command()(fit)
 app.command()(gassner)
+app.command()(combined)
 app.command()(backup)
 app.command()(restore)
 app.add_typer(token, name="token")

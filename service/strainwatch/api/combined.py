@@ -1,0 +1,13 @@
+"""Constant-amplitude combined loading. Nothing here is stored."""
+
+from fastapi import APIRouter
+
+from strainwatch.combined_loading import CombinedAnswer, CombinedRequest, compare_criteria
+
+router = APIRouter(tags=["combined loading"])
+
+
+@router.post("/combined-loading")
+def assess_combined_loading(request: CombinedRequest) -> CombinedAnswer:
+    """The utilisation and life under any or all multiaxial criteria, side by side."""
+    return compare_criteria(request)

@@ -1,0 +1,64 @@
+"""A combined loading under several criteria, side by side."""
+
+import math
+from dataclasses import asdict
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from strainwatch_core import COMBINED_CRITERIA, CombinedLoading
+
+
+def _known(name: str) -> str:
+    if name not in COMBINED_CRITERIA:
+        raise ValueError(f"unknown criterion {name!r}: use one of {', '.join(COMBINED_CRITERIA)}")
+    return name
+
+
+_Name = Annotated[
+    str, AfterValidator(_known), Field(json_schema_extra={"enum": [*COMBINED_CRITERIA]})
+]
+
+
+class CombinedRequest(CombinedLoading):
+    criteria: tuple[_Name, ...] | None = Field(
+        None, min_length=1, max_length=64, description="By default all."
+    )
+
+
+class CriterionOutcome(BaseModel):
+    """Every figure is null where the criterion does not apply."""
+
+    criterion: str
+    not_applicable: str | None = Field(None, description="Why it gives no figure here.")
+    warnings: list[str] = Field([], description="Read these before using the figures.")
+    utilisation: float | None = Field(None, description="1 at the fatigue limit.")
+    cycles_to_failure: float | None = Field(
+        None, description="Null without a Basquin exponent, and beyond 1e200."
+    )
+    stress_mpa: float | None = None
+    limit_mpa: float | None = None
+    k: float | None = Field(None, description="The weight on normal or hydrostatic stress.")
+    plane_angle_deg: float | None = Field(
+        None, description="Of a critical plane's normal, from x towards y."
+    )
+    plane_tilt_deg: float | None = Field(None, description="Of that normal, out of the surface.")
+
+
+class CombinedAnswer(BaseModel):
+    results: list[CriterionOutcome]
+
+
+def compare_criteria(request: CombinedRequest) -> CombinedAnswer:
+    names = dict.fromkeys(request.criteria or COMBINED_CRITERIA)
+    return CombinedAnswer(results=[_outcome(request, name) for name in names])
+
+
+def _outcome(loading: CombinedLoading, name: str) -> CriterionOutcome:
+    try:
+        figures = asdict(loading.assess(name))
+    except ValueError as error:
+        return CriterionOutcome(criterion=name, not_applicable=str(error))
+    if figures["cycles_to_failure"] == math.inf:
+        figures["cycles_to_failure"] = None
+    return CriterionOutcome(criterion=name, **figures)
