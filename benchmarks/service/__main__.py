@@ -13,6 +13,7 @@ SCENARIOS: dict[str, Callable[..., None]] = {
     "binary": backlogs.binary,
     "thinning": backlogs.thinning,
     "scale": backlogs.scale,
+    "rosettes": backlogs.rosettes,
     "hold": holding.hold,
     "frames": holding.frames,
 }

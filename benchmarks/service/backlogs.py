@@ -1,7 +1,7 @@
 """Scenarios that queue messages while the service is stopped, and time how it catches up."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from benchmarks.service import baselines
 from benchmarks.service.fleet import RATE_HZ, Fleet
@@ -39,7 +39,7 @@ def _catch_up(fleet: Fleet, seconds: int, *, history_s: int = 1, binary: bool = 
         raise SystemExit("the backlog was gone before it could be timed; raise --seconds")
     took_s = last.at_s - first.at_s
     print(f"  timed {timed / last.samples:.0%} of the backlog, in {took_s:.1f} s; {machine}")
-    if per_gauge_day and seconds > history_s:
+    if per_gauge_day and seconds > history_s and not fleet.planes:
         rate = timed / (thinned.at_s - first.at_s)
         print(f"  until the archive is thinned too: {rate / 1e6:.2f} million samples/s")
         print(f"  thinned archive: {per_gauge_day / 1e6:.1f} MB a gauge-day")
@@ -97,3 +97,16 @@ def scale(gauges: int = 200, channels: int = 1, seconds: int = 200) -> None:
         pace = _catch_up(fleet, backlog_s, history_s=history_s)
         ratio = base.samples_per_s / pace.samples_per_s
         print(f"  ten times the {name}: {_cost(pace)}; {ratio:.2f}x the time (target 1.5x at most)")
+
+
+def rosettes(gauges: int = 96, channels: int = 3, seconds: int = 600) -> None:
+    if gauges % 3 or (channels % 3 and channels != 1):
+        raise SystemExit("rosettes needs --gauges and --channels in threes, or --channels 1")
+    print(f"rosettes: {seconds} s of JSON from {gauges:,} gauges, {channels} in a message")
+    fleet = Fleet(gauges, channels)
+    plain = _catch_up(fleet, seconds).cpu_s_per_sample
+    print(f"  a plain gauge: {plain * RATE_HZ * 1e6:.0f} µs of CPU a second")
+    for planes in (18, 36):
+        trio = 3 * _catch_up(replace(fleet, planes=planes), seconds).cpu_s_per_sample
+        target = " (target 25 at most)" if planes == 18 else ""
+        print(f"  {planes} planes, with the three members: {trio / plain:.1f} plain gauges{target}")

@@ -45,15 +45,26 @@ class Fleet:
     gauges: int
     channels: int = 1
     """Gauges in one message."""
+    planes: int = 0
+    """If not 0, every three gauges are also a rosette with so many planes."""
+
+    @property
+    def rosettes(self) -> int:
+        return self.gauges // 3 if self.planes else 0
 
     def structure(self, gauge: int) -> str:
-        return f"s{gauge // (self.channels if self.channels > 1 else 50)}"
+        return f"s{gauge // (self.channels if self.channels > 1 else 48)}"
 
     def site_toml(self) -> str:
-        return "".join(
-            f'[structures.{self.structure(g)}.gauges.g{g}]\ncurve = "en1993:71"\n'
-            for g in range(self.gauges)
-        )
+        def table(gauge: int, name: str) -> str:
+            return f'[structures.{self.structure(gauge)}.gauges.{name}]\ncurve = "en1993:71"\n'
+
+        tables = [table(g, f"g{g}") for g in range(self.gauges)]
+        for g in range(0, 3 * self.rosettes, 3):
+            members = [f"g{g + i}" for i in range(3)]
+            keys = f"gauges = {members}, angles_deg = [0, 45, 90], planes = {self.planes}"
+            tables.append(f"{table(g, f'r{g}')}rosette = {{{keys}}}\n")
+        return "".join(tables)
 
     def loggers(self) -> list[range]:
         firsts = range(0, self.gauges, self.channels)

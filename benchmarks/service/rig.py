@@ -58,7 +58,7 @@ class Service:
         for structure in {self.fleet.structure(g) for g in range(self.fleet.gauges)}:
             page = self.http.get(f"/api/v1/structures/{structure}/gauges?limit=10000")
             counts += [item["samples"] for item in page.raise_for_status().json()["items"]]
-        if counts != [samples_each] * self.fleet.gauges:
+        if counts != [samples_each] * (self.fleet.gauges + self.fleet.rosettes):
             raise RuntimeError(
                 f"{len(counts)} gauges counted {min(counts):,} to {max(counts):,} samples each, "
                 f"not {samples_each:,}"
