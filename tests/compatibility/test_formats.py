@@ -101,6 +101,26 @@ def test_a_recount_of_the_old_archive_gives_the_same_figures(old_url, tmp_path, 
             assert_figures(site.figures(name), pinned["stored"])
 
 
+@pytest.mark.parametrize(
+    "folder", [each for each in FORMATS if each.name >= "0006"], ids=lambda folder: folder.name
+)
+@pytest.mark.parametrize("recount", [False, True])
+def test_rosettes_resume_and_recount_exactly(old_url, tmp_path, expected, recount):
+    pinned = expected["rosettes"]
+    with Site(tmp_path, old_url) as site:
+        for name, figures in pinned["stored"].items():
+            settings = site.gauge(name).recipe.settings
+            for each in (settings.changed({"curve": "en1993:36"}), settings) * recount:
+                changes.put_gauge(site.pipeline, ("s", name), each, "test", accept_coarse=False)
+                site.settle()
+            assert site.gauge(name).status.coarsest
+            assert not site.gauge(name).status.progress.coarse_samples
+            assert_figures(site.figures(name), figures)
+        site.send(pinned["later"], topic="strainwatch/s")
+        for name, figures in pinned["continued"].items():
+            assert_figures(site.figures(name), figures)
+
+
 def test_an_old_backup_can_be_restored(folder, tmp_path, expected):
     (backup := tmp_path / "backup").write_bytes(unpacked(folder / "sqlite.db.gz"))
     restore(backup, tmp_path / SQLITE_FILE, 0, force=False)

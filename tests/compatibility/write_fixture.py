@@ -12,11 +12,12 @@ import sys
 import tempfile
 from dataclasses import asdict
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from sqlalchemy import func, select, text
 
-from strainwatch.pipeline import changes, forecasting, source_changes
+from strainwatch.pipeline import changes, compaction, forecasting, source_changes
 from strainwatch.source_settings import SourceSettings
 from strainwatch.store import access, outbox
 from strainwatch.store.backups import back_up
@@ -24,6 +25,7 @@ from strainwatch.store.schema import metadata
 from strainwatch.times import SECOND
 from strainwatch.webhooks.settings import WebhookSettings, new_secret
 from strainwatch_core import Chain, Settings
+from tests.support.rosettes import NAMES, along, microstrain, rosette
 from tests.support.servers import Postgres, program
 from tests.support.site import PLAIN, T0, Site, miner_by_peer, signal, window
 
@@ -37,6 +39,45 @@ RECORDS = {
     "irregular": signal(900 + LATER, 2).round(2),
     "adjusted": signal(900 + LATER, 3).round(2),
 }
+TENSOR = np.array([signal(900 + LATER, seed) for seed in (5, 6, 7)])
+CRITERIA = {
+    "normal": "critical-plane-normal",
+    "findley": "critical-plane-findley",
+    "signed": "signed-von-mises",
+}
+
+
+def frame(first, stop):
+    channels = zip(NAMES, microstrain(TENSOR[:, first:stop]), strict=True)
+    return {"t0": T0 + first, "fs": 1, "channels": {name: v.tolist() for name, v in channels}}
+
+
+def fill_rosettes(site):
+    for name in NAMES:
+        site.put(name, unit="microstrain")
+    for name, criterion in CRITERIA.items():
+        site.put(name, unit="microstrain", rosette=rosette(criterion, planes=4))
+    with patch.object(compaction, "RAW_SAMPLES_KEPT", 200):
+        for first in range(0, 900, 6):
+            site.send(frame(first, first + 6), topic="strainwatch/s")
+            site.settle()
+
+
+def pin_rosettes(site):
+    """The normal stress is counted by the `rainflow` package; the rest is as reported."""
+
+    def pinned(size):
+        keys = ("samples", "cycles", "miner_damage", "life_used", "critical_angle_deg")
+        found = {name: {k: getattr(site.figures(name), k) for k in keys} for name in CRITERIA}
+        del found["signed"]["critical_angle_deg"]  # from the stress path, which thinning moves
+        planes = [miner_by_peer(along(*TENSOR[:, :size], angle)) for angle in (0, 45, 90, 135)]
+        cycles, miner_damage = max(planes, key=lambda plane: plane[1])
+        found["normal"] |= {"samples": size, "cycles": cycles, "miner_damage": miner_damage}
+        return found
+
+    stored, later = pinned(900), frame(900, 900 + LATER)
+    site.send(later, topic="strainwatch/s")
+    return {"stored": stored, "later": later, "continued": pinned(900 + LATER)}
 
 
 def fill(site):
@@ -83,13 +124,14 @@ def fill(site):
 
     site.put("warm", temperature={"channel": "t", "microstrain_per_c": [12]})
     site.send(window([18.5, 19.0], 0, 2, fs=0.01), topic="strainwatch/s/t")
+    fill_rosettes(site)
     forecasting.refresh(site.pipeline, 60)
     with site.database.read() as connection:
         for table in metadata.sorted_tables:
             rows = connection.scalar(select(func.count()).select_from(table))
             assert rows or table.name == "site", f"put a row in the table {table.name}"
         forms = {data[:1] for data in connection.scalars(text("SELECT data FROM segments"))}
-        assert forms == {b"R", b"I", b"Z"}, forms
+        assert forms == {b"R", b"I", b"Z", b"D"}, forms
         return connection.scalar(text("SELECT version_num FROM alembic_version"))
 
 
@@ -127,6 +169,7 @@ def main():
         back_up(site.database.file, backup := Path(scratch, "backup"), force=False)
         files["sqlite.db.gz"] = gzip.compress(backup.read_bytes())
         expected["gauges"] = {name: expectation(name, site.figures(name)) for name in RECORDS}
+        expected["rosettes"] = pin_rosettes(site)
     with Postgres() as server, Site(Path(), url := server.new_database()) as site:
         fill(site)
         command = [program("pg_dump"), "--no-owner", "--rows-per-insert=1000", url]
