@@ -8,6 +8,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.rosettes import NAMES, microstrain, rosette, uniaxial
 from tests.support.service import Service
 from tests.support.waiting import wait_until
 
@@ -180,3 +181,122 @@ def test_a_reader_signs_in_and_can_download_but_not_change(tmp_path, visit):
 def test_the_page_may_load_nothing_from_elsewhere(service):
     policy = service.http.get("/").headers["content-security-policy"]
     assert "default-src 'none'" in policy
+
+
+def add_members(service, structure):
+    for name in NAMES:
+        add(service, f"{structure}/{name}", unit="microstrain")
+
+
+def add_derived(service, name, **settings):
+    add(service, name, unit="microstrain", **settings)
+
+
+def load(service, structure, tensor, *, age_s=60):
+    """Send a rosette's simulated readings."""
+
+    def samples():
+        return service.http.get(f"{path(f'{structure}/r')}/damage").json()["samples"]
+
+    before = samples()
+    channels = {n: v.tolist() for n, v in zip(NAMES, microstrain(tensor), strict=True)}
+    message = {"t0": time.time() - age_s, "fs": 100, "channels": channels}
+    service.publish(f"strainwatch/{structure}", message)
+    wait_until(lambda: samples() > before)
+
+
+def renew(page):
+    """A tab that is shown again asks at once, without waiting for its next turn."""
+    page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+
+
+def card(page, title):
+    return page.locator(".card", has=page.get_by_role("heading", name=title, exact=True))
+
+
+def test_a_rosettes_page_shows_its_planes_and_follows_the_critical_one(service, visit):
+    add_members(service, "gusset")
+    add_derived(service, "gusset/r", rosette=rosette())
+    load(service, "gusset", uniaxial([0, 100] * 10 + [0], 30))
+    page = visit(service, "gauges/gusset/r")
+    chart = page.get_by_role("img", name="Damage by plane angle")
+    expect(chart).to_have_accessible_name(re.compile("at 30°, with 1% of its life"))
+    expect(chart.locator("canvas")).to_be_visible()
+    state = card(page, "Direction and proportionality")
+    expect(state).to_contain_text("Nearly proportional.")
+    expect(state).to_contain_text("would run along 120°")
+    page.get_by_text("Values by plane").press("Enter")
+    # 45° off the load, the normal stress is half, and does an eighth of the damage.
+    row = page.get_by_role("row", name=re.compile("^75°")).locator("td")
+    expect(row).to_have_text(["75°", "0.125%", "0.00125", "50"])
+
+    load(service, "gusset", uniaxial([0, 100] * 20 + [0], 120), age_s=30)
+    renew(page)
+    expect(chart).to_have_accessible_name(re.compile("at 120°, with 2% of its life"))
+    expect(state).to_contain_text("Non-proportional.")
+    expect(page.get_by_role("row", name="120° (critical)")).to_be_visible()
+    expect(card(page, "Settings in force")).not_to_contain_text("microstrain")
+    card(page, "Derived from").get_by_role("link", name="b", exact=True).click()
+    expect(page.get_by_role("heading", name="gusset / b")).to_be_visible()
+
+
+def test_a_signed_criterion_has_no_planes_and_a_faulty_member_is_named(service, visit):
+    add_members(service, "signed")
+    add_derived(service, "signed/r", rosette=rosette("signed-von-mises"))
+    load(service, "signed", uniaxial([0, 100, 0], 70))
+    page = visit(service, "gauges/signed/r")
+    expect(card(page, "Direction and proportionality")).to_contain_text("Main direction70°")
+    expect(page.get_by_text("Damage by plane")).to_be_hidden()
+    fault = {"items": [{"metric": "flat_line", "cleared_at": None}]}
+    page.route(re.compile(r"/alerts\?.*gauge=c&"), lambda route: route.fulfill(json=fault))
+    renew(page)
+    expect(page.locator(".caution")).to_have_text([re.compile("^Flat line on member c")])
+
+
+def test_the_form_keeps_a_derivation_also_after_a_look_at_another_kind(service, visit):
+    add_members(service, "kept")
+    derivation = rosette("critical-plane-findley", (0, 60, 120), planes=6, findley_k=0.2)
+    add_derived(service, "kept/r", rosette=derivation, zero="first")
+    expected = service.http.get(path("kept/r")).json() | {"gate_mpa": 3}
+    page = visit(service, "gauges/kept/r/edit")
+    page.get_by_label("Gate").fill("3")
+    expect(page.get_by_label("Unit", exact=True)).to_have_count(0)
+    for kind in ("combination", "", "rosette"):
+        page.get_by_label("Stress comes from").select_option(kind)
+    press(page, "Save")
+    expect(page.get_by_text("Rosette of a, b, c")).to_be_visible()
+    assert service.http.get(path("kept/r")).json() == expected
+
+
+def test_the_form_makes_a_rosette_and_shows_what_the_service_refuses(service, visit):
+    add_members(service, "made")
+    page = visit(service, "new?structure=made&gauge=r", tolerating="status of 4")
+    page.get_by_label("S-N curve").select_option("en1993:71")
+    page.get_by_label("Stress comes from").select_option("rosette")
+    for place, name in enumerate("abx", 1):
+        page.get_by_label(f"Member {place}").fill(name)
+    page.get_by_label("Criterion").select_option("critical-plane-shear")
+    for angle, said in (("4,5", "valid number"), ("180", "same direction"), ("60", "no gauge 'x'")):
+        page.get_by_label("Angle 2").fill(angle)
+        press(page, "Save")
+        expect(page.locator(".saving")).to_contain_text(said)
+    page.get_by_label("Member 3").fill("c")
+    press(page, "Save")
+    expect(page.get_by_text("No cycle has done damage on any plane.")).to_be_visible()
+    saved = service.http.get(path("made/r")).json()["rosette"]
+    assert (saved["gauges"], saved["angles_deg"]) == (["a", "b", "c"], [0, 60, 90])
+    assert saved["criterion"] == "critical-plane-shear"
+
+
+def test_a_combination_is_edited_term_by_term_and_shows_its_weights(service, visit):
+    add_members(service, "toe")
+    add_derived(service, "toe/r", combination={"gauges": ["a", "b"], "weights": [1.5, -0.5]})
+    page = visit(service, "gauges/toe/r/edit")
+    press(page, "Add member")
+    page.get_by_label("Member 3", exact=True).fill("c")
+    page.get_by_label("Weight 3").fill("2")
+    press(page, "Remove member 2")
+    press(page, "Save")
+    rows = card(page, "Derived from").locator("tbody tr")
+    expect(rows).to_have_text([re.compile(r"^a1\.5microstrain"), re.compile("^c2microstrain")])
+    expect(page.get_by_text("Direction and proportionality")).to_be_hidden()

@@ -1,23 +1,16 @@
 // Inputs that edit one settings document in place, so that keys without a field are kept.
 
+import { derivationOf } from "../derivation.js";
 import { h } from "../dom.js";
 import { METRICS, nameOf } from "../format.js";
 import { note, select } from "../widgets.js";
+import { derivationFields } from "./derivation-fields.js";
+import { field, parsed } from "./field.js";
 
 const CORRECTIONS = ["none", "goodman", "modified-goodman", "gerber", "soderberg", "smith-watson-topper", "walker"];
 const FROM_MATERIAL = ["youngs_modulus_mpa", "yield_strength_mpa", "ultimate_strength_mpa"];
 const OWN_CURVE = "(own curve)";
 const plain = (names) => names.map((name) => [name, name]);
-
-/** What is no number goes on as text, for the API to accept or refuse: "1,5" never becomes 1. */
-function parsed(text) {
-  if (text.trim() === "") return undefined;
-  if (["true", "false"].includes(text)) return text === "true";
-  return Number.isFinite(Number(text)) ? Number(text) : text;
-}
-
-export const field = (label, control, hint) =>
-  h("div.field", h("label", { for: (control.id = `field-${control.name}`) }, label), control, hint && h("small", hint));
 
 /** `rebuild` is called when a change alters other fields. */
 export function settingsFields(settings, { curves, rules, materials }, rebuild) {
@@ -59,6 +52,14 @@ export function settingsFields(settings, { curves, rules, materials }, rebuild) 
     );
   }
 
+  function membersZero() {
+    const options = [["0", "Each member's own"], ["first", "The first valid reading"]];
+    const oninput = ({ target }) => (settings.zero = parsed(target.value));
+    const control = select(options, settings.zero === "first" ? "first" : "0", { name: "zero", oninput });
+    return field("Zero", control, "Unit and calibration are set on the members.");
+  }
+
+  const derived = Boolean(derivationOf(settings));
   const named = (entries, name) => entries.find((entry) => entry.name === name);
   const names = (entries) => plain(entries.map((entry) => entry.name));
   const curve = named(curves, settings.curve);
@@ -93,9 +94,12 @@ export function settingsFields(settings, { curves, rules, materials }, rebuild) 
         .map(([key, fallback]) => input(`rule.${key}`, `Rule's ${key.replaceAll("_", " ")}`, { fallback })),
       input("initial_life_used", "Life used before monitoring", { fallback: 0, hint: "0.25 is a quarter." }),
     )),
+    group("Source", derivationFields(settings, rebuild)),
     group("Reading", grid(
-      choice("unit", "Unit", plain(["microstrain", "strain", "mpa", "mv/v", "counts", "nm"]), { fallback: "microstrain" }),
-      input("zero", "Zero", { fallback: 0, hint: 'The reading at the static stress, or "first".' }),
+      derived ? membersZero() : [
+        choice("unit", "Unit", plain(["microstrain", "strain", "mpa", "mv/v", "counts", "nm"]), { fallback: "microstrain" }),
+        input("zero", "Zero", { fallback: 0, hint: 'The reading at the static stress, or "first".' }),
+      ],
       input("static_stress_mpa", "Static stress, MPa", { fallback: 0, hint: "What the gauge cannot see, such as dead load." }),
       input("stress_factor", "Stress factor", { fallback: 1, hint: "From the gauge's place to the detail." }),
       input("gate_mpa", "Gate, MPa", { fallback: 2, hint: "Smaller cycles are dropped." }),
@@ -111,9 +115,11 @@ export function settingsFields(settings, { curves, rules, materials }, rebuild) 
       "Alerts and forecast",
       grid(
         input("silent_after_s", "Silent after, s", { fallback: 3600, hint: "0 raises no alert." }),
-        input("signal.flat_after_s", "Flat line after, s", { fallback: 21600, hint: "0 raises no alert." }),
-        input("signal.clipped_peaks", "Clipped peaks", { fallback: 3, hint: "0 raises no alert." }),
-        input("signal.invalid_share", "Invalid share", { fallback: 0.5, hint: "0 raises no alert." }),
+        !derived && [
+          input("signal.flat_after_s", "Flat line after, s", { fallback: 21600, hint: "0 raises no alert." }),
+          input("signal.clipped_peaks", "Clipped peaks", { fallback: 3, hint: "0 raises no alert." }),
+          input("signal.invalid_share", "Invalid share", { fallback: 0.5, hint: "0 raises no alert." }),
+        ],
         input("forecast.window_days", "Recent loading, days", { fallback: 28 }),
         input("forecast.growth_percent_per_year", "Traffic growth, % a year", { fallback: 0 }),
       ),

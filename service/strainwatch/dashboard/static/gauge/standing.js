@@ -1,5 +1,6 @@
 // A gauge's figures in words: the headline, the forecast, and what limits trust in them.
 
+import { derivationOf } from "../derivation.js";
 import { h } from "../dom.js";
 import {
   ago, count, counted, date, duration, lifeLeft, metric, mpa, nameOf, number, percent, remainingLife, time,
@@ -16,7 +17,7 @@ export function cautions(damage, summary, forecast) {
     [summary.silent && damage.samples, "Silent.", `The last sample is from ${ago(damage.last_sample_at)}. Damage since then is in no figure.`],
     ...damage.warnings.map((text) => [true, "Check the settings.", text.replaceAll("`", "")]),
     [overloads, "Overload.", `${counted(overloads, "cycle")} reached the static strength. Check the detail and the calibration.`],
-    [coarse_samples, "Small cycles are missing.", `${counted(coarse_samples, "sample")} were archived too coarsely for these settings.`],
+    [coarse_samples, derivationOf(damage.settings) ? "Cycles may be missing." : "Small cycles are missing.", `${counted(coarse_samples, "sample")} were archived too coarsely for these settings.`],
     [invalid_samples, "Invalid readings.", `${counted(invalid_samples, "sample")} could not be counted.`],
     [residue_overflows, "Residue closed early.", `Open cycles were counted as halves ${counted(residue_overflows, "time")}.`],
     [forecast.gap_life_used > 0.1 * forecast.life_used, "Large gaps.", `They may have used a further ${percent(forecast.gap_life_used)} of the life.`],
@@ -87,6 +88,16 @@ function withParameters(choice) {
   return [nameOf(choice) ?? "own", ...parameters.map(([key, value]) => `${key} ${JSON.stringify(value)}`)].join(", ");
 }
 
+const keyed = (title, keys) => keys && [title, Object.entries(keys).map((pair) => pair.join(" ")).join(", ")];
+
+const calibration = (s) => [
+  ["Reading", `${s.unit}, zero ${s.zero}, factor ${s.stress_factor}`],
+  s.microstrain_per_count && ["Calibration", `${s.microstrain_per_count} microstrain a count`],
+  keyed("Bridge", s.bridge),
+  keyed("Grating", s.bragg),
+  keyed("Temperature", s.temperature),
+];
+
 export function settingsInForce(s) {
   const threshold = (alert) => {
     const [name, write] = metric(alert.metric);
@@ -104,10 +115,8 @@ export function settingsInForce(s) {
     ["Damage rule", withParameters(s.rule)],
     ["Mean stress", withParameters(s.mean_stress)],
     ["Material", `${s.material}: E ${count(s.youngs_modulus_mpa)}, yield ${s.yield_strength_mpa}, ultimate ${s.ultimate_strength_mpa} MPa`],
-    ["Reading", `${s.unit}, zero ${s.zero}, factor ${s.stress_factor}`],
-    s.microstrain_per_count && ["Calibration", `${s.microstrain_per_count} microstrain a count`],
-    ...Object.entries({ Bridge: s.bridge, Grating: s.bragg, Temperature: s.temperature, "Spike filter": s.spike_filter })
-      .map(([title, keys]) => keys && [title, Object.entries(keys).map((pair) => pair.join(" ")).join(", ")]),
+    ...(derivationOf(s) ? [["Stress factor", String(s.stress_factor)]] : calibration(s)),
+    keyed("Spike filter", s.spike_filter),
     ["Static stress", `${s.static_stress_mpa} MPa`],
     ["Gate", `${s.gate_mpa} MPa`],
     ["Life used before", percent(s.initial_life_used)],

@@ -1,8 +1,10 @@
 // Adds a gauge, adopts a channel, or changes a gauge's settings.
 
 import { all, gaugeLink, gaugePath, get, mayWrite, send } from "../api.js";
-import { h } from "../dom.js";
-import { field, settingsFields } from "../form/fields.js";
+import { h, show } from "../dom.js";
+import { MEMBER_NAMES } from "../form/derivation-fields.js";
+import { field } from "../form/field.js";
+import { settingsFields } from "../form/fields.js";
 import { attempt, failure, note } from "../widgets.js";
 
 /** The service's own defaults, for the keys that the form cannot leave blank. */
@@ -42,8 +44,17 @@ export async function gaugeFormPage({ structure, gauge, query }) {
   const [fields, output] = [h("div.page"), failure()];
   const json = h("textarea", { rows: 18, spellcheck: "false", "aria-label": "Settings as JSON" });
   const coarse = h("input", { type: "checkbox" });
-  const consent = h("label.check", { hidden: true }, coarse, "Save although the older record lacks its smallest cycles");
+  const consent = h("label.check", { hidden: true }, coarse, "Save although a recount of the older record may miss cycles");
   const writeJson = () => (json.value = JSON.stringify(settings, null, 2));
+  const suggestions = h("datalist", { id: MEMBER_NAMES });
+
+  async function suggestMembers() {
+    // Without suggestions, a name can still be typed.
+    const rows = await all("overview", { structure: names[0].value }).catch(() => []);
+    const others = rows.filter((row) => row.structure === names[0].value && row.gauge !== gauge);
+    show(suggestions, others.map((row) => row.gauge).sort().map((value) => h("option", { value })));
+  }
+  fields.addEventListener("focusin", ({ target }) => target.list && names[0].validity.valid && suggestMembers());
 
   function build() {
     const focused = document.activeElement?.id;
@@ -86,6 +97,7 @@ export async function gaugeFormPage({ structure, gauge, query }) {
       ? note("New settings apply to the whole record, which is recounted.")
       : h("div.card.fields", field("Structure", names[0], rule), field("Gauge", names[1], rule)),
     fields,
+    suggestions,
     h("details.card", h("summary", "All settings as JSON"), json),
     h(
       "div.saving",

@@ -4,8 +4,10 @@ import { alertTable } from "../alert-list.js";
 import { all, download, gaugeLink, gaugePath, get, mayWrite } from "../api.js";
 import { h, show } from "../dom.js";
 import { number, percent } from "../format.js";
+import { derivedParts } from "../gauge/derived.js";
 import { lifeChart } from "../gauge/life-chart.js";
 import { damageByRange, loadingFacts, mostDamaging, rainflowMatrix } from "../gauge/loading.js";
+import { origin } from "../gauge/members.js";
 import { cautions, dataQuality, forecastFacts, headline, settingsInForce } from "../gauge/standing.js";
 import { spectrumChart, traceChart } from "../gauge/stress-charts.js";
 import { poll } from "../live.js";
@@ -48,6 +50,7 @@ export async function gaugePage({ signal, structure, gauge }) {
     Array.from({ length: 10 }, () => h("div"));
   const output = failure();
   const [trace, life, spectrum] = [traceChart(signal), lifeChart(signal), spectrumChart(signal)];
+  const derived = derivedParts(signal, structure, gauge);
   const spans = [["60", "1 minute"], ["600", "10 minutes"], ["3600", "1 hour"]];
   const seconds = select(spans, "60", { "aria-label": "Length of the trace" });
   let recounting;
@@ -60,7 +63,7 @@ export async function gaugePage({ signal, structure, gauge }) {
       get("alerts", { structure, gauge, open: true, limit: 20 }),
       get(`${path}/trace`, { seconds: seconds.value }),
     ]);
-    show(state, gaugeBadges(summary), h("span.note", damage.settings.title));
+    show(state, gaugeBadges(summary), h("span.note", damage.settings.title), origin(structure, damage.settings));
     show(top, cautions(damage, summary, forecast), headline(damage, forecast));
     show(alerts, raised.items.length > 0 && card("Open alerts", alertTable(raised.items, output, refresh)));
     show(outlook, forecastFacts(forecast));
@@ -79,6 +82,7 @@ export async function gaugePage({ signal, structure, gauge }) {
       get(`${path}/spectrum`),
       get(`${path}/histogram`),
       get(`${path}/gaps`, { limit: 10_000 }),
+      derived.refresh(damage),
     ]);
     life.draw(history, forecast, damage.settings.alerts);
     spectrum.draw(levels);
@@ -99,19 +103,23 @@ export async function gaugePage({ signal, structure, gauge }) {
       h("a.button", { href: `#/report?structure=${structure}` }, "Report"),
       mayWrite() && h("a.button", { href: `${gaugeLink(structure, gauge)}/edit` }, "Edit settings"),
     ),
+    derived.cautions,
     top,
+    derived.whose,
     output,
     alerts,
     h(
       "div.columns",
       controlled("Life used", life.control, life.element),
       controlled("Latest stress", seconds, trace.element),
+      derived.rosetteCards,
       card("Forecast", outlook),
       card("Data quality", quality),
       card("Spectrum against the S-N curve", spectrum.element, loading),
       card("Damage by stress range", ranges),
       card("Rainflow matrix", matrix),
       card("Most damaging cycles", worst),
+      derived.membersCard,
       card("Settings in force", settings),
       h("div.page", ruleComparison(path), downloads(structure, gauge)),
     ),

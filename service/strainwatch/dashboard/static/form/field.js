@@ -1,0 +1,13 @@
+// One labelled input, and the value of what is typed into it.
+
+import { h } from "../dom.js";
+
+/** What is no number goes on as text, for the API to accept or refuse: "1,5" never becomes 1. */
+export function parsed(text) {
+  if (text.trim() === "") return undefined;
+  if (["true", "false"].includes(text)) return text === "true";
+  return Number.isFinite(Number(text)) ? Number(text) : text;
+}
+
+export const field = (label, control, hint) =>
+  h("div.field", h("label", { for: (control.id = `field-${control.name}`) }, label), control, hint && h("small", hint));
