@@ -1,4 +1,5 @@
 import hashlib
+import json
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from typer.testing import CliRunner
 from strainwatch.cli import app
 from strainwatch.errors import UserError
 from tests.support.report import Page
+from tests.support.rosettes import microstrain, rosette, uniaxial
 
 
 def analyze(*arguments):
@@ -68,3 +70,18 @@ def test_plotting_is_not_loaded_until_a_report_is_made():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120).split()
     assert "strainwatch.api.report" in loaded
     assert "matplotlib" not in loaded
+
+
+def test_a_rosettes_report_says_which_column_is_which_member(tmp_path):
+    """Simulated: 500 cycles of 71 MPa at 30°, whose shear is largest 45° away."""
+    readings = microstrain(uniaxial([0, 71] * 500 + [0], 30))
+    path, settings = tmp_path / "rosette.csv", tmp_path / "rosette.json"
+    rows = "".join(f"{i},{x},{y},{z}\n" for i, (x, y, z) in enumerate(zip(*readings, strict=True)))
+    path.write_text("Time (s),X,Y,Z\n" + rows)
+    settings.write_text(json.dumps({"rosette": rosette("critical-plane-shear", planes=12)}))
+    page = reported(path, "--settings", settings, *(f"--column={name}" for name in "XYZ"))
+    assert ["Member b", "At 45°. Column “Y”. In microstrain; zero 0.0."] in page.tables["facts"]
+    for plane in ("75°", "165°", "30° inclined"):
+        assert page.figures("levels planes", plane) == [0.00025, 0.00025, 71]
+    assert page.levels() == [[71, 500, 2e6, 0.00025, 0.00025]]
+    assert "Nearly proportional" in page.text

@@ -90,6 +90,8 @@ class Section:
     history: Sequence[Point]
     gaps: Gaps
     duplicate_samples: int | None = None
+    columns: Sequence[str] = ()
+    """Those of the file that a derived gauge's members were read from."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,6 +31,7 @@ def state(row: Row, report: Report) -> str:
         "life used up": values["life_used_or_miner"] >= 1,
         "critical": "critical" in passed,
         "warning": "warning" in passed and "critical" not in passed,
+        "faulty member": any(_faults_of_members(row, report)),
         "no data": not row.measured,
         "silent": _silence_us(row, report) > 0,
         "provisional": row.recounting,
@@ -51,7 +52,10 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
         yield "There is no valid sample within the period."
     if silence_us := _silence_us(row, report):
         yield f"Nothing was measured in the last {duration(silence_us)} up to the period's end."
-    yield from (warning.replace("`", "") for warning in warnings_for(row.settings, figures))
+    members = [member.settings for member in section.after.recipe.members]
+    yield from (text.replace("`", "") for text in warnings_for(row.settings, figures, members))
+    for member, what in _faults_of_members(row, report):
+        yield f"Alert on the member {member}: {what}, so this gauge's figures may be wrong."
     for alert in report.alerts.get(row.gauge, ()):
         if alert.cleared_at is None and (fault := _SIGNAL_FAULTS.get(alert.metric)):
             yield f"Alert, {alert.severity}: {fault}, so damage may be missing from the figures."
@@ -72,10 +76,23 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
             f"Only {number(available, 3)}% of the record's time has valid samples. "
             "Damage in the rest is not in the measured figures."
         )
-    if progress.coarse_samples:
+    if progress.coarse_samples and members:
+        yield (
+            "Some data is archived too coarsely, or for another criterion or calibration: "
+            "cycles may be missing."
+        )
+    elif progress.coarse_samples:
         yield "Some data is archived too coarsely for these settings: small cycles are missing."
     if figures.residue_overflows:
         yield "The rainflow residue outgrew its limit, so some cycles were closed early, as halves."
+
+
+def _faults_of_members(row: Row, report: Report) -> Iterator[tuple[str, str]]:
+    """A signal's faults raise alerts on the member alone."""
+    for member in row.settings.members:
+        for alert in report.alerts.get(member, ()):
+            if alert.cleared_at is None and (fault := _SIGNAL_FAULTS.get(alert.metric)):
+                yield member, fault
 
 
 def _silence_us(row: Row, report: Report) -> int:

@@ -8,10 +8,13 @@ from markupsafe import Markup
 
 from strainwatch.report import findings, plots, wording
 from strainwatch.report.content import Report, Section
+from strainwatch.report.derived import StressState
 from strainwatch.report.levels import damaging_levels
+from strainwatch.report.plane_plot import damage_by_plane
 from strainwatch.report.svg import to_svg
 from strainwatch.times import BEGINNING, END, HOUR
 from strainwatch_core import CURVES
+from strainwatch_core.derived.settings import Rosette
 
 _TEMPLATES = Environment(
     loader=PackageLoader("strainwatch.report"),
@@ -21,6 +24,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(number=wording.number, counted=wording.count, duration=wording.duration)
+_TEMPLATES.filters.update(direction=wording.direction)
 
 
 def render(report: Report) -> str:
@@ -36,6 +40,8 @@ def render(report: Report) -> str:
         cautions=partial(findings.cautions, report=report),
         life_plot=partial(_life_plot, report),
         loading_plot=_loading_plot,
+        plane_plot=_plane_plot,
+        stress_state=StressState.of,
         damaging_levels=damaging_levels,
         CURVES=CURVES,
         HOUR=HOUR,
@@ -48,6 +54,15 @@ def _life_plot(report: Report, section: Section, place: int) -> Markup:
         inches=(7.1, 2.5),
         name=f"life{place}",
         label="Life used over time",
+    )
+
+
+def _plane_plot(state: StressState, rosette: Rosette, place: int) -> Markup:
+    return to_svg(
+        lambda figure: damage_by_plane(figure, state, rosette),
+        inches=(7.1, 2.5),
+        name=f"planes{place}",
+        label="Life used and Miner's sum by the angle of the plane",
     )
 
 

@@ -17,7 +17,7 @@ from strainwatch.settings import GaugeSettings
 from strainwatch.times import BEGINNING, SECOND
 from strainwatch_core import Chain
 
-_BLUE, _GREY, _RED, _PALE = "#17558f", "#5d6670", "#b3261e", "#dce8f4"
+BLUE, GREY, RED, PALE = "#17558f", "#5d6670", "#b3261e", "#dce8f4"
 _TIME_AXES = {"dates": "UTC", "seconds": "Time in the file, s", "samples": "Sample"}
 
 
@@ -45,9 +45,9 @@ def _record(axes: Axes, section: Section, clock: Clock, start_us: int) -> None:
         return times.astype("datetime64[us]") if clock == "dates" else times / SECOND
 
     times = place(first_us, *(point.at_us for point in points))
-    axes.plot(times, [initial, *(p.life_used for p in points)], color=_BLUE, label="Life used")
+    axes.plot(times, [initial, *(p.life_used for p in points)], color=BLUE, label="Life used")
     miner = [initial, *(p.miner_damage for p in points)]
-    axes.plot(times, miner, color=_GREY, linestyle="-.", linewidth=1, label="Miner's sum")
+    axes.plot(times, miner, color=GREY, linestyle="-.", linewidth=1, label="Miner's sum")
     if start_us != BEGINNING and first_us < start_us < points[-1].at_us:
         since, until = place(start_us, points[-1].at_us)
         axes.axvspan(since, until, color="#f3ecd9", zorder=0, label="The period")
@@ -75,8 +75,8 @@ def _forecast(axes: Axes, forecast: Forecast, remaining: Remaining) -> None:
     lives = used + (1 - used) * shares
     if forecast.earliest and forecast.latest:
         bounds = times(forecast.earliest), times(forecast.latest)
-        axes.fill_betweenx(lives, *bounds, color=_PALE, label="Its range")
-    axes.plot(times(remaining), lives, color=_BLUE, linestyle="--", label="Forecast")
+        axes.fill_betweenx(lives, *bounds, color=PALE, label="Its range")
+    axes.plot(times(remaining), lives, color=BLUE, linestyle="--", label="Forecast")
     axes.xaxis.set_major_formatter(lambda value, _: number(value, 6))
     axes.locator_params(axis="x", nbins=4)
     axes.set(title="Forecast", xlabel=f"{unit} after the last sample", ylim=(0, 1.05))
@@ -89,10 +89,10 @@ def _thresholds(axes: Axes, settings: GaugeSettings, *, at_right: bool) -> None:
     for alert in settings.alerts:
         on_this_scale = alert.metric in ("life_used", "life_used_or_miner", "miner_damage")
         if on_this_scale and low < alert.threshold < high:
-            axes.axhline(alert.threshold, color=_RED, linestyle=":", linewidth=1)
+            axes.axhline(alert.threshold, color=RED, linestyle=":", linewidth=1)
             label = f"{alert.severity} {alert.threshold:g}"
             place = axes.get_yaxis_transform()
-            axes.text(x, alert.threshold, label, transform=place, color=_RED, ha=ha, va=va)
+            axes.text(x, alert.threshold, label, transform=place, color=RED, ha=ha, va=va)
 
 
 def loading(figure: Figure, chain: Chain) -> None:
@@ -105,10 +105,10 @@ def loading(figure: Figure, chain: Chain) -> None:
     cycles = histogram.counts.sum(axis=1)
     if total:
         shares = 100 * histogram.miner_damage / total
-        right.stairs(shares, edges, fill=True, color=_BLUE, alpha=0.85, label="Miner's sum")
-    right.stairs(100 * cycles / cycles.sum(), edges, color=_GREY, linewidth=1.2, label="Cycles")
+        right.stairs(shares, edges, fill=True, color=BLUE, alpha=0.85, label="Miner's sum")
+    right.stairs(100 * cycles / cycles.sum(), edges, color=GREY, linewidth=1.2, label="Cycles")
     right.set(xscale="log", title="Damage by range", ylabel="Share, %")
-    right.set_xlabel("Range as measured, MPa")
+    right.set_xlabel("Range as counted, MPa")
     right.set_ylim(top=1.25 * right.get_ylim()[1])
     _stress_ticks(right.xaxis)
     right.legend(loc="upper center", ncols=2)
@@ -117,10 +117,10 @@ def loading(figure: Figure, chain: Chain) -> None:
 def _spectrum(axes: Axes, chain: Chain) -> None:
     spectrum, curve = chain.spectrum(), chain.settings.sn_curve
     lives, ranges = zip(*curve._outline(), strict=True)
-    axes.plot(lives, ranges, color=_RED, linestyle="--", label="S-N curve")
+    axes.plot(lives, ranges, color=RED, linestyle="--", label="S-N curve")
     sizes = np.maximum(spectrum.range_mpa, 1e-3)
     reached = np.concatenate([[0.3], np.cumsum(spectrum.count)])
-    axes.step(reached, [sizes[0], *sizes], where="pre", color=_BLUE, label="Spectrum")
+    axes.step(reached, [sizes[0], *sizes], where="pre", color=BLUE, label="Spectrum")
     axes.set(xscale="log", yscale="log", title="Spectrum against the S-N curve")
     axes.set(xlabel="Cycles at or above the range", ylabel="Corrected range, MPa")
     axes.set_xlim(left=0.3)

@@ -64,17 +64,19 @@ class Fold:
         history = self._hours if len(self._hours) >= 3 else self._minutes
         return forecast(ledger, Ledger.resume(ledger.recipe, checkpoint), list(history), settings)
 
-    def section(self, *, dated: bool) -> Section:
+    def section(self, record: Record) -> Section:
         before = Ledger(self.ledger.recipe)
-        row = Row.between(self.gauge, before, self.ledger, self._forecast() if dated else None)
-        return Section(row, before, self.ledger, self._plotted, self._gaps)
+        ahead = self._forecast() if record.dated else None
+        row = Row.between(self.gauge, before, self.ledger, ahead)
+        columns = [column.label for column in record.columns] if before.recipe.members else []
+        return Section(row, before, self.ledger, self._plotted, self._gaps, columns=columns)
 
 
 def file_report(
     paths: Sequence[Path], record: Record, folds: Sequence[Fold], now_us: int, *, chosen: bool
 ) -> Report:
     """The record has been read into the folds. `chosen` says that the user named the columns."""
-    sections = [fold.section(dated=record.dated) for fold in folds]
+    sections = [fold.section(record) for fold in folds]
     by_row = {id(section.row): section for section in sections}
     rows = content.worst_first(section.row for section in sections)
     most = content.MOST_SECTIONS if chosen else content.WORST_SECTIONS

@@ -29,6 +29,15 @@ def count(value: float) -> str:
     return f"{value:,.1f}".removesuffix(".0")
 
 
+def direction(angle_deg: float) -> str:
+    """A direction repeats after 180°.
+
+    >>> direction(22.5), direction(-45), direction(179.99)
+    ('22.5°', '135°', '0°')
+    """
+    return f"{round(angle_deg, 1) % 180:g}°"
+
+
 def duration(span_us: float) -> str:
     """Use the largest unit of which there are two.
 

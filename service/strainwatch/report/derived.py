@@ -1,0 +1,63 @@
+"""What a report says of a derived gauge: its planes, and the shape of its loading."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from strainwatch.assessment.planes import PlaneDamage, planes_of
+from strainwatch.ledger import Ledger
+from strainwatch_core.derived.chain import RosetteFigures
+
+_PROPORTIONAL = 0.1
+_TURNING = 0.3
+
+
+@dataclass(frozen=True, slots=True)
+class StressState:
+    """A rosette's results. A signed criterion has no planes."""
+
+    figures: RosetteFigures
+    planes: list[PlaneDamage]
+    initial_life_used: float
+
+    @classmethod
+    def of(cls, ledger: Ledger) -> Self | None:
+        figures = ledger.figures()
+        if not isinstance(figures, RosetteFigures):
+            return None
+        return cls(figures, planes_of(ledger), ledger.recipe.settings.initial_life_used)
+
+    @property
+    def critical(self) -> PlaneDamage | None:
+        return next((plane for plane in self.planes if plane.critical), None)
+
+    @property
+    def is_damaged(self) -> bool:
+        return self.figures.miner_damage > self.initial_life_used
+
+    def added(self, share: float) -> float:
+        """Life used before monitoring is the same on all planes, and hides their differences."""
+        return max(share - self.initial_life_used, 0.0)
+
+    @property
+    def verdict(self) -> str:
+        """The dashboard says the same."""
+        if (value := self.figures.non_proportionality) is None:
+            return "The stress has not moved enough to tell how proportional it is."
+        if value <= _PROPORTIONAL:
+            return (
+                "Nearly proportional: most of the loading keeps its principal directions and their "
+                "ratio, as in the tests behind S-N curves, and needs no allowance for being out of "
+                "phase. Rare loads weigh little in this figure."
+            )
+        check = f"{'another' if self.planes else 'a'} critical-plane criterion"
+        if value <= _TURNING:
+            return (
+                "Partly non-proportional: the principal stresses turn or change their ratio "
+                f"somewhat. If this detail sets an inspection date, check it with {check}."
+            )
+        return (
+            "Non-proportional: the principal stresses turn or change their ratio, and a single "
+            "gauge can miss much of the damage. Welds and ductile metals can then fail sooner "
+            f"than their S-N curve says, and no factor for that is applied. Check with {check}, "
+            "and plan inspections with a margin."
+        )
