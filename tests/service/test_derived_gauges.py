@@ -144,6 +144,21 @@ def test_a_member_that_stops_raises_the_silent_alert_and_holds_up_nobody(site):
     assert (site.figures("a").samples, site.figures("r").samples) == (SIZE, 1000)
 
 
+def test_a_stuck_member_raises_the_alert_of_the_derived_gauge_until_it_recovers(site):
+    def standing(messages):
+        send(site, messages)
+        site.now_us += 11 * SECOND
+        forecasting.refresh(site.pipeline, 60)
+        return {(a.gauge, a.metric, a.threshold) for a in site.alerts() if a.cleared_us is None}
+
+    put_members(site, signal={"flat_after_s": 10})
+    put_rosette(site)
+    put_rosette(site, name="unwatched", signal={"flat_after_s": 0})
+    messages = apart(READINGS | {"c": READINGS["c"] * (np.arange(SIZE) >= 2000)})
+    assert standing(messages[:60]) == {("c", "flat_line", 10), ("r", "flat_line", 10)}
+    assert standing(messages[60:]) == set()
+
+
 @pytest.mark.parametrize(("slow", "fs", "late_s"), [("b", 100, 0.004), ("a", 20, 0), ("b", 20, 0)])
 def test_a_member_on_other_times_is_interpolated_at_the_faster_rate(site, slow, fs, late_s):
     def stress(name, times):

@@ -25,6 +25,7 @@ def refresh(pipeline: Pipeline, slice_s: float) -> None:
                 batch.alerts_raised += alerting.check_forecast(
                     connection, live, forecast, batch.now_us
                 )
-                batch.alerts_raised += signal_watch.check(connection, live, batch.now_us)
+            members = pipeline.members_of(batch, live)
+            batch.alerts_raised += signal_watch.check(connection, live, members, batch.now_us)
             if time.monotonic() > deadline:
                 break

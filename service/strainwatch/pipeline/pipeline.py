@@ -122,6 +122,10 @@ class Pipeline:
             self.derived[structure] = by_member
         return by_member.get(name, ())
 
+    def members_of(self, batch: Batch, live: LiveGauge) -> list[LiveGauge]:
+        gauge = live.gauge
+        return [self.get(batch, gauge.structure, name) for name in gauge.recipe.settings.members]
+
     def take(
         self, batch: Batch, channels: Sequence[Channel], received_us: int, receipt: Receipt
     ) -> list[Channel]:
@@ -144,8 +148,7 @@ class Pipeline:
                 waiting |= {(channel.structure, name): None for name in names}
         for structure, name in waiting:
             live = self.get(batch, structure, name)
-            members = [self.get(batch, structure, m) for m in live.gauge.recipe.settings.members]
-            deriving.take(batch, live, members, new)
+            deriving.take(batch, live, self.members_of(batch, live), new)
         return unknown
 
     def _users_of_temperature(self, batch: Batch, channel: Channel) -> list[LiveGauge]:

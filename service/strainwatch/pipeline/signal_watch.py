@@ -1,7 +1,7 @@
 """Judging a gauge's newest stored samples, off the path of the messages."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import takewhile
 
 import numpy as np
@@ -13,27 +13,58 @@ from strainwatch.pipeline.alerting import CLIPPED, FLAT_LINE, MOSTLY_INVALID, Br
 from strainwatch.pipeline.live import LiveGauge
 from strainwatch.signal_health import FEWEST_SAMPLES, MOST_SAMPLES, Floats
 from strainwatch.store import alerts, segments
+from strainwatch.store.database import AnyRow
 from strainwatch.times import BEGINNING, DAY, END, SECOND
 
 _Verdict = tuple[str, Breach | None]
 """A condition, and its breach or None if it is over. There is no verdict while that is unclear."""
 
 
-def check(connection: Connection, live: LiveGauge, now_us: int) -> int:
+def check(
+    connection: Connection, live: LiveGauge, members: Sequence[LiveGauge], now_us: int
+) -> int:
     """Raise and clear the alerts on the signal, and return how many were raised."""
-    if live.gauge.recipe.members:
-        return 0  # each member is watched by itself
-    verdicts = list(_verdicts(connection, live))
-    return sum(alerting.settle(connection, live, *verdict, now_us) for verdict in verdicts)
+    if live.gauge.stale_from_us is not None:
+        return 0
+    raised = sum(check(connection, member, (), now_us) for member in members)
+    verdicts = list(
+        _inherited(connection, live, members) if members else _verdicts(connection, live)
+    )
+    return raised + sum(alerting.settle(connection, live, *each, now_us) for each in verdicts)
 
 
-def _verdicts(connection: Connection, live: LiveGauge) -> Iterator[_Verdict]:
+def _watched(live: LiveGauge) -> dict[str, float]:
     limits = live.gauge.counted_recipe.settings.signal
-    watched = {
+    return {
         FLAT_LINE: limits.flat_after_s,
         CLIPPED: limits.clipped_peaks,
         MOSTLY_INVALID: limits.invalid_share,
     }
+
+
+def _inherited(
+    connection: Connection, live: LiveGauge, members: Sequence[LiveGauge]
+) -> Iterator[_Verdict]:
+    """One stuck member leaves a derived signal that looks sound, so it takes their alerts."""
+    for condition, limit in _watched(live).items():
+        faulty = next((member for member in members if condition in member.holding), None)
+        if faulty is None or not limit:
+            yield condition, None
+        elif condition not in live.holding:
+            alert = _standing(connection, faulty, condition)
+            yield condition, _breach(condition, alert.threshold, alert.value)
+
+
+def _standing(connection: Connection, live: LiveGauge, condition: str) -> AnyRow:
+    gauge = live.gauge
+    raised = alerts.newest(
+        connection, before=END, limit=None, structure=gauge.structure, gauge=gauge.name
+    )
+    return next(alert for alert in raised if alert.condition == condition)
+
+
+def _verdicts(connection: Connection, live: LiveGauge) -> Iterator[_Verdict]:
+    limits, watched = live.gauge.counted_recipe.settings.signal, _watched(live)
     yield from ((condition, None) for condition, limit in watched.items() if not limit)
     if not any(watched.values()):
         return
@@ -98,17 +129,14 @@ def _flat_line(
 
 def _clipped(connection: Connection, live: LiveGauge, stress_mpa: Floats) -> Iterator[_Verdict]:
     """A lull in the traffic is no recovery: the signal must pass the level, or a day go by."""
-    gauge, settings = live.gauge, live.gauge.counted_recipe.settings
+    settings = live.gauge.counted_recipe.settings
     static_mpa, holds = settings.static_stress_mpa, CLIPPED in live.holding
     peaks = 1 if holds else settings.signal.clipped_peaks
     level_mpa = signal_health.clipping_level_mpa(stress_mpa, static_mpa, peaks)
     if level_mpa is not None:
         yield CLIPPED, _breach(CLIPPED, level_mpa, level_mpa)
     elif holds:
-        raised = alerts.newest(
-            connection, before=END, limit=None, structure=gauge.structure, gauge=gauge.name
-        )
-        alert = next(alert for alert in raised if alert.condition == CLIPPED)
+        alert = _standing(connection, live, CLIPPED)
         passed = (np.sign(alert.value - static_mpa) * (stress_mpa - alert.value) > 0).any()
         if passed or (live.ledger.progress.last_us or 0) > alert.sample_us + DAY:
             yield CLIPPED, None

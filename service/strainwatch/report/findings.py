@@ -88,7 +88,7 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
 
 
 def _faults_of_members(row: Row, report: Report) -> Iterator[tuple[str, str]]:
-    """A signal's faults raise alerts on the member alone."""
+    """The derived gauge's own alert does not say which member it is."""
     for member in row.settings.members:
         for alert in report.alerts.get(member, ()):
             if alert.cleared_at is None and (fault := _SIGNAL_FAULTS.get(alert.metric)):
