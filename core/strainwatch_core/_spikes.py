@@ -11,22 +11,32 @@ from strainwatch_core._arrays import Floats, Ints
 Mask = NDArray[np.bool_]
 
 
+@njit(cache=True, inline="always")
+def _differ(one: Floats, other: Floats, jumps: Floats) -> bool:
+    found = False
+    for k in range(len(jumps)):
+        found |= abs(one[k] - other[k]) > jumps[k]
+    return found
+
+
 @njit(cache=True)
-def _sift(values: Floats, sudden: Mask, last: float, jump: float, longest: int) -> tuple[Mask, int]:
-    """Return which values are real, and how many could be judged. The rest need what follows."""
-    real = np.ones(len(values), np.bool_)
+def _sift(
+    rows: Floats, sudden: Mask, last: Floats, jumps: Floats, longest: int
+) -> tuple[Mask, int]:
+    """Return which rows are real, and how many could be judged. The rest need what follows."""
+    real = np.ones(len(rows), np.bool_)
     i = 0
-    while i < len(values):
-        if sudden[i] and abs(values[i] - last) > jump:
+    while i < len(rows):
+        before = rows[i - 1] if i else last
+        if sudden[i] and _differ(rows[i], before, jumps):
             for back in range(i + 1, i + longest + 1):
-                if back == len(values):
+                if back == len(rows):
                     return real, i
-                if abs(values[back] - last) <= jump:
-                    if abs(values[back] - values[back - 1]) > jump:
+                if not _differ(rows[back], before, jumps):
+                    if _differ(rows[back], rows[back - 1], jumps):
                         real[i:back] = False
                         i = back
                     break
-        last = values[i]
         i += 1
     return real, i
 
@@ -35,25 +45,28 @@ def _sift(values: Floats, sudden: Mask, last: float, jump: float, longest: int) 
 class Despiker:
     """Holds a jump back until the next few samples show whether the signal stays there."""
 
-    spike_last: float | None = None
+    spike_last: float | list[float] | None = None
     spike_values: Floats = field(default_factory=lambda: np.empty(0))
     spike_times: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     spikes_removed: int = 0
 
     def sift(
-        self, values: Floats, times: Ints, sudden: Mask, jump: float, longest: int
+        self, values: Floats, times: Ints, sudden: Mask, jump: float | Floats, longest: int
     ) -> tuple[Floats, Ints]:
         """Take valid readings, and return those now known to be real.
 
         `sudden` is false where samples were thinned away before a reading: that is a slope.
+        With a column and a `jump` for each of several gauges, a spike in one removes the row.
         """
         sudden = np.concatenate([np.ones(len(self.spike_values), np.bool_), sudden])
-        values = np.concatenate([self.spike_values, values])
+        values = np.concatenate([self.spike_values.reshape(-1, *values.shape[1:]), values])
         times = np.concatenate([self.spike_times, times])
-        last = np.nan if self.spike_last is None else self.spike_last
-        real, judged = _sift(values, sudden, last, jump, longest)
+        jumps = np.atleast_1d(jump)
+        last = np.full(len(jumps), np.nan if self.spike_last is None else self.spike_last)
+        rows = np.ascontiguousarray(values.reshape(-1, len(jumps)))
+        real, judged = _sift(rows, sudden, last, jumps, longest)
         self.spike_values, self.spike_times = values[judged:].copy(), times[judged:].copy()
         self.spikes_removed += int((~real).sum())
         if judged:
-            self.spike_last = float(values[judged - 1])
+            self.spike_last = values[judged - 1].tolist()
         return values[:judged][real[:judged]], times[:judged][real[:judged]]

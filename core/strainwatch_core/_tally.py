@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -74,12 +75,25 @@ class Tally:
     def assess(self, residue: Floats, scales: Scales, closed_peak_mpa: float) -> tuple[float, ...]:
         """Return the figures up to `overloads`, as they would be with the open cycles added."""
         blocks = np.empty((6, max(len(residue), _weighing.LEVELS)))
-        used, halves, miner, cycles, max_range_mpa, peak_mpa, overloads = (
-            _weighing.with_open_cycles(
-                residue, scales.gate_mpa, scales.correction, scales.branches, scales.ultimate_mpa,
-                scales.limit_amplitude_mpa, self.totals, self.spectrum, blocks,
-            )
+        sums = _weighing.with_open_cycles(
+            residue, scales.gate_mpa, scales.correction, scales.branches, scales.ultimate_mpa,
+            scales.limit_amplitude_mpa, self.totals, self.spectrum, blocks,
         )  # fmt: skip
+        return self._figures(sums, blocks, scales, closed_peak_mpa)
+
+    def assess_with(self, halves: Cycles, scales: Scales) -> tuple[float, ...]:
+        """Like `assess`, for half cycles that are no plain residue, and so have no peak stress."""
+        blocks = np.empty((6, max(len(halves), _weighing.LEVELS)))
+        sums = _weighing.with_halves(
+            halves.range_mpa, halves.mean_mpa, 0.0, scales.correction, scales.branches,
+            scales.ultimate_mpa, scales.limit_amplitude_mpa, self.totals, self.spectrum, blocks,
+        )  # fmt: skip
+        return self._figures(sums, blocks, scales, 0.0)
+
+    def _figures(
+        self, sums: tuple[Any, ...], blocks: Floats, scales: Scales, closed_peak_mpa: float
+    ) -> tuple[float, ...]:
+        used, halves, miner, cycles, max_range_mpa, peak_mpa, overloads = sums
         rule, state, initial = scales.rule, self.rule_state.copy(), scales.initial_life_used
         opened = Loading(blocks[3, :halves], blocks[4, :halves], blocks[5, :halves])
         rule._apply(state, opened, scales)

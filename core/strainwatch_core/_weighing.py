@@ -137,23 +137,44 @@ def with_open_cycles(
     spectrum: Floats,
     blocks: Floats,
 ) -> tuple[int, int, float, float, float, float, float]:
-    """Try the residue's half cycles on copies of the sums.
-
-    The first three rows of `blocks` get the levels, and the other three the half cycles. Return
-    how many there are of each; then Miner's sum, cycles, largest range, peak stress and overloads.
-    """
+    """Try the residue's half cycles, as `with_halves` does."""
     halves = max(len(residue) - 1, 0)
     if halves == 1 and abs(residue[1] - residue[0]) < gate_mpa:
         halves = 0
     ranges, means = np.empty(halves), np.empty(halves)
-    counts, amplitudes, lives = blocks[3], blocks[4], blocks[5]
     for i in range(halves):
         ranges[i] = abs(residue[i + 1] - residue[i])
         means[i] = 0.5 * (residue[i] + residue[i + 1])
-        counts[i] = 0.5
     peak = 0.0
     for stress in residue:
         peak = max(peak, abs(stress))
+    return with_halves(
+        ranges, means, peak, correction, branches, ultimate_mpa, limit_amplitude_mpa,
+        totals, spectrum, blocks,
+    )  # fmt: skip
+
+
+@njit(cache=True)
+def with_halves(
+    ranges: Floats,
+    means: Floats,
+    peak: float,
+    correction: Correction,
+    branches: Floats,
+    ultimate_mpa: float,
+    limit_amplitude_mpa: float,
+    totals: Floats,
+    spectrum: Floats,
+    blocks: Floats,
+) -> tuple[int, int, float, float, float, float, float]:
+    """Try half cycles on copies of the sums.
+
+    The first three rows of `blocks` get the levels, and the other three the half cycles. Return
+    how many there are of each; then Miner's sum, cycles, largest range, peak stress and overloads.
+    """
+    halves = len(ranges)
+    counts, amplitudes, lives = blocks[3], blocks[4], blocks[5]
+    counts[:halves] = 0.5
     weigh(ranges, means, correction, branches, ultimate_mpa, amplitudes, lives)
     sums, trial = totals.copy(), spectrum.copy()
     _add_to_sums(

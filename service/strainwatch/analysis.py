@@ -81,7 +81,8 @@ def _recipes(record: Record, keys: Mapping[str, Any]) -> list[tuple[str, Recipe]
     if settings[0].derivation is None:
         pairs = zip(record.columns, settings, strict=True)
         return [(column.gauge, Recipe(settings=each)) for column, each in pairs]
-    members = [Recipe(settings=each.replace(**dict.fromkeys(DERIVATIONS))) for each in settings]
+    of_the_whole = {**dict.fromkeys(DERIVATIONS), "stress_factor": 1.0, "spike_filter": None}
+    members = [Recipe(settings=each.replace(**of_the_whole)) for each in settings]
     own = settings[0] if len({each.unit for each in settings}) == 1 else _validated(keys)
     name = "rosette" if own.rosette else "combination"
     return [(name, Recipe(settings=own, members=tuple(members)))]

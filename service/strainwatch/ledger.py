@@ -90,6 +90,8 @@ class Progress:
     excluded_samples: int = 0
     coarse_samples: int = 0
     rezeroed_us: int = BEGINNING
+    first_zero: float | None = None
+    """What a zero of "first" in the settings came to."""
 
     @property
     def span_us(self) -> float:
@@ -229,6 +231,8 @@ class Ledger:
         sudden = None if weights is None else weights == 1
         if isinstance(counter, Chain):
             counter._feed(read_only(piece.values), times_us, celsius[0], sudden)
+            if counter.settings.zero == "first" and self.progress.rezeroed_us == BEGINNING:
+                self.progress.first_zero = counter._zero
         else:
             counter.feed(piece.values, times_us, celsius, sudden)
         invalid = counter.invalid_samples - invalid

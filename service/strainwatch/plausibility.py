@@ -4,7 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from strainwatch.ledger import Progress
+from strainwatch.recipe import Recipe
 from strainwatch.settings import GaugeSettings
+from strainwatch.times import MINUTE, to_iso
 from strainwatch_core import Figures
 from strainwatch_core.derived.chain import RosetteFigures
 from strainwatch_core.settings import CALIBRATION
@@ -17,6 +20,7 @@ _OFFSET_RANGES = 5.0
 _NOISE_GAIN = 10.0
 _TURNING = 0.3
 _NEAR_SHEAR = -0.7
+_LATE_US = MINUTE
 
 
 def warnings_for(
@@ -26,26 +30,43 @@ def warnings_for(
     if not members:
         return _about_readings(settings, figures)
     found = [*_about_members(settings, members), *_about_the_criterion(settings, figures)]
-    unzeroed = settings.zero != "first" and any(member.zero == 0 for member in members)
+    unzeroed = any(member.zero == 0 for member in members)
     sensor = settings.model_copy(
         update={"unit": members[0].unit, "zero": 0 if unzeroed else "first"}
     )
     return found + [f"Of the members: {each}" for each in _about_readings(sensor, figures)]
 
 
+def late_start(recipe: Recipe, progress: Progress) -> list[str]:
+    ours_us, theirs_us = progress.first_us, recipe.members_from_us
+    if not ours_us or not theirs_us or ours_us - theirs_us < _LATE_US:
+        return []
+    if recipe.settings.initial_life_used:
+        return []
+    return [
+        f"The record begins at {to_iso(ours_us)}, and that of a member at {to_iso(theirs_us)}. "
+        "Damage between the two is not counted: import that period with all members' columns "
+        "together, or allow for it in `initial_life_used`."
+    ]
+
+
 def _about_members(settings: GaugeSettings, members: Sequence[GaugeSettings]) -> Iterator[str]:
-    def differing(key: str, *, unless: object = ...) -> str:
+    def differing(key: str, *harmless: object) -> str:
         pairs = zip(settings.members, members, strict=True)
         own = getattr(settings, key)
-        return ", ".join(name for name, m in pairs if getattr(m, key) not in (own, unless))
+        return ", ".join(name for name, m in pairs if getattr(m, key) not in (own, *harmless))
 
     for key in CALIBRATION:
-        unused = getattr(settings, key) not in (GaugeSettings.model_fields[key].default, "first")
-        if unused and (names := differing(key)):
+        given = getattr(settings, key) != GaugeSettings.model_fields[key].default
+        # A structure's defaults can say "first" for all, and a member still have its own zero.
+        others = [m.zero for m in members if m.zero] if settings.zero == "first" else []
+        if given and (names := differing(key, *others * (key == "zero"))):
             yield f"`{key}` has no effect on a derived gauge: set it on {names}."
-    for key in ("stress_factor", "static_stress_mpa", "spike_filter"):
-        if names := differing(key, unless=GaugeSettings.model_fields[key].default):
+    for key, harmless in (("stress_factor", (1, -1)), ("static_stress_mpa", (0,))):
+        if names := differing(key, *harmless):
             yield f"`{key}` of {names} does not carry over: only this gauge's own applies."
+    if settings.stress_factor < 0 and any(member.stress_factor < 0 for member in members):
+        yield "A negative `stress_factor` on both this gauge and a member reverses it twice."
     if any(m.unit != "mpa" for m in members) and (names := differing("youngs_modulus_mpa")):
         yield f"The modulus of {names} does not carry over: only this gauge's own applies."
 

@@ -1,8 +1,10 @@
 """All that is needed, beside a gauge's record, to compute its figures."""
 
 from functools import cached_property, lru_cache
+from itertools import zip_longest
 from typing import Any, Literal
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from strainwatch.settings import GaugeSettings
@@ -10,7 +12,7 @@ from strainwatch.times import BEGINNING
 from strainwatch_core import Chain, Settings
 from strainwatch_core.derived import criteria
 from strainwatch_core.derived.chain import DerivedChain
-from strainwatch_core.derived.members import given_zeros
+from strainwatch_core.derived.members import given_zeros, spike_jumps
 from strainwatch_core.settings import CALIBRATION
 
 KEPT_JUMP_MPA = 50.0
@@ -18,7 +20,8 @@ KEPT_JUMP_MPA = 50.0
 
 _OF_MEMBERS = (
     *CALIBRATION,
-    # These only decide which readings are valid.
+    "spike_filter",
+    # But for the factor's sign, these only decide which readings are valid.
     *("youngs_modulus_mpa", "ultimate_strength_mpa", "static_stress_mpa", "stress_factor"),
 )
 
@@ -46,6 +49,10 @@ class Recipe(BaseModel):
     adjustments: tuple[Adjustment, ...] = ()
     members: tuple["Recipe", ...] = ()
     """A derived gauge's copy of its members' recipes, which is kept up to date."""
+    first_zeros: tuple[float | None, ...] = ()
+    """What each member's zero of "first" came to, once it is known."""
+    members_from_us: int | None = None
+    """The time of the earliest sample of any member."""
 
     def replace(self, **changes: Any) -> "Recipe":
         return Recipe(**{key: getattr(self, key) for key in Recipe.model_fields} | changes)
@@ -54,7 +61,7 @@ class Recipe(BaseModel):
     def in_force(self) -> tuple[Adjustment, ...]:
         """The gauge's own adjustments, and those of its members."""
         return self.adjustments + tuple(
-            adjustment.model_copy(update={"member": place, "stress_factor": None})
+            adjustment.model_copy(update={"member": place})
             for place, member in enumerate(self.members)
             for adjustment in member.adjustments
         )
@@ -62,7 +69,12 @@ class Recipe(BaseModel):
     @cached_property
     def sensors(self) -> tuple[GaugeSettings, ...]:
         """The settings that calibrate the readings, one for each column of them."""
-        return tuple(member.settings for member in self.members) or (self.settings,)
+        return tuple(
+            member.settings.replace(zero=zero)
+            if zero is not None and member.settings.zero == "first"
+            else member.settings
+            for member, zero in zip_longest(self.members, self.first_zeros)
+        ) or (self.settings,)
 
     @cached_property
     def temperature_channels(self) -> frozenset[str]:
@@ -85,8 +97,8 @@ class Recipe(BaseModel):
         settings = self.settings
         if (derivation := settings.derivation) is None:
             return None
-        zeros = given_zeros(settings, self.sensors)
-        return criteria.fingerprint(derivation, settings, self.sensors, zeros)
+        calibration = np.array([given_zeros(self.sensors), np.ones(len(self.members))])
+        return criteria.fingerprint(derivation, settings, self.sensors, calibration)
 
     def new_counter(self, state: bytes | None = None) -> Chain | DerivedChain:
         if (derivation := self.settings.derivation) is None:
@@ -105,7 +117,8 @@ class Recipe(BaseModel):
 
     def _deciding(self) -> list[Any]:
         own = [getattr(self.settings, key) for key in Settings.model_fields]
-        theirs = [getattr(m.settings, key) for m in self.members for key in _OF_MEMBERS]
+        sensors = self.sensors if self.members else ()
+        theirs = [getattr(sensor, key) for sensor in sensors for key in _OF_MEMBERS]
         return [*own, self.settings.derivation, *theirs]
 
     def finest_swing(self) -> float:
@@ -114,8 +127,15 @@ class Recipe(BaseModel):
 
     def finest_jump(self) -> float:
         """Return the change between samples above which thinning keeps a possible spike whole."""
-        spikes = self.settings.spike_filter
-        return self._as_reading(min(spikes.jump_mpa, KEPT_JUMP_MPA) if spikes else KEPT_JUMP_MPA)
+        return min(self.spike_jump(), self._as_reading(KEPT_JUMP_MPA))
+
+    def spike_jump(self) -> float:
+        """Return the smallest change between samples that a filter can take for a spike."""
+        settings = self.settings
+        jump_mpa = settings.spike_filter.jump_mpa if settings.spike_filter else np.inf
+        if self.members:
+            jump_mpa = spike_jumps(settings, self.sensors).min() * abs(settings.stress_factor)
+        return self._as_reading(float(jump_mpa))
 
     def _as_reading(self, stress_mpa: float) -> float:
         settings = self.settings

@@ -104,8 +104,6 @@ class GaugeSettings(Settings):
         for name in self.members:
             if not re.fullmatch(NAME_PATTERN, name):
                 raise ValueError(f"gauges: {name!r} is not a gauge's name; use {NAME_RULE}")
-        if self.spike_filter and self.rosette and self.rosette.criterion.endswith("findley"):
-            raise ValueError("spike_filter cannot be used with critical-plane-findley")
         return self
 
     @model_validator(mode="after")

@@ -106,7 +106,7 @@ def _derived(number, members, readings, how, chance):
     """The reference knows no `life_used`, so it can rank planes only under Miner's rule."""
     rule = "miner" if "planes" in how else "rege-pavlou"
     record = reference.derived(readings, **how)
-    gauge = _gauge(number, record, rule, len(record) == _LONG_SAMPLES, chance)
+    gauge = _gauge(number, record, rule, record.shape[-1] == _LONG_SAMPLES, chance)
     kind = "combination" if "weights" in how else "rosette"
     gauge.settings[kind] = how | {"gauges": [member.name for member in members]}
     gauge.structure = members[0].structure

@@ -19,11 +19,16 @@ EXPONENTS = {
 }
 
 
-def count(stress_mpa):
-    """Return (range, Goodman amplitude, count): closed cycles as they close, then the halves."""
+def count(microstrain):
+    """Return (range, Goodman amplitude, count): closed cycles as they close, then the halves.
+
+    If there are two rows, the second gives the means.
+    """
+    rows = np.atleast_2d(microstrain) * MPA_PER_MICROSTRAIN
+    stress, means = (row.tolist() for row in rows[[0, -1]][:, ~np.isnan(rows[0])])
     cycles = [
-        (range_mpa, range_mpa / 2 / (1 - max(mean_mpa, 0) / ULTIMATE_MPA), n)
-        for range_mpa, mean_mpa, n, _, _ in rainflow.extract_cycles(stress_mpa.tolist())
+        (range_mpa, range_mpa / 2 / (1 - max(means[i] + means[j], 0) / 2 / ULTIMATE_MPA), n)
+        for range_mpa, _, n, i, j in rainflow.extract_cycles(stress)
         if range_mpa >= GATE_MPA
     ]
     return sorted(cycles, key=lambda cycle: -cycle[2])
@@ -42,19 +47,14 @@ def derived(readings, *, weights=None, angles_deg=None, criterion=None, planes=N
     angles = np.arange(planes) * 180 / planes
     signals = [along(x, y, xy, angle) for angle in angles]
     if criterion == "critical-plane-shear":
-        signals += [along(x, y, xy, a + 45) - along(x, y, xy, a - 45) for a in angles]
-
-    def damage(signal):
-        cycles = count(signal[~np.isnan(signal)] * MPA_PER_MICROSTRAIN)
-        return sum(n * amplitude**3 for _, amplitude, n in cycles)
-
-    return max(signals, key=damage)
+        shears = [along(x, y, xy, a + 45) - along(x, y, xy, a - 45) for a in angles]
+        signals += [np.array([shear, x + y]) for shear in shears]
+    return max(signals, key=lambda signal: sum(n * size**3 for _, size, n in count(signal)))
 
 
 def figures(microstrain, rule, miner_damage):
     """Return the figures, and the slope-3 curve under which Miner's sum is as asked."""
-    valid = microstrain[~np.isnan(microstrain)]
-    cycles = count(valid * MPA_PER_MICROSTRAIN)
+    invalid, cycles = np.isnan(np.atleast_2d(microstrain)[0]), count(microstrain)
     constant = math.fsum(n * amplitude**3 for _, amplitude, n in cycles) / miner_damage
     log_damage = -math.inf
     for _, amplitude, n in cycles:
@@ -64,8 +64,8 @@ def figures(microstrain, rule, miner_damage):
         log_damage = q * np.logaddexp(log_damage / q, math.log(n / life))
     points = [[life, (constant / life) ** (1 / 3)] for life in (1e3, 1e6)]
     return {
-        "samples": len(valid),
-        "invalid_samples": len(microstrain) - len(valid),
+        "samples": int((~invalid).sum()),
+        "invalid_samples": int(invalid.sum()),
         "cycles": sum(n for _, _, n in cycles),
         "max_range_mpa": max(range_mpa for range_mpa, _, _ in cycles),
         "miner_damage": miner_damage,

@@ -7,7 +7,7 @@ import pytest
 from pydantic import ValidationError
 
 from strainwatch_core import Settings
-from strainwatch_core.derived import findley
+from strainwatch_core.derived import shear
 from strainwatch_core.derived.chain import DerivedChain
 from strainwatch_core.derived.settings import Combination, Rosette
 from tests.support.rosettes import along, microstrain, rosette, uniaxial
@@ -165,7 +165,7 @@ def test_findley_counts_a_proportional_history_as_the_peer_counts_its_sum():
 
 
 def test_findley_keeps_counting_through_an_oscillation_that_outgrows_the_residue(monkeypatch):
-    monkeypatch.setattr(findley, "RESIDUE_LIMIT", 64)
+    monkeypatch.setattr(shear, "RESIDUE_LIMIT", 64)
     monkeypatch.setattr("strainwatch_core.chain.RESIDUE_LIMIT", 64)
     load = np.linspace(5, 200, 300) * (-1) ** np.arange(300)
     chain = feed(new_chain(rosette(PLANES[2], findley_k=0)), microstrain(uniaxial(load, 45)))
@@ -178,7 +178,9 @@ def test_findley_keeps_counting_through_an_oscillation_that_outgrows_the_residue
 def test_the_figures_depend_neither_on_cuts_nor_on_saving(criterion):
     readings = np.array(microstrain([signal(2000, seed) for seed in (1, 2, 3)]))
     readings[1, [0, 700]] = np.nan
-    keys = {"zero": "first", "mean_stress": "goodman"}
+    readings[2, [63, 1500]] += 900
+    keys = {"members": [{"zero": "first"}] * 3, "mean_stress": "goodman"}
+    keys["spike_filter"] = {"jump_mpa": 100}
     whole = feed(new_chain(rosette(criterion, planes=6), **keys), readings)
     state = new_chain(rosette(criterion, planes=6), **keys).save()
     cuts = [0, 1, 2, 3, 64, 700, 701, 1333, 2000]
@@ -187,7 +189,38 @@ def test_the_figures_depend_neither_on_cuts_nor_on_saving(criterion):
         chain.load(state)
         state = feed(chain, readings[:, first:stop], first).save()
     assert chain.figures() == whole.figures()
-    assert (whole.figures().samples, whole.figures().invalid_samples) == (1998, 2)
+    figures = whole.figures()
+    assert (figures.samples, figures.invalid_samples, figures.spike_samples) == (1996, 2, 2)
+
+
+@pytest.mark.parametrize("criterion", PLANES + SIGNED[:1])
+@pytest.mark.parametrize("whose", ["own", "member's"])
+def test_a_spike_in_one_member_is_counted_on_no_plane(criterion, whose):
+    stress, spikes = signal(3000, 1, scale=8), np.arange(250, 3000, 500)
+    readings = microstrain(uniaxial(stress, 30))
+    readings[1][spikes] += 450
+    keys = {"spike_filter": {"jump_mpa": 80}}
+    keys = keys if whose == "own" else {"members": [{}, keys, {}]}
+    figures = feed(new_chain(rosette(criterion), **keys), readings).figures()
+    assert figures.spike_samples == 6
+    assert figures.miner_damage == pytest.approx(miner_by_peer(np.delete(stress, spikes))[1])
+
+
+@pytest.mark.parametrize("criterion", PLANES + SIGNED)
+@pytest.mark.parametrize(
+    ("mean", "static", "counted_mean"), [(-120, 0, 0), (-120, 150, 30), (90, 0, 90)]
+)
+def test_a_uniaxial_mean_is_corrected_as_on_an_aligned_gauge(criterion, mean, static, counted_mean):
+    chain = new_chain(rosette(criterion), mean_stress="goodman", static_stress_mpa=static)
+    feed(chain, microstrain(uniaxial(mean + 40 * np.cos(TURNS), 30)))
+    expected = 50 * (80 / (1 - counted_mean / 510) / 71) ** 3 / 2e6
+    assert chain.figures().miner_damage == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_steady_torque_is_no_mean_stress_for_cycles_of_shear():
+    chain = new_chain(rosette(PLANES[1]), mean_stress="goodman")
+    feed(chain, microstrain([0 * TURNS, 0 * TURNS, 60 + 20 * np.cos(TURNS)]))
+    assert chain.figures().miner_damage == pytest.approx(50 * (80 / 71) ** 3 / 2e6)
 
 
 def test_a_hot_spot_is_extrapolated_from_members_with_their_own_units_and_zeros():

@@ -6,6 +6,7 @@ import random
 import numpy as np
 import pytest
 
+from strainwatch.api.figures import GaugeDamage
 from strainwatch.assessment.stored import forecast_for
 from strainwatch.documents import Damage
 from strainwatch.errors import ConflictError, UserError
@@ -20,7 +21,7 @@ SIZE = 3000
 TENSOR = np.array([signal(SIZE, seed) for seed in (1, 2, 3)])
 READINGS = dict(zip(NAMES, microstrain(TENSOR), strict=True))
 SUM = {"gauges": ["a", "b"], "weights": [1.67, -0.67]}
-CRITERIA = ["critical-plane-normal", "critical-plane-findley", "signed-von-mises"]
+CRITERIA = [*(f"critical-plane-{of}" for of in ("normal", "shear", "findley")), "signed-von-mises"]
 
 
 @pytest.fixture
@@ -213,17 +214,20 @@ def test_a_new_derived_gauge_starts_with_what_its_members_have_raw(site):
 def test_a_recount_of_the_thinned_record_is_exact(site, early_thinning, criterion):
     """The twin has the final settings from the start, and is never recounted."""
     final = {"mean_stress": "goodman", "stress_factor": 1.5, "rule": "manson-halford"}
+    final["spike_filter"] = {"jump_mpa": 80, "max_samples": 2}
     put_members(site, zero="first")
     put_rosette(site, criterion)
     put_rosette(site, criterion, "twin", **final)
-    adjust(site, "b", "rezero", 12, 12)
+    adjust(site, "b", "rezero", 12, 12, stress_factor=-0.9)
     readings = {name: values.round(0) + 50 for name, values in READINGS.items()}
     readings["c"][[0, 500]] = 7999, np.nan
+    readings["a"][[300, 301, 501, 1700]] += 700
     send(site, apart(readings))
     put_rosette(site, criterion, **final)
     site.settle()
     status = site.gauge("r").status
     assert status.progress.thinned_valid
+    assert status.figures.spike_samples == 4
     assert not status.progress.coarse_samples
     exact = ("life_used", "miner_damage", "cycles", "samples", "invalid_samples")
     found, expected = ([getattr(site.figures(n), key) for key in exact] for n in ("r", "twin"))
@@ -270,6 +274,65 @@ def test_corrections_to_a_member_reach_the_derived_gauge(site):
     site.restart()
     site.settle()
     assert_counted(site, TENSOR[:, :2000], TENSOR[:, 2000:])
+
+
+def test_reversed_wiring_and_a_replacements_stress_factor_carry_over(site):
+    put_members(site)
+    site.put("b", unit="microstrain", stress_factor=-1.2)
+    put_rosette(site)
+    adjust(site, "b", "rezero", 20, 20, zero=0.0, stress_factor=2.4)
+    send(site, apart(READINGS | {"b": READINGS["b"] * np.where(np.arange(SIZE) < 2000, -1, 0.5)}))
+    assert_counted(site, TENSOR[:, :2000], TENSOR[:, 2000:])
+
+
+@pytest.mark.parametrize("late", [False, True])
+def test_a_members_first_reading_is_its_zero_also_if_another_joins_under_load(site, late):
+    put_members(site, zero="first")
+    site.put("c", unit="microstrain")
+    put_rosette(site)
+    stress = np.r_[np.zeros(100), 120 + signal(SIZE - 100, 1, scale=5)]
+    readings = np.add(microstrain(uniaxial(stress, 30)), [[400], [-250], [0]])
+    messages = apart(dict(zip(NAMES, readings, strict=True)))
+    at_rest, loaded = messages[:2], messages[3:]
+    send(site, loaded + at_rest if late else at_rest + loaded, restarts=late, batch=29)
+    assert site.figures("r").peak_stress_mpa == pytest.approx(stress.max())
+
+
+def test_sending_all_members_together_again_gives_a_new_gauge_their_thinned_past(site, monkeypatch):
+    def send_frames(size):
+        for first in range(0, SIZE, size):
+            channels = {name: v[first : first + size].tolist() for name, v in READINGS.items()}
+            site.send({"t0": T0 + first, "fs": 1, "channels": channels}, topic="strainwatch/s")
+
+    def is_warned():
+        return "import that period" in " ".join(GaugeDamage.stored(site.gauge("r")).warnings)
+
+    monkeypatch.setattr(compaction, "RAW_SAMPLES_KEPT", 400)
+    put_members(site)
+    send_frames(100)
+    put_rosette(site)
+    assert site.figures("r").samples <= 800
+    assert is_warned()
+    for size in (370, 1000):
+        send_frames(size)
+        assert_counted(site, TENSOR)
+    assert (site.gaps("r"), is_warned()) == ([], False)
+
+
+@pytest.mark.parametrize("size", [1, 100])
+def test_a_faster_member_leads_also_if_it_gives_each_readings_time(site, size):
+    put_members(site)
+    site.put("r", unit="microstrain", combination=SUM)
+    times = (np.arange(300) / 3).round(3)
+    send(site, [("a", window(np.zeros(51), 0, 51, fs=0.5))])
+    parts = [slice(0, 20), *(slice(at, at + size) for at in range(20, 300, size))]
+    fast = READINGS["b"][:300]
+    send(
+        site,
+        [("b", {"times": (T0 + times[p]).tolist(), "values": fast[p].tolist()}) for p in parts],
+    )
+    assert site.figures("r").samples == 300
+    assert site.figures("r").miner_damage == pytest.approx(miner_by_peer(0.21 * 0.67 * fast)[1])
 
 
 def test_samples_in_a_members_excluded_period_are_there_when_it_is_withdrawn(site):
@@ -351,7 +414,10 @@ def test_a_gauge_without_samples_can_change_its_members(site):
 @pytest.mark.parametrize(
     ("members", "own", "tensor", "said"),
     [
-        ({"stress_factor": -1}, {}, uniaxial(TENSOR[0], 0), "`stress_factor` of a, b, c"),
+        ({"stress_factor": 1.3}, {}, uniaxial(TENSOR[0], 0), "`stress_factor` of a, b, c"),
+        ({"stress_factor": -1}, {"stress_factor": -1}, uniaxial(TENSOR[0], 0), "twice"),
+        ({}, {"zero": "first"}, uniaxial(TENSOR[0], 0), "`zero` has no effect"),
+        ({"zero": 3}, {"zero": "first"}, uniaxial(TENSOR[0], 0), None),
         ({}, {"zero": 40}, uniaxial(TENSOR[0], 0), "`zero` has no effect"),
         ({}, {"youngs_modulus_mpa": 7e4}, uniaxial(TENSOR[0], 0), "modulus of a, b, c"),
         ({}, {"curve": "en1993:shear-100"}, uniaxial(TENSOR[0], 0), "for shear stress"),

@@ -11,6 +11,9 @@ from strainwatch_core._arrays import Floats, Ints
 AT, LOW, HIGH = range(3)
 """Columns of `legs`: the normal stress at a turning point, and its extremes on the way there."""
 
+SHEAR_ALONE = 0.0
+"""In place of Findley's weight on the shear."""
+
 
 @njit(cache=True)
 def resolve(rows: Floats, loads: Floats, signals: Floats) -> None:
@@ -46,13 +49,15 @@ def follow_path(mohr: Floats, step: float, anchor: Floats, moments: Floats) -> N
 
 
 @njit(cache=True)
-def findley_cycle(stack: Floats, legs: Floats, end: int, weight: float) -> tuple[float, float]:
+def _cycle(stack: Floats, legs: Floats, end: int, weight: float) -> tuple[float, float]:
     """Return the equivalent range and mean of the leg that ends at a point of the stack.
 
     Measured from the middle of its ends, half a period shows a sine's amplitude at any phase.
     """
     swing = stack[end] - stack[end - 1]
     middle = 0.5 * (legs[end, AT] + legs[end - 1, AT])
+    if weight == SHEAR_ALONE:
+        return abs(swing), middle
     amplitude = max(legs[end, HIGH] - middle, middle - legs[end, LOW])
     shear_mean = 0.5 * weight * (stack[end] + stack[end - 1])
     if swing * (legs[end, AT] - legs[end - 1, AT]) < 0.0:
@@ -61,7 +66,13 @@ def findley_cycle(stack: Floats, legs: Floats, end: int, weight: float) -> tuple
 
 
 @njit(cache=True)
-def count_findley(
+def open_cycles(stack: Floats, legs: Floats, first: int, weight: float, cycles: Floats) -> None:
+    for i in range(cycles.shape[1]):
+        cycles[0, i], cycles[1, i] = _cycle(stack, legs, first + 1 + i, weight)
+
+
+@njit(cache=True)
+def count_shear(
     shear: Floats,
     normal: Floats,
     times: Ints,
@@ -73,16 +84,16 @@ def count_findley(
     depth: int,
     cycles: Floats,
     cycle_times: Ints,
-) -> tuple[int, int, int]:
+) -> tuple[int, int, int, bool]:
     """Count the shear as `_counting.count` does, with the normal stress of each leg.
 
     `legs[depth]` has its extremes since the last turning point. Return (samples read, depth,
-    closed); reading stops when the stack is full.
+    closed, whether the stack changed); reading stops when the stack is full.
     """
-    closed = 0
+    closed, moved = 0, False
     for i in range(len(shear)):
         if depth == len(stack):
-            return i, depth, closed
+            return i, depth, closed, moved
         p, q = shear[i], normal[i]
         if np.isnan(p):
             continue
@@ -109,7 +120,7 @@ def count_findley(
             a, b, c = stack[top - 3], stack[top - 2], stack[top - 1]
             if not ((p >= b and a <= c) if b > c else (p <= b and a >= c)):
                 break
-            cycles[0, closed], cycles[1, closed] = findley_cycle(stack, legs, top - 1, weight)
+            cycles[0, closed], cycles[1, closed] = _cycle(stack, legs, top - 1, weight)
             cycle_times[closed] = stack_times[top - 1]
             closed += 1
             top -= 2
@@ -117,9 +128,9 @@ def count_findley(
             legs[top, LOW] = min(legs[top, LOW], legs[merged, LOW])
             legs[top, HIGH] = max(legs[top, HIGH], legs[merged, HIGH])
         stack[top], stack_times[top], legs[top, AT] = p, times[i], q
-        depth = top + 1
+        depth, moved = top + 1, True
         legs[depth] = q
-    return len(shear), depth, closed
+    return len(shear), depth, closed, moved
 
 
 @njit(cache=True)

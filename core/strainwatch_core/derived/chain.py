@@ -8,12 +8,13 @@ import numpy as np
 
 from strainwatch_core import _state
 from strainwatch_core._arrays import Floats, Ints, read_only
+from strainwatch_core._spikes import Despiker
 from strainwatch_core.chain import Chain
 from strainwatch_core.derived import criteria
-from strainwatch_core.derived.findley import FindleyChain
-from strainwatch_core.derived.members import Celsius, Mask, Members
+from strainwatch_core.derived.members import Celsius, Mask, Members, spike_jumps
 from strainwatch_core.derived.path import Path
 from strainwatch_core.derived.settings import Combination, Rosette
+from strainwatch_core.derived.shear import ShearChain
 from strainwatch_core.results import Figures, Outlook
 from strainwatch_core.settings import CALIBRATION, Settings
 
@@ -43,13 +44,17 @@ class DerivedChain:
         self.criterion = criteria.Criterion(derivation)
         self.path = Path(settings.gate_mpa, settings.stress_factor)
         self.unit_mpa = criteria.mpa_per_unit(derivation, settings, members)
-        kept = Settings.model_fields.keys() - CALIBRATION
+        kept = Settings.model_fields.keys() - {*CALIBRATION, "spike_filter"}
         in_mpa = Settings(unit="mpa", **{key: getattr(settings, key) for key in kept})
-        paired = self.criterion.findley_planes
-        self.chains: list[Chain] = [FindleyChain(in_mpa) for _ in range(paired)]
+        paired = self.criterion.shear_planes
+        self.chains: list[Chain] = [ShearChain(in_mpa) for _ in range(paired)]
         self.chains += [Chain(in_mpa) for _ in self.criterion.planes[paired:]]
         self._give_k()
         self._samples = self.invalid_samples = 0
+        self._despiker = Despiker()
+        self._jumps = spike_jumps(settings, members)
+        filters = [each.spike_filter for each in (settings, *members) if each.spike_filter]
+        self._longest_spike = max((each.max_samples for each in filters), default=0)
 
     @property
     def mpa_per_unit(self) -> float:
@@ -71,28 +76,44 @@ class DerivedChain:
         loads, valid = self.members.next_loads(readings, times_us, celsius)
         for first in range(0, len(valid), _SAMPLES_AT_A_TIME):
             part = slice(first, first + _SAMPLES_AT_A_TIME)
-            self._count(
+            self._take(
                 np.ascontiguousarray(loads[:, part]),
                 valid[part],
                 read_only(np.ascontiguousarray(times_us[part])),
                 None if sudden is None else sudden[part],
             )
 
-    def _count(self, loads: Floats, valid: Mask, times_us: Ints, sudden: Mask | None) -> None:
+    def _take(self, loads: Floats, valid: Mask, times_us: Ints, sudden: Mask | None) -> None:
         signals = self.criterion.signals(loads)
         valid = valid & self.within_limits(signals)
-        if invalid := len(valid) - int(np.count_nonzero(valid)):
-            signals[:, ~valid] = loads[:, ~valid] = np.nan
+        invalid = len(valid) - int(np.count_nonzero(valid))
         self._samples += len(valid) - invalid
         self.invalid_samples += invalid
-        seconds = iter(
-            self.criterion.second_signals(loads) if self.criterion.findley_planes else ()
-        )
+        if self._longest_spike:
+            # On the members: some plane or other would see a spike as just too small to remove.
+            sudden = (valid if sudden is None else sudden)[valid]
+            self._count_rows(
+                *self._despiker.sift(
+                    loads.T[valid], times_us[valid], sudden, self._jumps, self._longest_spike
+                )
+            )
+            return
+        if invalid:
+            signals[:, ~valid] = loads[:, ~valid] = np.nan
+        self._count(loads, signals, times_us)
+
+    def _count_rows(self, rows: Floats, times_us: Ints) -> None:
+        if len(times_us):
+            loads = np.ascontiguousarray(rows.T)
+            self._count(loads, self.criterion.signals(loads), read_only(times_us))
+
+    def _count(self, loads: Floats, signals: Floats, times_us: Ints) -> None:
+        seconds = iter(self.criterion.second_signals(loads) if self.criterion.shear_planes else ())
         for chain, signal in zip(self.chains, read_only(signals), strict=True):
-            if isinstance(chain, FindleyChain):
+            if isinstance(chain, ShearChain):
                 chain.feed_pair(signal, next(seconds), times_us)
             elif not chain._rests_through(signal):
-                chain._feed(signal, times_us, None, sudden)
+                chain._feed(signal, times_us, None, None)
         if (mohr := self.criterion.mohr(loads)) is not None:
             self.path.follow(mohr)
 
@@ -119,19 +140,22 @@ class DerivedChain:
         signal = self.criterion.signals(loads, slice(plane, plane + 1))[0]
         return self.chains[plane].to_stress(np.where(valid, signal, np.nan))
 
-    def fingerprint(self, zeros: Floats | None = None) -> int:
+    def fingerprint(self, calibration: Floats | None = None) -> int:
         members = self.members
-        zeros = members.zeros if zeros is None else zeros
-        return criteria.fingerprint(self._derivation, self._settings, members.settings, zeros)
+        calibration = members.calibration if calibration is None else calibration
+        return criteria.fingerprint(self._derivation, self._settings, members.settings, calibration)
 
     def rezero(
         self, zero: float | Literal["first"], stress_factor: float | None, member: int | None
     ) -> None:
-        """Go on with a new zero for one member, or for all. The step is no cycle."""
-        self.members.rezero(zero, member)
+        """Go on with a new zero and factor for a member, or the gauge. The step is no cycle."""
+        held = self._despiker
+        self._despiker = Despiker(spikes_removed=held.spikes_removed)
+        self._count_rows(held.spike_values, held.spike_times)
+        self.members.rezero(zero, stress_factor, member)
         self.path.lift()
         for chain in self.chains:
-            chain.rezero(0.0, stress_factor=stress_factor)
+            chain.rezero(0.0, stress_factor=stress_factor if member is None else None)
 
     def figures(self) -> Figures:
         plane = self.critical
@@ -139,7 +163,7 @@ class DerivedChain:
         worst: list[Any] = list(found[plane])
         for place in (_MINER, _PEAK, _OVERLOADS):
             worst[place] = max([each[place] for each in found])
-        spikes = self.chains[plane]._despiker.spikes_removed
+        spikes = self._despiker.spikes_removed
         overflows = max([chain._overflows for chain in self.chains])
         worst += [self._samples - spikes, self.invalid_samples, overflows, spikes]
         if isinstance(self._derivation, Combination):
@@ -166,7 +190,7 @@ class DerivedChain:
         fields = {name: getattr(owner, key) for name, (owner, key) in self._saved().items()}
         for i, chain in enumerate(self.chains):
             fields[f"plane{i}"] = np.frombuffer(chain.save(), np.uint8)
-            if isinstance(chain, FindleyChain):
+            if isinstance(chain, ShearChain):
                 fields[f"legs{i}"] = chain.legs[: chain._depth + 1]
         return _state.pack(fields)
 
@@ -177,20 +201,21 @@ class DerivedChain:
             setattr(owner, key, fields[name])
         for i, new in enumerate(self.chains):
             self.chains[i] = chain = new.restore(fields[f"plane{i}"].tobytes())
-            if isinstance(chain, FindleyChain):
+            if isinstance(chain, ShearChain):
                 chain.legs = fields[f"legs{i}"]
         self._give_k()
 
     def _saved(self) -> dict[str, tuple[object, str]]:
-        of_members = ("zeros", "since_us", "past_zeros", "is_settled")
+        of_members = ("calibration", "since_us", "past", "is_settled")
         return {
             "samples": (self, "_samples"),
             "invalid_samples": (self, "invalid_samples"),
             **{key: (self.members, key) for key in of_members},
             **{key: (self.path, key) for key in ("anchor", "moments")},
+            **{key: (self._despiker, key) for key in Despiker.__slots__},
         }
 
     def _give_k(self) -> None:
         for chain in self.chains:
-            if isinstance(chain, FindleyChain) and isinstance(self._derivation, Rosette):
-                chain.k = self._derivation.findley_k
+            if isinstance(chain, ShearChain) and self.criterion.findley_k is not None:
+                chain.use_findley(self.criterion.findley_k)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core.derived import _kernels, findley
+from strainwatch_core.derived import _kernels, shear
 from strainwatch_core.derived.members import gains
 from strainwatch_core.derived.settings import Combination, Rosette
 from strainwatch_core.settings import Settings
@@ -32,8 +32,9 @@ def _resolved(rows: Floats, loads: Floats) -> Floats:
 class Criterion:
     def __init__(self, derivation: Rosette | Combination) -> None:
         self.planes = [Plane(None)]
-        self.findley_planes = 0
-        """So many of the first planes have a second signal."""
+        self.shear_planes = 0
+        """So many of the first planes count shear, with a second signal of normal stress."""
+        self.findley_k: float | None = None
         self._signed: str | None = None
         self._mohr_rows: Floats | None = None
         if isinstance(derivation, Combination):
@@ -45,16 +46,19 @@ class Criterion:
             self._rows, _ = derivation._plane_rows(_OUTLINE_PLANES)
             return
         count = derivation.planes
-        normal, shear = derivation._plane_rows(count)
+        normal, along = derivation._plane_rows(count)
         self._rows = normal
         self.planes = [Plane(180 * i / count) for i in range(count)]
         if derivation.criterion != "critical-plane-normal":
             self.planes += [Plane(plane.angle_deg, inclined=True) for plane in self.planes]
-            on_shear = 2.0
+            self.shear_planes = count
             if derivation.criterion == "critical-plane-findley":
-                on_shear, on_normal = findley.scales(derivation.findley_k)
-                self.findley_planes, self._second_rows = count, on_normal * normal
-            self._rows = np.vstack([on_shear * shear, normal])
+                self.findley_k = derivation.findley_k
+                on_shear, on_normal = shear.findley_scales(self.findley_k)
+                self._second_rows = on_normal * normal
+            else:
+                on_shear, self._second_rows = 2.0, np.tile(2.0 * self._mohr_rows[0], (count, 1))
+            self._rows = np.vstack([on_shear * along, normal])
 
     def mohr(self, loads: Floats) -> Floats | None:
         """Return (σx + σy)/2, (σx − σy)/2 and τxy, if the members are a rosette."""
@@ -79,12 +83,13 @@ class Criterion:
         return _resolved(self._second_rows[planes], loads)
 
     def to_preserve(self, loads: Floats) -> Iterator[tuple[Floats, Floats | None]]:
-        """Yield, one at a time, each signal that thinning must keep, with its second one."""
+        """Yield each signal that thinning must keep, with any other whose extremes count."""
         if self._signed:
             yield self.signals(loads)[0], None
         for i in range(len(self._rows)):
             one = slice(i, i + 1)
-            second = self.second_signals(loads, one)[0] if i < self.findley_planes else None
+            has_second = self.findley_k is not None and i < self.shear_planes
+            second = self.second_signals(loads, one)[0] if has_second else None
             yield _resolved(self._rows[one], loads)[0], second
 
 
@@ -103,15 +108,19 @@ def _weights(
 
 
 def fingerprint(
-    derivation: Rosette | Combination, own: Settings, members: Sequence[Settings], zeros: Floats
+    derivation: Rosette | Combination,
+    own: Settings,
+    members: Sequence[Settings],
+    calibration: Floats,
 ) -> int:
     """Return a number that changes whenever the signals' turning points can move to other samples.
 
     Thinned segments store it, so what goes into it is part of the stored format.
     """
     weights = _weights(derivation, own, members)
+    zeros, ratios = calibration
     words: list[str] = []
-    numbers = [*(weights / np.abs(weights).max())]
+    numbers = [*(ratios * weights / np.abs(weights).max())]
     if isinstance(derivation, Rosette):
         words.append(derivation.criterion)
         numbers += [*derivation.angles_deg, derivation.poisson_ratio]

@@ -15,23 +15,42 @@ Celsius = Sequence[Floats | None]
 
 
 def gains(own: Settings, members: Sequence[Settings]) -> Floats:
-    """Return MPa for each member's unit. A member's stress factor is for its own detail."""
+    """Return MPa for each member's unit.
+
+    Of a member's stress factor, only the sign is about the sensor: it mends reversed wiring.
+    """
     modulus = own.youngs_modulus_mpa
-    return np.array([1.0 if m.unit == "mpa" else modulus * m._strain_per_unit() for m in members])
+    sizes = [1.0 if m.unit == "mpa" else modulus * m._strain_per_unit() for m in members]
+    signed: Floats = np.sign([m.stress_factor for m in members]) * sizes
+    return signed
 
 
-def given_zeros(own: Settings, members: Sequence[Settings]) -> Floats:
+def given_zeros(members: Sequence[Settings]) -> Floats:
     """NaN stands for "first"."""
-    return np.array([np.nan if "first" in (own.zero, m.zero) else m.zero for m in members])
+    return np.array([np.nan if m.zero == "first" else m.zero for m in members])
+
+
+def spike_jumps(own: Settings, members: Sequence[Settings]) -> Floats:
+    """Return the jump in each member's E·ε that makes a spike, by its filter or the gauge's own."""
+    jumps = np.array(
+        [
+            m.spike_filter.jump_mpa / abs(m.mpa_per_unit) if m.spike_filter else np.inf
+            for m in members
+        ]
+    )
+    own_jump = own.spike_filter.jump_mpa / abs(own.stress_factor) if own.spike_filter else np.inf
+    least: Floats = np.minimum(jumps * np.abs(gains(own, members)), own_jump)
+    return least
 
 
 class Members:
     def __init__(self, own: Settings, members: Sequence[Settings]) -> None:
         self.settings = members
-        self.zeros = given_zeros(own, members)
+        self.calibration: Floats = np.array([given_zeros(members), np.ones(len(members))])
+        """Each member's zero, and its stress factor over that of its settings."""
         self.since_us: Ints = np.empty(0, np.int64)
-        self.past_zeros: Floats = np.empty((0, len(members)))
-        """Each row held from its time on. Older samples are shown and thinned by these."""
+        self.past: Floats = np.empty((0, 2, len(members)))
+        """Each calibration held from its time on. Older samples are shown and thinned by these."""
         self._gains = gains(own, members)[:, None]
         self._factors = np.array([[m.mpa_per_unit] for m in members])
         self._statics = np.array([[m.static_stress_mpa] for m in members])
@@ -39,8 +58,13 @@ class Members:
         self._is_compensated = any(m.temperature for m in members)
         self.is_settled = False
 
-    def rezero(self, zero: float | Literal["first"], member: int | None) -> None:
-        self.zeros[slice(None) if member is None else member] = np.nan if zero == "first" else zero
+    def rezero(
+        self, zero: float | Literal["first"], stress_factor: float | None, member: int | None
+    ) -> None:
+        zeros, ratios = self.calibration
+        zeros[slice(None) if member is None else member] = np.nan if zero == "first" else zero
+        if member is not None and stress_factor is not None:
+            ratios[member] = stress_factor / self.settings[member].stress_factor
         self.is_settled = False
 
     def next_loads(self, readings: Floats, times_us: Ints, celsius: Celsius) -> tuple[Floats, Mask]:
@@ -51,7 +75,7 @@ class Members:
         values, first = self._compensated(readings, celsius), 0
         if not self.is_settled:
             first = self._settle(readings, values, times_us)
-        loads, valid = self._loads(values, self.zeros[:, None])
+        loads, valid = self._loads(values, self.calibration[..., None])
         valid[:first] = False
         return loads, valid
 
@@ -61,13 +85,12 @@ class Members:
         if not len(self.since_us):
             return self._gains * values, np.zeros(len(times_us), np.bool_)
         rows = self.since_us.searchsorted(times_us, "right") - 1
-        loads, valid = self._loads(values, self.past_zeros[rows.clip(0)].T)
+        loads, valid = self._loads(values, self.past[rows.clip(0)].transpose(1, 2, 0))
         return loads, valid & (rows >= 0)
 
-    def zeros_during(self, start_us: int, end_us: int) -> Floats:
-        """Return each set of zeros that held in a period."""
+    def calibrations_during(self, start_us: int, end_us: int) -> Floats:
         first, stop = self.since_us.searchsorted([start_us, end_us], "right")
-        return self.past_zeros[max(first - 1, 0) : stop] if stop else self.zeros[None]
+        return self.past[max(first - 1, 0) : stop] if stop else self.calibration[None]
 
     def _compensated(self, readings: Floats, celsius: Celsius) -> Floats:
         if not self._is_compensated:
@@ -77,7 +100,8 @@ class Members:
 
     def _settle(self, readings: Floats, values: Floats, times_us: Ints) -> int:
         """Return the first sample to which the zeros apply."""
-        unknown, first = np.isnan(self.zeros), 0
+        zeros = self.calibration[0]
+        unknown, first = np.isnan(zeros), 0
         if unknown.any():
             usable = np.logical_and.reduce(np.isfinite(values))
             for member in np.flatnonzero(unknown).tolist():
@@ -85,14 +109,15 @@ class Members:
             if not usable.any():
                 return len(usable)
             first = int(usable.argmax())
-            self.zeros[unknown] = values[unknown, first]
+            zeros[unknown] = values[unknown, first]
         self.since_us = np.append(self.since_us, times_us[first])
-        self.past_zeros = np.vstack([self.past_zeros, self.zeros])
+        self.past = np.concatenate([self.past, self.calibration[None]])
         self.is_settled = True
         return first
 
-    def _loads(self, values: Floats, zeros: Floats) -> tuple[Floats, Mask]:
+    def _loads(self, values: Floats, calibration: Floats) -> tuple[Floats, Mask]:
+        zeros, ratios = calibration
         with np.errstate(over="ignore", invalid="ignore"):
-            changes = values - zeros
+            changes = (values - zeros) * ratios
             valid = np.abs(self._statics + self._factors * changes) <= self._limits
             return np.ascontiguousarray(self._gains * changes), np.logical_and.reduce(valid)

@@ -27,10 +27,13 @@ def essential_samples(
     loads, valid = chain.past_loads(readings, times_us, celsius)
     loads /= chain.unit_mpa
     cuts = cuts | np.diff(valid, prepend=valid[0])
+    # Spikes are judged on the members, and past any invalid samples.
+    for values in [*loads, *np.where(valid, loads, np.nan)]:
+        cuts |= pieces(values, times_us, period_us, _ALL_FINITE, jump, after_jump)
+    starts = np.append(np.flatnonzero(cuts), len(cuts))
     keep = np.zeros(len(times_us), np.bool_)
     for signal, second in chain.criterion.to_preserve(loads):
-        begins = cuts | pieces(signal, times_us, period_us, _ALL_FINITE, jump, after_jump)
-        turns = essential(signal, np.append(np.flatnonzero(begins), len(signal)), resolution)
+        turns = essential(signal, starts, resolution)
         keep |= turns
         if second is not None:
             _kernels.mark_extremes(second, turns, keep)

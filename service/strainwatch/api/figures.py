@@ -12,6 +12,7 @@ from strainwatch.assessment.stored import recount
 from strainwatch.documents import Damage
 from strainwatch.errors import UserError, describe
 from strainwatch.ledger import Gap, Point, Progress
+from strainwatch.plausibility import late_start
 from strainwatch.settings import GaugeSettings
 from strainwatch.store import entries
 from strainwatch.store.gauges import Gauge
@@ -64,7 +65,7 @@ class GaugeDamage(Damage):
         progress: Progress,
         recomputing: Recomputing | None = None,
     ) -> Self:
-        return cls.of(
+        damage = cls.of(
             structure=gauge.structure,
             gauge=gauge.name,
             settings=settings,
@@ -80,6 +81,8 @@ class GaugeDamage(Damage):
             coarse_samples=progress.coarse_samples,
             recomputing=recomputing,
         )
+        damage.warnings += late_start(gauge.recipe, progress)
+        return damage
 
 
 class HistoryPoint(BaseModel):

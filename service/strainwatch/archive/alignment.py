@@ -17,7 +17,9 @@ from strainwatch.archive.segment import GAP_STEPS, Segment
 from strainwatch_ingest.samples import Samples
 
 _SAME_TIME_STEPS = 0.1
-_FASTER = 1.5
+_FASTER, _SURELY_FASTER = 1.5, 3.0
+_STEADY_SAMPLES = 16
+"""The usual step of fewer timed readings varies too much for the narrower margin."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,10 +72,12 @@ def newly_aligned(members: Sequence[Member]) -> Iterator[Segment]:
 
 def _fastest(members: Sequence[Member]) -> int:
     blocks = [(member.new or member.old)[-1].samples for member in members]
+    steps_us = [block.period_us or m.step_us for block, m in zip(blocks, members, strict=True)]
     lead = 0
     for i, block in enumerate(blocks):
-        step_us = blocks[lead].period_us or members[lead].step_us
-        if block.irregular_us is None and _FASTER * block.period_us < step_us:
+        is_steady = block.irregular_us is None or len(block) >= _STEADY_SAMPLES
+        margin = _FASTER if is_steady and block.period_us else _SURELY_FASTER
+        if 0 < margin * steps_us[i] < steps_us[lead]:
             lead = i
     return lead
 

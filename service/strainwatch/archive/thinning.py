@@ -51,7 +51,8 @@ def thin(
             counter, readings, times, celsius, cuts[:-1],
             period_us=MINUTE, resolution=resolution, jump=jump, after_jump=_AFTER_JUMP,
         )  # fmt: skip
-        marks = set(map(counter.fingerprint, counter.members.zeros_during(times[0], times[-1])))
+        calibrations = counter.members.calibrations_during(times[0], times[-1])
+        marks = set(map(counter.fingerprint, calibrations))
     kept = np.flatnonzero(keep)
     period_us = raw[-1].samples.period_us or (times[-1] - times[0]) / max(len(times) - 1, 1)
     return Segment(

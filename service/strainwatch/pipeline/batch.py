@@ -7,7 +7,8 @@ from sqlalchemy import Connection
 from strainwatch.archive.segment import Segment
 from strainwatch.pipeline import alerting
 from strainwatch.pipeline.live import LiveGauge
-from strainwatch.store import dead_letters, entries, gauges, segments
+from strainwatch.recipe import Recipe
+from strainwatch.store import dead_letters, entries, forecasts, gauges, segments
 from strainwatch.store.dead_letters import Letter
 
 
@@ -25,6 +26,20 @@ class Batch:
         """Call this before changing a gauge."""
         if live not in self.touched:
             self.touched[live] = live.gauge.stale_from_us
+
+    def set_recipe(self, live: LiveGauge, recipe: Recipe) -> None:
+        """Begin a recount from where the figures differ under it, if they do."""
+        gauge = live.gauge
+        self.touch(live)
+        gauge.recipe = recipe
+        live.recount = None
+        if (from_us := recipe.differs_from_us(gauge.counted_recipe)) is None:
+            gauge.counted_recipe = live.ledger.recipe = recipe
+            alerting.rearm(self.connection, live, self.now_us)
+        else:
+            live.mark_stale_since(self.connection, from_us)
+        gauges.save(self.connection, gauge)
+        forecasts.withdraw(self.connection, gauge.id)
 
     def store(self, live: LiveGauge, segment: Segment) -> None:
         self.rows.append(segments.row(live.gauge.id, segment))

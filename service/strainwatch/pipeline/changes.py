@@ -13,7 +13,7 @@ from strainwatch.pipeline.live import LiveGauge
 from strainwatch.pipeline.pipeline import Key, Pipeline
 from strainwatch.recipe import Adjustment, Recipe
 from strainwatch.settings import GaugeSettings
-from strainwatch.store import audit, forecasts, gauges, segments
+from strainwatch.store import audit, gauges, segments
 from strainwatch.times import END, MINUTE, to_iso
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
 
@@ -57,6 +57,7 @@ def set_settings(
         settings=settings,
         adjustments=live.gauge.recipe.adjustments if live else (),
         members=tuple(member.gauge.recipe for member in members),
+        **deriving.learnt_from(members),
     )
     had = live.gauge.recipe.settings.members if live else ()
     if live is None:
@@ -173,16 +174,7 @@ def _set_recipe(
     gauge = live.gauge
     if not accept_coarse:
         _refuse_what_the_archive_lacks(gauge, recipe)
-    batch.touch(live)
-    gauge.recipe = recipe
-    live.recount = None
-    if (from_us := recipe.differs_from_us(gauge.counted_recipe)) is None:
-        gauge.counted_recipe = live.ledger.recipe = recipe
-        alerting.rearm(batch.connection, live, batch.now_us)
-    else:
-        live.mark_stale_since(batch.connection, from_us)
-    gauges.save(batch.connection, gauge)
-    forecasts.withdraw(batch.connection, gauge.id)
+    batch.set_recipe(live, recipe)
     for name in pipeline.derived_from(batch, gauge.structure, gauge.name):
         derived = pipeline.get(batch, gauge.structure, name)
         old = derived.gauge.recipe
@@ -203,8 +195,7 @@ def _refuse_what_the_archive_lacks(gauge: gauges.Gauge, recipe: Recipe) -> None:
     thinned = gauge.status.progress.first_us is not None and (
         gauge.status.raw_from_us > gauge.status.progress.first_us + MINUTE or coarsest
     )
-    finer = recipe.settings.spike_filter and recipe.finest_jump() < gauge.recipe.finest_jump()
-    if thinned and finer:
+    if thinned and recipe.spike_jump() < gauge.recipe.finest_jump():
         raise ConflictError(
             f"the older record of {gauge.name!r} no longer shows spikes this small, so they would "
             "stay counted. Raise jump_mpa, or PUT the settings with ?accept_coarse=true"

@@ -1,15 +1,21 @@
 """Feeding a derived gauge from its members, in the transaction that stores their samples."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
-from strainwatch.archive import alignment
+import numpy as np
+
+from strainwatch.archive import alignment, placement
 from strainwatch.archive.alignment import Member
-from strainwatch.archive.segment import Segment
+from strainwatch.archive.likeness import Mask
+from strainwatch.archive.segment import Segment, stretches
+from strainwatch.ledger import Gap
 from strainwatch.pipeline import alerting, intake
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live import LiveGauge
-from strainwatch.store import segments
-from strainwatch.times import BEGINNING
+from strainwatch.store import entries, segments
+from strainwatch.times import BEGINNING, END
+from strainwatch_ingest.samples import Samples
 
 
 def take(
@@ -20,6 +26,8 @@ def take(
 ) -> None:
     """Add the samples that some members' new segments complete."""
     blocks = [segment.samples for member in members for segment in new.get(member, ())]
+    if not blocks:
+        return
     reach_us = alignment.reach_us(max(member.ledger.progress.step_us for member in members))
     period = (
         min(block.start_us for block in blocks) - reach_us,
@@ -40,11 +48,53 @@ def take(
         ]
         records.append(_member(member, old, own))
     for segment in alignment.newly_aligned(records):
-        batch.touch(live)
-        if segment.position_us <= live.ledger.progress.position_us:
-            _make_unique(batch, live, segment)
-        intake.add(batch, live, segment)
-        alerting.heard(batch.connection, live, batch.now_us)
+        _add(batch, live, segment)
+
+
+def fill(
+    batch: Batch, live: LiveGauge, members: Sequence[LiveGauge], sent: Sequence[Samples]
+) -> None:
+    """Fill gaps from samples of all members that came together, and that some of them had.
+
+    A thinned record cannot be joined, so this is the only way to give a derived gauge its past.
+    """
+    start_us, end_us = min(s.start_us for s in sent), max(s.end_us for s in sent)
+    if all(member.recent_since(start_us) is not None for member in members):
+        return
+    progress = live.ledger.progress
+    gaps = [
+        Gap(BEGINNING, progress.first_us or END),
+        *entries.gaps_in(batch.connection, live.gauge.id, start_us, end_us),
+        Gap(progress.last_us or END, END),
+    ]
+    if not any(gap.start_us < end_us and start_us < gap.end_us for gap in gaps):
+        return
+    thinned = [
+        segment.samples
+        for member in members
+        for segment in intake.stored_near(batch, member, start_us, end_us)
+        if segment.thinning
+    ]
+    stored = [segment.samples for segment in intake.stored_near(batch, live, start_us, end_us)]
+    records = [
+        _member(member, [], [Segment(block.start_us, block) for block in stretches(samples)])
+        for member, samples in zip(members, sent, strict=True)
+    ]
+    for segment in alignment.newly_aligned(records):
+        block = segment.samples
+        wanted = _within(block, gaps) & _within(block, thinned) & ~_within(block, stored)
+        for first, stop in placement.runs(wanted):
+            piece = block.cut(first, stop)
+            _add(batch, live, Segment(piece.start_us, piece))
+
+
+def learnt_from(members: Sequence[LiveGauge]) -> dict[str, Any]:
+    """Return the part of a derived gauge's recipe that its members' records decide."""
+    progresses = [member.ledger.progress for member in members]
+    return {
+        "first_zeros": tuple(progress.first_zero for progress in progresses),
+        "members_from_us": min((p.first_us for p in progresses if p.first_us), default=None),
+    }
 
 
 def begin(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
@@ -70,6 +120,25 @@ def begin(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
 
 def _member(live: LiveGauge, old: Sequence[Segment], new: Sequence[Segment]) -> Member:
     return Member(old, new, live.ledger.progress.step_us, live.ledger.chain.to_stress)
+
+
+def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:
+    times_us, slack_us = block.times_us(), block.period_us / 2
+    inside = np.zeros(len(block), np.bool_)
+    for period in periods:
+        first, stop = times_us.searchsorted(
+            [period.start_us - slack_us, period.end_us + slack_us + 1]
+        )
+        inside[first:stop] = True
+    return inside
+
+
+def _add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
+    batch.touch(live)
+    if segment.position_us <= live.ledger.progress.position_us:
+        _make_unique(batch, live, segment)
+    intake.add(batch, live, segment)
+    alerting.heard(batch.connection, live, batch.now_us)
 
 
 def _make_unique(batch: Batch, live: LiveGauge, segment: Segment) -> None:

@@ -32,6 +32,10 @@ class Receipt:
     set_aside_samples: int = 0
     """Their time cannot be right, or their gauge is derived. They are among the dead letters."""
 
+    @property
+    def refused_samples(self) -> int:
+        return self.conflicting_samples + self.set_aside_samples
+
     def add(self, other: "Receipt") -> None:
         for name in self.__slots__:
             setattr(self, name, getattr(self, name) + getattr(other, name))

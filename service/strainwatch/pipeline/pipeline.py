@@ -19,7 +19,7 @@ from strainwatch.store.dead_letters import Kind, Letter
 from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.payloads.decoding import Reply
-from strainwatch_ingest.samples import Channel
+from strainwatch_ingest.samples import Channel, Samples
 
 log = logging.getLogger(__name__)
 
@@ -62,6 +62,7 @@ class Pipeline:
             with self.database.write() as connection:
                 batch = Batch(connection, self.clock())
                 yield batch
+                self._tell_derived_gauges(batch)
                 batch.write()
         except BaseException as error:
             self.router = None
@@ -84,6 +85,19 @@ class Pipeline:
             self._note_reject(letter)
         if batch.alerts_raised:
             self.on_outbox()
+
+    def _tell_derived_gauges(self, batch: Batch) -> None:
+        """Pass on how a member's record begins, which late data and recounts can change."""
+        for member in list(batch.touched):
+            gauge, progress = member.gauge, member.ledger.progress
+            if member.told == (beginning := (progress.first_us, progress.first_zero)):
+                continue
+            member.told = beginning
+            for name in self.derived_from(batch, gauge.structure, gauge.name):
+                live = self.get(batch, gauge.structure, name)
+                learnt = deriving.learnt_from(self.members_of(batch, live))
+                if (recipe := live.gauge.recipe.replace(**learnt)) != live.gauge.recipe:
+                    batch.set_recipe(live, recipe)
 
     def enter(self, batch: Batch, structure: str) -> None:
         """Keep other workers off a structure until the commit. A single service has none."""
@@ -140,15 +154,22 @@ class Pipeline:
             else:
                 unknown.append(channel)
         new: dict[LiveGauge, list[Segment]] = {}
+        sent: dict[LiveGauge, Samples] = {}
         waiting: dict[Key, None] = {}
+        duplicates, refused = receipt.duplicate_samples, receipt.refused_samples
         for live, channel in known:
             added = intake.take(batch, live, channel, received_us, receipt)
-            if added and (names := self.derived_from(batch, channel.structure, channel.gauge)):
+            if names := self.derived_from(batch, channel.structure, channel.gauge):
                 new.setdefault(live, []).extend(added)
+                sent[live] = channel.samples
                 waiting |= {(channel.structure, name): None for name in names}
+        repeats = receipt.duplicate_samples > duplicates and receipt.refused_samples == refused
         for structure, name in waiting:
             live = self.get(batch, structure, name)
-            deriving.take(batch, live, self.members_of(batch, live), new)
+            members = self.members_of(batch, live)
+            deriving.take(batch, live, members, new)
+            if repeats and all(sent.get(member) for member in members):
+                deriving.fill(batch, live, members, [sent[member] for member in members])
         return unknown
 
     def _users_of_temperature(self, batch: Batch, channel: Channel) -> list[LiveGauge]:

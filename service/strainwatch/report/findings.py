@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from strainwatch.plausibility import warnings_for
+from strainwatch.plausibility import late_start, warnings_for
 from strainwatch.report.content import Report, Row, Section
 from strainwatch.report.wording import count, duration, number
 from strainwatch.times import HOUR, SECOND
@@ -53,7 +53,9 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
     if silence_us := _silence_us(row, report):
         yield f"Nothing was measured in the last {duration(silence_us)} up to the period's end."
     members = [member.settings for member in section.after.recipe.members]
-    yield from (text.replace("`", "") for text in warnings_for(row.settings, figures, members))
+    warnings = warnings_for(row.settings, figures, members)
+    warnings += late_start(section.after.recipe, progress)
+    yield from (text.replace("`", "") for text in warnings)
     for member, what in _faults_of_members(row, report):
         yield f"Alert on the member {member}: {what}, so this gauge's figures may be wrong."
     for alert in report.alerts.get(row.gauge, ()):

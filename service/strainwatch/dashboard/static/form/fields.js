@@ -52,13 +52,6 @@ export function settingsFields(settings, { curves, rules, materials }, rebuild) 
     );
   }
 
-  function membersZero() {
-    const options = [["0", "Each member's own"], ["first", "The first valid reading"]];
-    const oninput = ({ target }) => (settings.zero = parsed(target.value));
-    const control = select(options, settings.zero === "first" ? "first" : "0", { name: "zero", oninput });
-    return field("Zero", control, "Unit and calibration are set on the members.");
-  }
-
   const derived = Boolean(derivationOf(settings));
   const named = (entries, name) => entries.find((entry) => entry.name === name);
   const names = (entries) => plain(entries.map((entry) => entry.name));
@@ -96,7 +89,7 @@ export function settingsFields(settings, { curves, rules, materials }, rebuild) 
     )),
     group("Source", derivationFields(settings, rebuild)),
     group("Reading", grid(
-      derived ? membersZero() : [
+      !derived && [
         choice("unit", "Unit", plain(["microstrain", "strain", "mpa", "mv/v", "counts", "nm"]), { fallback: "microstrain" }),
         input("zero", "Zero", { fallback: 0, hint: 'The reading at the static stress, or "first".' }),
       ],

@@ -10,7 +10,7 @@ const SIGNAL_FAULTS = ["flat_line", "clipped", "mostly_invalid"];
 
 const link = (structure, name) => h("a", { href: gaugeLink(structure, name) }, name);
 
-/** A signal's faults raise alerts on the member alone, though they spoil the derived figures too. */
+/** The derived gauge's own alert does not say which member is faulty. */
 export const loadMembers = (structure, settings) =>
   Promise.all((derivationOf(settings)?.gauges ?? []).map(async (name) => {
     const [own, alerts] = await Promise.all([
@@ -32,12 +32,12 @@ export const memberCautions = (structure, members) =>
       h("p.caution", h("strong", `${metric(fault.metric)[0]} on member `, link(structure, name), "."),
         " The figures below rest on its readings, and may be wrong.")));
 
-export function memberFacts(structure, { rosette, combination, zero }, members) {
+export function memberFacts(structure, { rosette, combination }, members) {
   const share = rosette
     ? { "Angle>": (i) => `${rosette.angles_deg[i]}°` }
     : { "Weight>": (i) => String(combination.weights[i]) };
   const reading = ({ settings: s }) =>
-    `${s.unit}, zero ${zero === "first" ? zero : s.zero}${s.temperature ? `, compensated by ${s.temperature.channel}` : ""}`;
+    `${s.unit}, zero ${s.zero}${s.stress_factor < 0 ? ", reversed" : ""}${s.temperature ? `, compensated by ${s.temperature.channel}` : ""}`;
   const [criterion, counts] = CRITERIA[rosette?.criterion] ?? [];
   return [
     table([...members.keys()], {
@@ -53,6 +53,6 @@ export function memberFacts(structure, { rosette, combination, zero }, members) 
           ["Poisson's ratio", String(rosette.poisson_ratio)],
         ])
       : h("p", "The members' stresses are multiplied by their weights and added, sample by sample."),
-    note("The members' calibration, exclusions and re-zeros carry over. Their stress factor, static stress, material and curve do not. Time that any member lacks is a gap."),
+    note("The members' calibration, spike filters, exclusions and re-zeros carry over. The size of their stress factor, their static stress, material and curve do not. Time that any member lacks is a gap."),
   ];
 }
