@@ -24,7 +24,8 @@ def _probe(service: Service, gauge: int, samples: int, due_s: float) -> tuple[fl
     path = f"/api/v1/structures/{service.fleet.structure(gauge)}/gauges/g{gauge}/damage"
     reads_s = []
     while time.perf_counter() < due_s + _GIVE_UP_S:
-        time.sleep(_POLL_S)
+        # Else a service that lags would be asked more, and lag more.
+        time.sleep(max(_POLL_S, (time.perf_counter() - due_s) / 4))
         began = time.perf_counter()
         seen = service.http.get(path).raise_for_status().json()["samples"]
         reads_s.append(time.perf_counter() - began)
@@ -47,7 +48,7 @@ def hold(gauges: int = 2000, channels: int = 1, seconds: int = 600) -> None:
         start = int(time.time())
         rig.publish(fleet.json_messages(range(start - 1, start)))
         first, empty_bytes = service.wait_for(gauges * RATE_HZ), rig.stored_bytes()
-        with closing(Publisher(rig.port)) as publisher, ThreadPoolExecutor(4) as pool:
+        with closing(Publisher(rig.port)) as publisher, ThreadPoolExecutor(32) as pool:
             for tick in range(seconds * _TICKS):
                 second, phase = divmod(tick, _TICKS)
                 due_s = first.at_s + tick / _TICKS

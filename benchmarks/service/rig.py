@@ -40,9 +40,12 @@ class Service:
 
     def progress(self) -> Progress:
         self.yardstick.measure()
+        counted = self._metric('samples_total{outcome="new"}')
+        return Progress(time.perf_counter(), counted, sum(self.process.cpu_times()[:2]))
+
+    def _metric(self, name: str) -> int:
         text = self.http.get("/metrics").raise_for_status().text
-        counted = text.split('strainwatch_samples_total{outcome="new"} ')[1].split()[0]
-        return Progress(time.perf_counter(), int(float(counted)), sum(self.process.cpu_times()[:2]))
+        return int(float(text.split(f"\nstrainwatch_{name} ")[1].split()[0]))
 
     def wait_for(self, samples: int) -> Progress:
         """Return when this process has committed so many samples."""
@@ -54,6 +57,10 @@ class Service:
         return now
 
     def check_counted(self, samples_each: int) -> None:
+        """A message that the broker sent again behind newer ones shows only after a recount."""
+        deadline = time.perf_counter() + PATIENCE_S
+        while self._metric("recomputing_gauges") and time.perf_counter() < deadline:
+            time.sleep(0.1)
         counts: list[int] = []
         for structure in {self.fleet.structure(g) for g in range(self.fleet.gauges)}:
             page = self.http.get(f"/api/v1/structures/{structure}/gauges?limit=10000")
