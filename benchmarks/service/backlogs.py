@@ -106,7 +106,8 @@ def rosettes(gauges: int = 96, channels: int = 3, seconds: int = 600) -> None:
     fleet = Fleet(gauges, channels)
     plain = _catch_up(fleet, seconds).cpu_s_per_sample
     print(f"  a plain gauge: {plain * RATE_HZ * 1e6:.0f} µs of CPU a second")
-    for planes in (18, 36):
-        trio = 3 * _catch_up(replace(fleet, planes=planes), seconds).cpu_s_per_sample
+    for planes, stress in ((18, "normal"), (18, "shear"), (18, "findley"), (36, "normal")):
+        derived = replace(fleet, planes=planes, criterion=f"critical-plane-{stress}")
+        ratio = 3 * _catch_up(derived, seconds).cpu_s_per_sample / plain
         target = " (target 25 at most)" if planes == 18 else ""
-        print(f"  {planes} planes, with the three members: {trio / plain:.1f} plain gauges{target}")
+        print(f"  {planes} planes, {stress}, with its members: {ratio:.1f} plain gauges{target}")

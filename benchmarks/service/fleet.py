@@ -47,6 +47,7 @@ class Fleet:
     """Gauges in one message."""
     planes: int = 0
     """If not 0, every three gauges are also a rosette with so many planes."""
+    criterion: str = "critical-plane-normal"
 
     @property
     def rosettes(self) -> int:
@@ -63,6 +64,7 @@ class Fleet:
         for g in range(0, 3 * self.rosettes, 3):
             members = [f"g{g + i}" for i in range(3)]
             keys = f"gauges = {members}, angles_deg = [0, 45, 90], planes = {self.planes}"
+            keys += f', criterion = "{self.criterion}"'
             tables.append(f"{table(g, f'r{g}')}rosette = {{{keys}}}\n")
         return "".join(tables)
 

@@ -94,8 +94,7 @@ def adjust(pipeline: Pipeline, /, key: Key, actor: str, **asked: Any) -> Adjustm
         recipe = live.gauge.recipe
         if len(recipe.adjustments) >= MAX_ADJUSTMENTS:
             raise ConflictError(f"a gauge can have {MAX_ADJUSTMENTS} adjustments; merge some")
-        derived = pipeline.derived_from(batch, *key)
-        affected = [live, *(pipeline.get(batch, key[0], name) for name in derived)]
+        affected = [live, *pipeline.dependants(batch, [live])]
         for edge, later in (("start_us", 0), ("end_us", MINUTE)):
             if any(_cuts_a_thinned_minute(batch, each, asked[edge]) for each in affected):
                 asked[edge] = asked[edge] // MINUTE * MINUTE + later
@@ -175,8 +174,7 @@ def _set_recipe(
     if not accept_coarse:
         _refuse_what_the_archive_lacks(gauge, recipe)
     batch.set_recipe(live, recipe)
-    for name in pipeline.derived_from(batch, gauge.structure, gauge.name):
-        derived = pipeline.get(batch, gauge.structure, name)
+    for derived in pipeline.dependants(batch, [live]):
         old = derived.gauge.recipe
         pairs = zip(old.settings.members, old.members, strict=True)
         new = old.replace(members=[recipe if n == gauge.name else each for n, each in pairs])

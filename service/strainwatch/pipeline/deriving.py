@@ -1,7 +1,7 @@
 """Feeding a derived gauge from its members, in the transaction that stores their samples."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,14 +18,46 @@ from strainwatch.times import BEGINNING, END
 from strainwatch_ingest.samples import Samples
 
 
+class Arrival(NamedTuple):
+    """What a message brought for a member."""
+
+    sent: Samples
+    new: list[Segment]
+    receipt: intake.Receipt
+
+
 def take(
+    batch: Batch,
+    live: LiveGauge,
+    members: Sequence[LiveGauge],
+    arrivals: Mapping[LiveGauge, Arrival],
+) -> None:
+    learn(batch, live, members)
+    came = {member: arrivals[member] for member in members if member in arrivals}
+    _join(batch, live, members, {member: arrival.new for member, arrival in came.items()})
+    if (
+        len(came) == len(members)
+        and any(each.receipt.duplicate_samples for each in came.values())
+        and all(each.sent and not each.receipt.refused_samples for each in came.values())
+    ):
+        _fill(batch, live, members, [arrival.sent for arrival in came.values()])
+
+
+def learn(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
+    """Follow how the members' records begin, which late data and recounts can change."""
+    recipe, learnt = live.gauge.recipe, learnt_from(members)
+    if any(getattr(recipe, key) != value for key, value in learnt.items()):
+        batch.set_recipe(live, recipe.replace(**learnt))
+
+
+def _join(
     batch: Batch,
     live: LiveGauge,
     members: Sequence[LiveGauge],
     new: Mapping[LiveGauge, Sequence[Segment]],
 ) -> None:
     """Add the samples that some members' new segments complete."""
-    blocks = [segment.samples for member in members for segment in new.get(member, ())]
+    blocks = [segment.samples for own in new.values() for segment in own]
     if not blocks:
         return
     reach_us = alignment.reach_us(max(member.ledger.progress.step_us for member in members))
@@ -51,7 +83,7 @@ def take(
         _add(batch, live, segment)
 
 
-def fill(
+def _fill(
     batch: Batch, live: LiveGauge, members: Sequence[LiveGauge], sent: Sequence[Samples]
 ) -> None:
     """Fill gaps from samples of all members that came together, and that some of them had.

@@ -27,8 +27,6 @@ class LiveGauge:
         """Where the recount began."""
         self.stale_again_us = END
         """Where the record has changed behind the recount."""
-        self.told = self.ledger.progress.first_us, self.ledger.progress.first_zero
-        """What the gauges that are derived from this one know of its beginning."""
         self._recent: list[Segment] = []
         self._complete_from_us = END
         self.reload_recent(connection)

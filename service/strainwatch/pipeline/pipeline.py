@@ -2,11 +2,10 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
-from strainwatch.archive.segment import Segment
 from strainwatch.errors import UserError
 from strainwatch.pipeline import compaction, deriving, intake, thermometers
 from strainwatch.pipeline.batch import Batch
@@ -19,7 +18,7 @@ from strainwatch.store.dead_letters import Kind, Letter
 from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.payloads.decoding import Reply
-from strainwatch_ingest.samples import Channel, Samples
+from strainwatch_ingest.samples import Channel
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +61,6 @@ class Pipeline:
             with self.database.write() as connection:
                 batch = Batch(connection, self.clock())
                 yield batch
-                self._tell_derived_gauges(batch)
                 batch.write()
         except BaseException as error:
             self.router = None
@@ -85,19 +83,6 @@ class Pipeline:
             self._note_reject(letter)
         if batch.alerts_raised:
             self.on_outbox()
-
-    def _tell_derived_gauges(self, batch: Batch) -> None:
-        """Pass on how a member's record begins, which late data and recounts can change."""
-        for member in list(batch.touched):
-            gauge, progress = member.gauge, member.ledger.progress
-            if member.told == (beginning := (progress.first_us, progress.first_zero)):
-                continue
-            member.told = beginning
-            for name in self.derived_from(batch, gauge.structure, gauge.name):
-                live = self.get(batch, gauge.structure, name)
-                learnt = deriving.learnt_from(self.members_of(batch, live))
-                if (recipe := live.gauge.recipe.replace(**learnt)) != live.gauge.recipe:
-                    batch.set_recipe(live, recipe)
 
     def enter(self, batch: Batch, structure: str) -> None:
         """Keep other workers off a structure until the commit. A single service has none."""
@@ -136,6 +121,15 @@ class Pipeline:
             self.derived[structure] = by_member
         return by_member.get(name, ())
 
+    def dependants(self, batch: Batch, members: Iterable[LiveGauge]) -> list[LiveGauge]:
+        """Return the gauges that are derived from any of some others."""
+        keys = dict.fromkeys(
+            (member.gauge.structure, name)
+            for member in members
+            for name in self.derived_from(batch, member.gauge.structure, member.gauge.name)
+        )
+        return [self.get(batch, *key) for key in keys]
+
     def members_of(self, batch: Batch, live: LiveGauge) -> list[LiveGauge]:
         gauge = live.gauge
         return [self.get(batch, gauge.structure, name) for name in gauge.recipe.settings.members]
@@ -153,23 +147,19 @@ class Pipeline:
                 thermometers.take(batch, users, channel, received_us, receipt)
             else:
                 unknown.append(channel)
-        new: dict[LiveGauge, list[Segment]] = {}
-        sent: dict[LiveGauge, Samples] = {}
-        waiting: dict[Key, None] = {}
-        duplicates, refused = receipt.duplicate_samples, receipt.refused_samples
+        arrivals: dict[LiveGauge, deriving.Arrival] = {}
         for live, channel in known:
-            added = intake.take(batch, live, channel, received_us, receipt)
-            if names := self.derived_from(batch, channel.structure, channel.gauge):
-                new.setdefault(live, []).extend(added)
-                sent[live] = channel.samples
-                waiting |= {(channel.structure, name): None for name in names}
-        repeats = receipt.duplicate_samples > duplicates and receipt.refused_samples == refused
-        for structure, name in waiting:
-            live = self.get(batch, structure, name)
-            members = self.members_of(batch, live)
-            deriving.take(batch, live, members, new)
-            if repeats and all(sent.get(member) for member in members):
-                deriving.fill(batch, live, members, [sent[member] for member in members])
+            if not self.derived_from(batch, channel.structure, channel.gauge):
+                intake.take(batch, live, channel, received_us, receipt)
+                continue
+            own = Receipt()
+            added = intake.take(batch, live, channel, received_us, own)
+            receipt.add(own)
+            earlier = arrivals[live].new if live in arrivals else []
+            arrivals[live] = deriving.Arrival(channel.samples, earlier + added, own)
+        if arrivals:
+            for live in self.dependants(batch, arrivals):
+                deriving.take(batch, live, self.members_of(batch, live), arrivals)
         return unknown
 
     def _users_of_temperature(self, batch: Batch, channel: Channel) -> list[LiveGauge]:

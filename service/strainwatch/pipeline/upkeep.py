@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from strainwatch.pipeline import alerting, compaction, recount
+from strainwatch.pipeline import alerting, compaction, deriving, recount
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.intake import Receipt
 from strainwatch.pipeline.live import LiveGauge
@@ -64,6 +64,8 @@ def _take_turn(pipeline: Pipeline, batch: Batch, key: Key, deadline: float) -> N
             pipeline.needs_upkeep[key] = None
         elif live.gauge.stale_from_us is not None:
             recount.step(batch, live, deadline)
+            for derived in pipeline.dependants(batch, [live]):
+                deriving.learn(batch, derived, pipeline.members_of(batch, derived))
         else:
             is_member = bool(pipeline.derived_from(batch, *key))
             if compaction.is_due(live.gauge.status, is_member):
