@@ -2,10 +2,18 @@
 
 import time
 
+import psutil
+
+
+def _stolen_and_worked_s() -> tuple[float, float]:
+    times = psutil.cpu_times()
+    return getattr(times, "steal", 0.0), times.user + times.system
+
 
 class Yardstick:
     def __init__(self) -> None:
         self._times_s: list[float] = []
+        self._since = _stolen_and_worked_s()
 
     def measure(self) -> None:
         began = time.thread_time()
@@ -13,7 +21,10 @@ class Yardstick:
         self._times_s.append(time.thread_time() - began)
 
     def read(self) -> str:
-        """Return the mean since the last reading."""
+        """Return the mean since the last reading, and the share of CPU time that the host took."""
         self.measure()
         times_s, self._times_s = self._times_s, []
-        return f"yardstick {1000 * sum(times_s) / len(times_s):.2f} ms"
+        before, self._since = self._since, _stolen_and_worked_s()
+        stolen_s, worked_s = (now - then for now, then in zip(self._since, before, strict=True))
+        stolen = stolen_s / max(stolen_s + worked_s, 1e-9)
+        return f"yardstick {1000 * sum(times_s) / len(times_s):.2f} ms, {stolen:.0%} stolen"
