@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.service.fleet import RATE_HZ, Fleet
 from benchmarks.service.publisher import Publisher
-from benchmarks.service.rig import Service, fresh_rig
+from benchmarks.service.rig import PATIENCE_S, Service, fresh_rig
 
 _TICKS = 50
 _PROBE_EVERY_TICKS = 13  # shares no factor with _TICKS, so that probes visit the whole second
@@ -20,17 +20,19 @@ def _probe(service: Service, gauge: int, samples: int, due_s: float) -> tuple[fl
     """Return the time until the samples show, and that of each read.
 
     The clock starts when the message was due, so a publisher that is held up hides no delay.
+    Probes take turns, oldest first. Else a service that lags would be asked more, and lag more.
     """
     path = f"/api/v1/structures/{service.fleet.structure(gauge)}/gauges/g{gauge}/damage"
     reads_s = []
+    read_at_s = due_s + _POLL_S
     while time.perf_counter() < due_s + _GIVE_UP_S:
-        # Else a service that lags would be asked more, and lag more.
-        time.sleep(max(_POLL_S, (time.perf_counter() - due_s) / 4))
+        time.sleep(max(read_at_s - time.perf_counter(), 0))
         began = time.perf_counter()
         seen = service.http.get(path).raise_for_status().json()["samples"]
         reads_s.append(time.perf_counter() - began)
         if seen >= samples:
             break
+        read_at_s = time.perf_counter() + _POLL_S
     return time.perf_counter() - due_s, reads_s
 
 
@@ -48,7 +50,7 @@ def hold(gauges: int = 2000, channels: int = 1, seconds: int = 600) -> None:
         start = int(time.time())
         rig.publish(fleet.json_messages(range(start - 1, start)))
         first, empty_bytes = service.wait_for(gauges * RATE_HZ), rig.stored_bytes()
-        with closing(Publisher(rig.port)) as publisher, ThreadPoolExecutor(32) as pool:
+        with closing(Publisher(rig.port)) as publisher, ThreadPoolExecutor(1) as pool:
             for tick in range(seconds * _TICKS):
                 second, phase = divmod(tick, _TICKS)
                 due_s = first.at_s + tick / _TICKS
@@ -67,7 +69,10 @@ def hold(gauges: int = 2000, channels: int = 1, seconds: int = 600) -> None:
                         f"  at {second + 1} s: {resident_mb:.0f} MB (target under 600, level); "
                         f"{service.yardstick.read()}"
                     )
-        last = service.wait_for(gauges * (seconds + 1) * RATE_HZ)
+        sent = gauges * (seconds + 1) * RATE_HZ
+        behind_s = (sent - service.progress().samples) / gauges / RATE_HZ
+        print(f"  at the end: {behind_s:.1f} s of signal still to count")
+        last = service.wait_for(sent, patience_s=PATIENCE_S + 3 * behind_s)
         service.check_counted((seconds + 1) * RATE_HZ)
         per_gauge_day = (rig.stored_bytes() - empty_bytes) / gauges * 86400 / seconds
     visible_s = [probe.result()[0] for probe in probes]

@@ -47,9 +47,9 @@ class Service:
         text = self.http.get("/metrics").raise_for_status().text
         return int(float(text.split(f"\nstrainwatch_{name} ")[1].split()[0]))
 
-    def wait_for(self, samples: int) -> Progress:
+    def wait_for(self, samples: int, patience_s: float = PATIENCE_S) -> Progress:
         """Return when this process has committed so many samples."""
-        deadline = time.perf_counter() + PATIENCE_S
+        deadline = time.perf_counter() + patience_s
         while (now := self.progress()).samples < samples:
             if now.at_s > deadline:
                 raise RuntimeError(f"only {now.samples:,} of {samples:,} samples were counted")
