@@ -12,13 +12,15 @@ from strainwatch_core import Figures
 from strainwatch_core.derived.chain import RosetteFigures
 from strainwatch_core.settings import CALIBRATION
 
+TURNING = 0.3
+"""Above this non-proportionality, the principal directions are said to turn."""
+
 _FEWEST_SAMPLES = 100
 _INVALID_SHARE = 0.25
 _TINY_MPA = 0.01
 _OFFSET_MPA = 50.0
 _OFFSET_RANGES = 5.0
 _NOISE_GAIN = 10.0
-_TURNING = 0.3
 _NEAR_SHEAR = -0.7
 _LATE_US = MINUTE
 
@@ -59,8 +61,9 @@ def _about_members(settings: GaugeSettings, members: Sequence[GaugeSettings]) ->
     for key in CALIBRATION:
         given = getattr(settings, key) != GaugeSettings.model_fields[key].default
         # A structure's defaults can say "first" for all, and a member still have its own zero.
-        others = [m.zero for m in members if m.zero] if settings.zero == "first" else []
-        if given and (names := differing(key, *others * (key == "zero"))):
+        is_first = key == "zero" and settings.zero == "first"
+        own_zeros = [member.zero for member in members if member.zero and is_first]
+        if given and (names := differing(key, *own_zeros)):
             yield f"`{key}` has no effect on a derived gauge: set it on {names}."
     for key, harmless in (("stress_factor", (1, -1)), ("static_stress_mpa", (0,))):
         if names := differing(key, *harmless):
@@ -84,7 +87,7 @@ def _about_the_criterion(settings: GaugeSettings, figures: Figures) -> Iterator[
             "The curve is for shear stress, and the criterion gives an equivalent normal "
             "stress. Use critical-plane-shear, with half the `stress_factor`."
         )
-    if rosette._is_signed and (figures.non_proportionality or 0) > _TURNING:
+    if rosette._is_signed and (figures.non_proportionality or 0) > TURNING:
         yield (
             "The principal directions turn, which a signed criterion cannot follow: its damage "
             "may be far too low or too high. Use a critical-plane criterion."

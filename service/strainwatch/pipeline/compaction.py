@@ -10,7 +10,7 @@ from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live import LiveGauge
 from strainwatch.store import entries, segments, temperatures
 from strainwatch.store.gauges import Status
-from strainwatch.times import BEGINNING, DAY, END
+from strainwatch.times import BEGINNING, DAY
 
 RAW_SAMPLES_KEPT = 100_000
 RAW_SEGMENTS_KEPT = 1_000
@@ -42,11 +42,7 @@ def step(batch: Batch, live: LiveGauge, is_member: bool) -> None:
     end_us = old[-1].samples.end_us
     recipe = gauge.counted_recipe
     progress = live.ledger.progress
-    gaps = [
-        Gap(BEGINNING, progress.first_us or END),
-        *entries.gaps_in(connection, gauge.id, old[0].samples.start_us, end_us),
-        Gap(progress.last_us or END, END),
-    ]
+    gaps = live.uncounted_in(connection, old[0].samples.start_us, end_us)
     after_gaps = _after_gaps(old, gaps)
     for run in _runs(old, after_gaps):
         follows_on = run[0].position_us not in after_gaps

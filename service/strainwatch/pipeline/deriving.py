@@ -13,8 +13,8 @@ from strainwatch.ledger import Gap
 from strainwatch.pipeline import alerting, intake
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live import LiveGauge
-from strainwatch.store import entries, segments
-from strainwatch.times import BEGINNING, END
+from strainwatch.store import segments
+from strainwatch.times import BEGINNING
 from strainwatch_ingest.samples import Samples
 
 
@@ -93,12 +93,7 @@ def _fill(
     start_us, end_us = min(s.start_us for s in sent), max(s.end_us for s in sent)
     if all(member.recent_since(start_us) is not None for member in members):
         return
-    progress = live.ledger.progress
-    gaps = [
-        Gap(BEGINNING, progress.first_us or END),
-        *entries.gaps_in(batch.connection, live.gauge.id, start_us, end_us),
-        Gap(progress.last_us or END, END),
-    ]
+    gaps = live.uncounted_in(batch.connection, start_us, end_us)
     if not any(gap.start_us < end_us and start_us < gap.end_us for gap in gaps):
         return
     thinned = [

@@ -4,7 +4,7 @@ from sqlalchemy import Connection
 
 from strainwatch.archive import placement
 from strainwatch.archive.segment import Segment
-from strainwatch.ledger import Ledger, Progress
+from strainwatch.ledger import Gap, Ledger, Progress
 from strainwatch.store import alerts, entries, segments
 from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, END, SECOND
@@ -49,6 +49,15 @@ class LiveGauge:
     def recent_since(self, start_us: int) -> list[Segment] | None:
         """Return the segments from a time on, if all of them are in memory."""
         return self._recent if start_us >= self._complete_from_us else None
+
+    def uncounted_in(self, connection: Connection, start_us: int, end_us: int) -> list[Gap]:
+        """Return the time before the record, its gaps that reach into a period, and all after."""
+        progress = self.ledger.progress
+        return [
+            Gap(BEGINNING, progress.first_us or END),
+            *entries.gaps_in(connection, self.gauge.id, start_us, end_us),
+            Gap(progress.last_us or END, END),
+        ]
 
     def note_raw(self, segment: Segment) -> None:
         status = self.gauge.status

@@ -5,10 +5,10 @@ from typing import Self
 
 from strainwatch.assessment.planes import PlaneDamage, planes_of
 from strainwatch.ledger import Ledger
+from strainwatch.plausibility import TURNING
 from strainwatch_core.derived.chain import RosetteFigures
 
 _PROPORTIONAL = 0.1
-_TURNING = 0.3
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class StressState:
                 "phase. Rare loads weigh little in this figure."
             )
         check = f"{'another' if self.planes else 'a'} critical-plane criterion"
-        if value <= _TURNING:
+        if value <= TURNING:
             return (
                 "Partly non-proportional: the principal stresses turn or change their ratio "
                 f"somewhat. If this detail sets an inspection date, check it with {check}."
