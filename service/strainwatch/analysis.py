@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from strainwatch.documents import Damage
-from strainwatch.errors import UserError, describe
+from strainwatch.errors import UserError, validated
 from strainwatch.recipe import Recipe
 from strainwatch.settings import DERIVATIONS, GaugeSettings
 from strainwatch.thermometry import Temperatures
@@ -28,19 +27,12 @@ class Analysis:
     """What a report needs, if one was asked for."""
 
 
-def _validated(keys: Mapping[str, Any]) -> GaugeSettings:
-    try:
-        return GaugeSettings.model_validate(keys)
-    except ValidationError as error:
-        raise UserError(f"invalid settings: {describe(error.errors())}") from error
-
-
 def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
     """Return the settings, in the column's own unit where they name none."""
     if column.gauge_unit == "celsius":
         raise UserError(f"{column.label!r} is a temperature. Choose a gauge with --column.")
     stated = {"unit": column.gauge_unit} if column.gauge_unit else {}
-    settings = _validated({**stated, **keys})
+    settings = validated(GaugeSettings, {**stated, **keys}, "settings")
     if column.gauge_unit not in (None, settings.unit):
         raise UserError(
             f"the file has {column.label!r} in {column.unit}, but the settings say "
@@ -65,7 +57,7 @@ def member_columns(keys: Mapping[str, Any], chosen: Sequence[str]) -> Sequence[s
     """Return the columns to read. For a derived gauge they are, or stand for, its members."""
     if not any(keys.get(key) is not None for key in DERIVATIONS):
         return chosen
-    members = _validated(keys).members
+    members = validated(GaugeSettings, keys, "settings").members
     if not chosen or sorted(chosen) == sorted(members):
         return members
     if len(chosen) != len(members) or set(chosen) & set(members):
@@ -83,7 +75,11 @@ def _recipes(record: Record, keys: Mapping[str, Any]) -> list[tuple[str, Recipe]
         return [(column.gauge, Recipe(settings=each)) for column, each in pairs]
     of_the_whole = {**dict.fromkeys(DERIVATIONS), "stress_factor": 1.0, "spike_filter": None}
     members = [Recipe(settings=each.replace(**of_the_whole)) for each in settings]
-    own = settings[0] if len({each.unit for each in settings}) == 1 else _validated(keys)
+    own = (
+        settings[0]
+        if len({each.unit for each in settings}) == 1
+        else validated(GaugeSettings, keys, "settings")
+    )
     name = "rosette" if own.rosette else "combination"
     return [(name, Recipe(settings=own, members=tuple(members)))]
 

@@ -1,7 +1,12 @@
 """Errors that a user can mend. Each says what is wrong, where, and what to do next."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from pydantic import BaseModel
+
+M = TypeVar("M", bound="BaseModel")
 
 
 class UserError(Exception):
@@ -34,3 +39,13 @@ def describe(errors: Iterable[Mapping[str, Any]]) -> str:
     return "; ".join(
         f"{field}: {cause}" if field else cause for field, cause in field_errors(errors)
     )
+
+
+def validated(model: type[M], keys: Mapping[str, Any], what: str) -> M:
+    """Return a user's document, or raise a `UserError` that names its faults."""
+    from pydantic import ValidationError  # too slow for every command's start-up
+
+    try:
+        return model.model_validate(keys)
+    except ValidationError as error:
+        raise UserError(f"invalid {what}: {describe(error.errors())}") from None

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from strainwatch.cli.file_options import option
-from strainwatch.errors import UserError, describe
+from strainwatch.errors import UserError, validated
 
 if TYPE_CHECKING:
     from strainwatch.programmes import BlocksAnswer
@@ -29,7 +29,6 @@ def blocks(
     as_json: Annotated[bool, option("json", "Print JSON.")] = False,
 ) -> None:
     """Give the damage and remaining life of a block programme, rule by rule."""
-    from pydantic import ValidationError
 
     from strainwatch.programmes import BlocksRequest, compare, damage_curves
     from strainwatch.settings_file import read_keys
@@ -38,10 +37,7 @@ def blocks(
         raise UserError(f"--plot writes SVG, so name it {plot.with_suffix('.svg')}")
     given = {"curve": curve, "rules": rule, "repeat": repeat, "blocks": [*map(_block, block or ())]}
     keys = (read_keys(file) if file else {}) | {key: value for key, value in given.items() if value}
-    try:
-        request = BlocksRequest.model_validate(keys)
-    except ValidationError as error:
-        raise UserError(f"invalid programme: {describe(error.errors())}") from None
+    request = validated(BlocksRequest, keys, "programme")
     answer = compare(request)
     if plot:
         try:

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 
 from strainwatch.cli.file_options import option
-from strainwatch.errors import UserError, describe
+from strainwatch.errors import UserError, validated
 
 if TYPE_CHECKING:
     from strainwatch.combined_loading import CriterionOutcome
@@ -47,7 +47,6 @@ def combined(
     as_json: Annotated[bool, option("json", "Print JSON.")] = False,
 ) -> None:
     """Give the utilisation and life under combined normal and shear stress, by criterion."""
-    from pydantic import ValidationError
 
     from strainwatch.combined_loading import CombinedRequest, compare_criteria
     from strainwatch.settings_file import read_keys
@@ -70,10 +69,7 @@ def combined(
         raise UserError("give --bending-limit and --torsion-limit, or a FILE that holds them.")
     if isinstance(keys.setdefault("limits", {}), dict):
         keys["limits"] |= {key: value for key, value in limits.items() if value is not None}
-    try:
-        request = CombinedRequest.model_validate(keys)
-    except ValidationError as error:
-        raise UserError(f"invalid loading: {describe(error.errors())}") from None
+    request = validated(CombinedRequest, keys, "loading")
     answer = compare_criteria(request)
     if as_json:
         typer.echo(answer.model_dump_json(indent=2))

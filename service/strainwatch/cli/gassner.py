@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from strainwatch.cli.file_options import option
-from strainwatch.errors import UserError, describe
+from strainwatch.errors import UserError, validated
 
 if TYPE_CHECKING:
     from strainwatch.settings import GaugeSettings
@@ -82,7 +82,6 @@ def gassner(
 
 
 def _gauge(settings: Path | None, curve: str | None) -> "GaugeSettings":
-    from pydantic import ValidationError
 
     from strainwatch.settings import GaugeSettings
     from strainwatch.settings_file import read_keys
@@ -90,10 +89,7 @@ def _gauge(settings: Path | None, curve: str | None) -> "GaugeSettings":
     keys = (read_keys(settings) if settings else {}) | ({"curve": curve} if curve else {})
     if "curve" not in keys:
         raise UserError("an S-N curve is needed: give --curve en1993:71, say, or --settings.")
-    try:
-        return GaugeSettings.model_validate(keys)
-    except ValidationError as error:
-        raise UserError(f"invalid settings: {describe(error.errors())}") from error
+    return validated(GaugeSettings, keys, "settings")
 
 
 def _read(file: Path) -> tuple[list[float], list[float]]:
