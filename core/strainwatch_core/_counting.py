@@ -198,6 +198,15 @@ def _look_up_times(
         where[k] = times[place]
 
 
+@njit(cache=True, nogil=True, inline="always")
+def note_charge(range_mpa: float, mean_mpa: float, charges: Floats, row: int, paid: Floats) -> int:
+    """Write a half cycle that has ended, with the part that is paid for. Return the next row."""
+    charges[row, 0], charges[row, 1] = range_mpa, mean_mpa
+    charges[row, 2], charges[row, 3] = paid[0], paid[1]
+    paid[0] = paid[1] = 0.0
+    return row + 1
+
+
 @njit(cache=True, nogil=True)
 def _close_cycles(
     points: Floats,
@@ -211,7 +220,10 @@ def _close_cycles(
     cycles: Floats,
     cycle_times: Ints,
     closed: int,
-) -> tuple[int, int]:
+    charges: Floats | None,
+    charged: int,
+    paid: Floats,
+) -> tuple[int, int, int]:
     """Push each point d, after closing each cycle b, c that lies within its neighbours a and d.
 
     Most of the time goes on mispredicted branches. So the top of the stack and the coming
@@ -226,8 +238,13 @@ def _close_cycles(
     coming = sign * points[0]
     for k in range(np.uint64(found)):
         d, coming = coming, -sign * points[k + _ONE]
+        if charges is not None and k > 0:
+            charged = note_charge(b + c, 0.5 * sign * (b - c), charges, charged, paid)
         while d >= b and a >= c and top >= _THREE:
             span, middle = b + c, 0.5 * sign * (b - c)
+            if charges is not None:
+                charged = note_charge(span, middle, charges, charged, paid)
+                paid[0], paid[1] = a + b, 0.5 * sign * (b - a)
             if times is not None:
                 cycle_times[out] = stack_times[top - _ONE]
             top -= _TWO
@@ -240,7 +257,7 @@ def _close_cycles(
             stack_times[top] = point_times[k]
         top += _ONE
         z, a, b, c, sign = a, b, c, d, -sign
-    return int(np.int64(top)), int(np.int64(out))
+    return int(np.int64(top)), int(np.int64(out)), charged
 
 
 @njit(cache=True, nogil=True)
@@ -255,16 +272,23 @@ def count(
     cycles: Floats,
     cycle_times: Ints,
     closed: int,
-) -> tuple[int, int, int, int]:
-    """Count by the four-point method. Return (samples read, depth, closed, invalid samples).
+    charges: Floats | None,
+    paid: Floats,
+) -> tuple[int, int, int, int, int]:
+    """Count by the four-point method. Return (samples read, depth, closed, charged, invalid).
 
     Each closed cycle's range and mean go into the two rows of `cycles`, from column `closed` on;
     its time is that of its later turning point. Counting stops early, with nothing lost, when
     the stack or `cycles` might not hold the next sample's result.
+
+    `charges` gets a row for each half cycle that ends, by a reversal or by closing a loop: see
+    `_charging`. It needs three rows for each column of `cycles`, and one for each free place in
+    the stack. `paid` is the range and mean at which the last half cycle was charged before.
     """
     done, depth, invalid = _first_swing(readings, times, scale, gate, stack, stack_times, depth)
     points = np.empty(min(len(readings), CHUNK) + 2)
     where = np.empty(len(points), np.int64)
+    charged = 0
     while done < len(readings):
         size = min(CHUNK, len(stack) - depth, 2 * (cycles.shape[1] - closed) - depth)
         if size <= 0:
@@ -280,12 +304,12 @@ def count(
         invalid += skipped
         if times is not None:
             _look_up_times(chunk, times[done:], scale, points[:found], where, stack_times[depth])
-        depth, closed = _close_cycles(
+        depth, closed, charged = _close_cycles(
             points, found, times, where, rising,
-            stack, stack_times, depth, cycles, cycle_times, closed,
+            stack, stack_times, depth, cycles, cycle_times, closed, charges, charged, paid,
         )  # fmt: skip
         done += len(chunk)
-    return done, depth, closed, invalid
+    return done, depth, closed, charged, invalid
 
 
 SHORT = 1 << 14
@@ -304,11 +328,14 @@ def count_short(
     cycles: Floats,
     cycle_times: Ints,
     closed: int,
-) -> tuple[int, int, int, int]:
+    charges: Floats | None,
+    paid: Floats,
+) -> tuple[int, int, int, int, int]:
     """Like `count`, but keeps the lock."""
     return count(
-        readings, times, scale, gate, stack, stack_times, depth, cycles, cycle_times, closed
-    )
+        readings, times, scale, gate,
+        stack, stack_times, depth, cycles, cycle_times, closed, charges, paid,
+    )  # fmt: skip
 
 
 BRIEF = 2000

@@ -1,7 +1,9 @@
 """The stored form of a chain's state.
 
-Version 1 is the bytes `SWS`, the version, and a zlib stream, whose checksum guards it. The stream
-is one line of JSON with the scalars and each array's name, type and shape, then the arrays' bytes.
+It is the bytes `SWS`, the version, and a zlib stream, whose checksum guards it. The stream is one
+line of JSON with the scalars and each array's name, type and shape, then the arrays' bytes.
+
+In version 1 the rule's state has only the closed cycles, and the curve is given by its name alone.
 """
 
 import json
@@ -12,7 +14,7 @@ from typing import Any
 import numpy as np
 
 _MAGIC = b"SWS"
-_VERSION = 1
+_VERSION = 2
 
 
 def pack(fields: dict[str, Any]) -> bytes:
@@ -39,7 +41,7 @@ def unpack(state: bytes) -> dict[str, Any]:
     except zlib.error as error:
         raise ValueError(f"the saved state is damaged: {error}") from None
     header = json.loads(line)
-    fields: dict[str, Any] = header["scalars"]
+    fields: dict[str, Any] = header["scalars"] | {"version": state[3]}
     offset = 0
     for name, dtype, shape in header["arrays"]:
         array = np.frombuffer(body, dtype, math.prod(shape), offset)

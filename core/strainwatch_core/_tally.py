@@ -1,38 +1,21 @@
 """What is kept of the cycles counted so far."""
 
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from strainwatch_core import _weighing
 from strainwatch_core._arrays import Floats, Ints
 from strainwatch_core.counting import Cycles
+from strainwatch_core.damage_model import DamageModel
 from strainwatch_core.results import DamagingCycle, Histogram, Spectrum
-from strainwatch_core.rules.base import Detail, Loading
-from strainwatch_core.settings import Settings
-
-
-class Scales(Detail):
-    """A gauge's detail, with its rule."""
-
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self.rule = settings.rule
-        self.gate_mpa = settings.gate_mpa
-        self.initial_life_used = settings.initial_life_used
-
-
-scales_for = lru_cache(maxsize=1024)(Scales)
-"""Gauges with the same settings share one object."""
+from strainwatch_core.rules.base import Loading
 
 
 @dataclass(slots=True)
 class Tally:
     """Sums of a fixed size, however long the stream."""
 
-    rule_state: Floats
     totals: Floats = field(default_factory=lambda: np.zeros(_weighing.TOTALS))
     spectrum: Floats = field(default_factory=lambda: np.zeros((_weighing.LEVELS, 5)))
     matrix: Floats = field(default_factory=lambda: np.zeros((0, _weighing.RANGE_BINS)))
@@ -43,18 +26,17 @@ class Tally:
 
     def copy(self) -> "Tally":
         return Tally(
-            self.rule_state.copy(), self.totals.copy(), self.spectrum.copy(), self.matrix.copy(),
+            self.totals.copy(), self.spectrum.copy(), self.matrix.copy(),
             self.first_row, self.range_damage.copy(), self.worst.copy(), self.worst_times.copy(),
         )  # fmt: skip
 
-    def add(self, cycles: Cycles, times_us: Ints, scales: Scales) -> None:
+    def add(self, cycles: Cycles, times_us: Ints, model: DamageModel) -> None:
         if not len(times_us):
             return
-        loading = scales.weigh(cycles.range_mpa, cycles.mean_mpa, cycles.count)
-        scales.rule._apply(self.rule_state, loading, scales)
+        loading = model.weigh(cycles.range_mpa, cycles.mean_mpa, cycles.count)
         while not _weighing.record(
             cycles.range_mpa, cycles.mean_mpa, cycles.count, loading.amplitude_mpa, loading.life,
-            times_us, scales.correction, scales.branches, scales.limit_amplitude_mpa,
+            times_us, model.correction, model.branches, model.limit_amplitude_mpa,
             self.totals, self.spectrum, self.matrix, self.first_row, self.range_damage,
             self.worst, self.worst_times,
         ):  # fmt: skip
@@ -72,46 +54,16 @@ class Tally:
         wider[first - self.first_row :][: len(self.matrix)] = self.matrix
         self.matrix = wider
 
-    def assess(self, residue: Floats, scales: Scales, closed_peak_mpa: float) -> tuple[float, ...]:
-        """Return the figures up to `overloads`, as they would be with the open cycles added."""
-        blocks = np.empty((6, max(len(residue), _weighing.LEVELS)))
-        sums = _weighing.with_open_cycles(
-            residue, scales.gate_mpa, scales.correction, scales.branches, scales.ultimate_mpa,
-            scales.limit_amplitude_mpa, self.totals, self.spectrum, blocks,
-        )  # fmt: skip
-        return self._figures(sums, blocks, scales, closed_peak_mpa)
-
-    def assess_with(self, halves: Cycles, scales: Scales) -> tuple[float, ...]:
-        """Like `assess`, for half cycles that are no plain residue, and so have no peak stress."""
-        blocks = np.empty((6, max(len(halves), _weighing.LEVELS)))
-        sums = _weighing.with_halves(
-            halves.range_mpa, halves.mean_mpa, 0.0, scales.correction, scales.branches,
-            scales.ultimate_mpa, scales.limit_amplitude_mpa, self.totals, self.spectrum, blocks,
-        )  # fmt: skip
-        return self._figures(sums, blocks, scales, 0.0)
-
-    def _figures(
-        self, sums: tuple[Any, ...], blocks: Floats, scales: Scales, closed_peak_mpa: float
-    ) -> tuple[float, ...]:
-        used, halves, miner, cycles, max_range_mpa, peak_mpa, overloads = sums
-        rule, state, initial = scales.rule, self.rule_state.copy(), scales.initial_life_used
-        opened = Loading(blocks[3, :halves], blocks[4, :halves], blocks[5, :halves])
-        rule._apply(state, opened, scales)
-        levels = Loading(blocks[0, :used], blocks[1, :used], blocks[2, :used])
-        life_used, damage = rule._assess(state, levels, scales, initial)
-        peak_mpa = max(peak_mpa, closed_peak_mpa)
-        return life_used, damage, initial + miner, cycles, max_range_mpa, peak_mpa, overloads
-
     def levels(self) -> Loading:
         blocks = np.empty((3, _weighing.LEVELS))
         return Loading(*blocks[:, : _weighing.levels(self.spectrum, blocks)])
 
-    def summary(self, scales: Scales) -> Spectrum:
+    def summary(self, model: DamageModel) -> Spectrum:
         levels, totals = self.levels(), self.totals.tolist()
         used = self.spectrum[:, _weighing.COUNT] > 0
-        ranges = 2.0 * scales.on_curve(levels.amplitude_mpa)
-        _, amplitude_mpa, _, slope = scales.branches[0].tolist()
-        has_share = totals[_weighing.CYCLES] and scales.limit_amplitude_mpa < np.inf
+        ranges = 2.0 * model.on_curve(levels.amplitude_mpa)
+        _, amplitude_mpa, _, slope = model.branches[0].tolist()
+        has_share = totals[_weighing.CYCLES] and model.limit_amplitude_mpa < np.inf
         return Spectrum(
             range_mpa=ranges[::-1],
             count=self.spectrum[used, _weighing.COUNT][::-1],

@@ -32,6 +32,17 @@ LOWEST_LEVEL_MPA = 1e-3
 WORST_KEPT = 10
 
 
+@njit(cache=True, inline="always")
+def weigh_one(
+    range_mpa: float, mean_mpa: float, correction: Correction, branches: Floats, ultimate_mpa: float
+) -> tuple[float, float]:
+    """Return a cycle's fully reversed amplitude and its life. An overload has N = 1."""
+    if abs(mean_mpa) + 0.5 * range_mpa >= correction[2]:
+        return ultimate_mpa, 1.0
+    amplitude_mpa = reversed_amplitude(0.5 * range_mpa, mean_mpa, correction)
+    return amplitude_mpa, life(curve_amplitude(amplitude_mpa, correction), branches)
+
+
 @njit(cache=True)
 def weigh(
     ranges: Floats,
@@ -42,14 +53,9 @@ def weigh(
     amplitudes: Floats,
     lives: Floats,
 ) -> None:
-    """Fill in each cycle's fully reversed amplitude and its life. An overload has N = 1."""
+    """Fill in each cycle's fully reversed amplitude and its life."""
     for i in range(len(ranges)):
-        amplitude = 0.5 * ranges[i]
-        if abs(means[i]) + amplitude >= correction[2]:
-            amplitudes[i], lives[i] = ultimate_mpa, 1.0
-        else:
-            amplitudes[i] = reversed_amplitude(amplitude, means[i], correction)
-            lives[i] = life(curve_amplitude(amplitudes[i], correction), branches)
+        amplitudes[i], lives[i] = weigh_one(ranges[i], means[i], correction, branches, ultimate_mpa)
 
 
 @njit(cache=True)
@@ -127,62 +133,40 @@ def levels(spectrum: Floats, blocks: Floats) -> int:
 
 @njit(cache=True)
 def with_open_cycles(
-    residue: Floats,
-    gate_mpa: float,
-    correction: Correction,
-    branches: Floats,
-    ultimate_mpa: float,
-    limit_amplitude_mpa: float,
-    totals: Floats,
-    spectrum: Floats,
-    blocks: Floats,
-) -> tuple[int, int, float, float, float, float, float]:
-    """Try the residue's half cycles, as `with_halves` does."""
+    residue: Floats, gate_mpa: float, overload_mpa: float, totals: Floats
+) -> tuple[float, float, float, float]:
+    """Return the cycles, largest range, peak stress and overloads, with the residue's halves."""
     halves = max(len(residue) - 1, 0)
     if halves == 1 and abs(residue[1] - residue[0]) < gate_mpa:
         halves = 0
-    ranges, means = np.empty(halves), np.empty(halves)
+    max_range, peak, overloads = totals[MAX_RANGE], 0.0, totals[OVERLOADS]
     for i in range(halves):
-        ranges[i] = abs(residue[i + 1] - residue[i])
-        means[i] = 0.5 * (residue[i] + residue[i + 1])
-    peak = 0.0
+        size = abs(residue[i + 1] - residue[i])
+        max_range = max(max_range, size)
+        if abs(0.5 * (residue[i] + residue[i + 1])) + 0.5 * size >= overload_mpa:
+            overloads += 0.5
     for stress in residue:
         peak = max(peak, abs(stress))
-    return with_halves(
-        ranges, means, peak, correction, branches, ultimate_mpa, limit_amplitude_mpa,
-        totals, spectrum, blocks,
-    )  # fmt: skip
+    return totals[CYCLES] + 0.5 * halves, max_range, peak, overloads
 
 
 @njit(cache=True)
 def with_halves(
     ranges: Floats,
     means: Floats,
-    peak: float,
     correction: Correction,
     branches: Floats,
     ultimate_mpa: float,
-    limit_amplitude_mpa: float,
     totals: Floats,
-    spectrum: Floats,
-    blocks: Floats,
-) -> tuple[int, int, float, float, float, float, float]:
-    """Try half cycles on copies of the sums.
-
-    The first three rows of `blocks` get the levels, and the other three the half cycles. Return
-    how many there are of each; then Miner's sum, cycles, largest range, peak stress and overloads.
-    """
-    halves = len(ranges)
-    counts, amplitudes, lives = blocks[3], blocks[4], blocks[5]
-    counts[:halves] = 0.5
-    weigh(ranges, means, correction, branches, ultimate_mpa, amplitudes, lives)
-    sums, trial = totals.copy(), spectrum.copy()
-    _add_to_sums(
-        ranges, means, counts, amplitudes, lives,
-        correction, branches, limit_amplitude_mpa, sums, trial,
-    )  # fmt: skip
-    used = levels(trial, blocks)
-    return used, halves, sums[MINER], sums[CYCLES], sums[MAX_RANGE], peak, sums[OVERLOADS]
+) -> tuple[float, float, float, float]:
+    """Return Miner's sum, the cycles, the largest range and the overloads, with some halves."""
+    miner, max_range, overloads = totals[MINER], totals[MAX_RANGE], totals[OVERLOADS]
+    for i in range(len(ranges)):
+        miner += 0.5 / weigh_one(ranges[i], means[i], correction, branches, ultimate_mpa)[1]
+        max_range = max(max_range, ranges[i])
+        if abs(means[i]) + 0.5 * ranges[i] >= correction[2]:
+            overloads += 0.5
+    return miner, totals[CYCLES] + 0.5 * len(ranges), max_range, overloads
 
 
 @njit(cache=True)

@@ -9,11 +9,14 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strainwatch_core import _counting, _state, _weighing
+from strainwatch_core import _counting, _outlook, _state, _weighing
+from strainwatch_core._accumulator import Accumulator
 from strainwatch_core._arrays import Floats, Ints, as_signal, read_only
 from strainwatch_core._spikes import Despiker, Mask
-from strainwatch_core._tally import Tally, scales_for
+from strainwatch_core._tally import Tally
 from strainwatch_core.counting import Cycles, half_cycles
+from strainwatch_core.curves import Curve
+from strainwatch_core.damage_model import model_for
 from strainwatch_core.results import Figures, Histogram, Outlook, Spectrum
 from strainwatch_core.settings import Settings
 
@@ -24,6 +27,8 @@ gets here, and the limit keeps its time and storage linear."""
 _CYCLES_AT_A_TIME = 1 << 15
 _SPARE_POINTS = 256
 """Room that the stack keeps between windows: a service holds thousands of chains."""
+
+NO_CHARGES: Floats = np.empty((0, 4))
 
 _ERROR_MARKS = (6999.0, 7999.0, 9999.0, 99999.0, 999999.0)
 _SAVED = ("zero", "stress_factor", "samples", "invalid_samples", "overflows", "closed_peak_mpa")
@@ -43,8 +48,11 @@ class Chain:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._scales = scales_for(settings)
-        self._tally = Tally(settings.rule._new_state())
+        self._model = model_for(settings)
+        self._tally = Tally()
+        self._accumulator = Accumulator(self._model)
+        self._paid: Floats = np.zeros(2)
+        """The range and mean at which the last half cycle was charged before it grew, or zeros."""
         self._stack: Floats = np.empty(4)
         self._stack_times: Ints = np.zeros(4, np.int64)
         self._depth = 0
@@ -102,7 +110,7 @@ class Chain:
             self._is_plain
             and len(readings) <= _counting.BRIEF
             and _counting.rests(
-                readings, self._scale, self._scales.gate_mpa, self._stack, self._depth
+                readings, self._scale, self._model.gate_mpa, self._stack, self._depth
             )
         ):
             self._samples += len(readings)
@@ -168,8 +176,9 @@ class Chain:
         )
         if self._zero is not None:
             self._count(read_only(held.spike_values), read_only(held.spike_times), 0)
+        self._accumulator.add(self._last_half_cycle())
         self._close_residue(self._depth)
-        self._depth = 0
+        self._depth, self._paid = 0, np.zeros(2)
         self._calibrate(None if checked.zero == "first" else checked.zero, checked.stress_factor)
 
     def figures(self) -> Figures:
@@ -187,7 +196,29 @@ class Chain:
         return self._assessment
 
     def _assess(self) -> tuple[float, ...]:
-        return self._tally.assess(self._stack[: self._depth], self._scales, self._closed_peak_mpa)
+        cycles, max_range_mpa, peak_mpa, overloads = _weighing.with_open_cycles(
+            self._stack[: self._depth], self._model.gate_mpa,
+            self._model.correction[2], self._tally.totals,
+        )  # fmt: skip
+        damage = self._accumulator.figures(self._growing_half_cycle())
+        return *damage, cycles, max_range_mpa, max(peak_mpa, self._closed_peak_mpa), overloads
+
+    def _last_half_cycle(self) -> Floats:
+        """Return the charge of the half cycle that has not ended yet: one row, or none."""
+        if self._depth < 2:
+            return NO_CHARGES
+        start, end = self._stack[self._depth - 2 : self._depth].tolist()
+        if abs(end - start) < self._model.gate_mpa:
+            return NO_CHARGES
+        return np.array([[abs(end - start), 0.5 * (start + end), *self._paid.tolist()]])
+
+    def _growing_half_cycle(self) -> Floats:
+        """Return what the figures charge for that half cycle until it ends."""
+        return self._last_half_cycle()
+
+    def _rule_state(self) -> Floats:
+        """Return the rule's state with every half cycle so far."""
+        return self._accumulator.rule_state(self._growing_half_cycle())
 
     def histogram(self) -> Histogram:
         """Return the cycles in fixed bins: ten a decade in range, and 10 MPa wide in mean."""
@@ -195,38 +226,20 @@ class Chain:
 
     def spectrum(self) -> Spectrum:
         """Return the loading as it stands against the curve."""
-        return self._with_open_cycles().summary(self._scales)
+        return self._with_open_cycles().summary(self._model)
 
     def outlook(self, *, since: "Chain | None" = None) -> Outlook:
         """Run the rule forward on the loading so far, or on that since an earlier state."""
-        recent = self._with_open_cycles()
-        state, detail = recent.rule_state, self._scales
-        rule = self._settings.rule
-        earlier = rule._new_state() if since is None else since._tally.rule_state
-        if since is not None:
-            spectrum = self._tally.spectrum - since._tally.spectrum
-            recent = Tally(self._tally.rule_state.copy(), spectrum=spectrum)
-            # The legs of the residue that were already open then are no recent loading.
-            shared = min(self._depth, since._depth)
-            same = self._stack[:shared] == since._stack[:shared]
-            old = shared if same.all() else int(same.argmin())
-            recent.add(*self._open_cycles(first=max(old - 1, 0)), self._scales)
-        loading = recent.levels()
-        counts, damage = recent.spectrum[:, _weighing.COUNT], recent.spectrum[:, _weighing.DAMAGE]
-        per_repeat, damaging = rule._spent_between(earlier, recent.rule_state) or (
-            rule._life_per_repeat(loading, detail),
-            float(counts[damage > 0].sum()),
-        )
-        if not per_repeat:
-            return Outlook(self.figures().life_used, 0.0, 0.0)
-        used, _ = rule._assess(state, loading, detail, self._settings.initial_life_used)
-        return Outlook(used, per_repeat, damaging)
+        return _outlook.outlook(self, since)
 
     def save(self) -> bytes:
         """Return the whole state, in a versioned format that every later release can open."""
         return _state.pack(
             {
                 "settings": _deciding_keys(self._settings),
+                "curve": _curve_numbers(self._settings),
+                "paid": self._paid,
+                **self._accumulator.save(),
                 "stack": self._stack[: self._depth],
                 "stack_times": self._stack_times[: self._depth],
                 **{name: getattr(self, f"_{name}") for name in _SAVED},
@@ -237,18 +250,38 @@ class Chain:
 
     @classmethod
     def restore(cls, state: bytes) -> Self:
-        """Resume from `save()`. The state carries its settings: it is valid under no others."""
+        """Resume from `save()`. The state carries its settings: it is valid under no others.
+
+        If the named curve has been corrected since, the chain goes on with the numbers that it
+        began with, and its settings show them in place of the name.
+        """
         fields = _state.unpack(state)
-        chain = cls(_parse_settings(json.dumps(fields["settings"])))
-        chain._depth = len(fields["stack"])
-        chain._stack, chain._stack_times = fields["stack"], fields["stack_times"]
-        for name in _SAVED:
-            setattr(chain, f"_{name}", fields[name])
-        chain._calibrate(chain._zero, chain._stress_factor)
-        chain._tally = Tally(**{f.name: fields[f.name] for f in dataclasses.fields(Tally)})
-        if chain._settings.spike_filter:
-            chain._despiker = Despiker(**{name: fields[name] for name in Despiker.__slots__})
+        chain = cls(saved_settings(fields))
+        chain._load(fields)
         return chain
+
+    def _load(self, fields: dict[str, Any]) -> None:
+        self._depth = len(fields["stack"])
+        self._stack, self._stack_times = fields["stack"], fields["stack_times"]
+        for name in _SAVED:
+            setattr(self, f"_{name}", fields[name])
+        self._calibrate(self._zero, self._stress_factor)
+        self._tally = Tally(**{f.name: fields[f.name] for f in dataclasses.fields(Tally)})
+        if self._settings.spike_filter:
+            self._despiker = Despiker(**{name: fields[name] for name in Despiker.__slots__})
+        if fields["version"] > 1:
+            self._paid = fields["paid"]
+            self._accumulator.load(fields)
+            return
+        (halves, _), counted = self._open_cycles(), self._with_open_cycles()
+        self._accumulator.load_format_1(
+            fields["rule_state"],
+            self._model.weigh(halves.range_mpa, halves.mean_mpa, halves.count),
+            counted.levels(),
+            float(counted.totals[_weighing.MINER]),
+        )
+        if len(halves):
+            self._paid = np.array([halves.range_mpa[-1], halves.mean_mpa[-1]])
 
     def _calibrate(self, zero: float | None, stress_factor: float) -> None:
         """Until the zero is known, every reading is invalid."""
@@ -275,13 +308,17 @@ class Chain:
             size = min((samples - start + self._depth) // 2 + 2, _CYCLES_AT_A_TIME)
             cycles = np.empty((3, size))
             cycle_times = (np.zeros if times is None else np.empty)(size, np.int64)
-            done, self._depth, closed, skipped = count(
+            charges = np.empty((3 * size + len(self._stack) - self._depth, 4))
+            done, self._depth, closed, charged, skipped = count(
                 signal[start:], None if times is None else times[start:],
-                self._scale, self._scales.gate_mpa,
+                self._scale, self._model.gate_mpa,
                 self._stack, self._stack_times, self._depth, cycles, cycle_times, 0,
+                charges, self._paid,
             )  # fmt: skip
             start += done
             invalid += skipped
+            if charged:
+                self._accumulator.add(charges[:charged])
             if closed:
                 full = Cycles(cycles[0, :closed], cycles[1, :closed], cycles[2, :closed])
                 full.count.fill(1.0)
@@ -312,7 +349,7 @@ class Chain:
         self._close(*self._open_cycles(stop=points))
 
     def _close(self, cycles: Cycles, times_us: Ints) -> None:
-        self._tally.add(cycles, times_us, self._scales)
+        self._tally.add(cycles, times_us, self._model)
         self._assessment = None
         if self._on_cycles:
             self._on_cycles(cycles, times_us)
@@ -325,7 +362,7 @@ class Chain:
 
     def _with_open_cycles(self) -> Tally:
         tally = self._tally.copy()
-        tally.add(*self._open_cycles(), self._scales)
+        tally.add(*self._open_cycles(), self._model)
         return tally
 
 
@@ -337,9 +374,21 @@ def _plausible(readings: Floats, unit: str) -> Mask:
     return (magnitudes < 1e6) & ~np.isin(magnitudes, _ERROR_MARKS)
 
 
+def saved_settings(fields: dict[str, Any]) -> Settings:
+    """Return the settings of an unpacked state, on the curve that it was counted with."""
+    return _parse_settings(json.dumps([fields["settings"], fields.get("curve")]))
+
+
 @lru_cache(maxsize=1024)
 def _parse_settings(text: str) -> Settings:
-    return Settings.model_validate(json.loads(text))
+    keys, curve = json.loads(text)
+    settings = Settings.model_validate(keys)
+    return settings if curve is None else settings._on_curve(Curve.model_validate(curve))
+
+
+@lru_cache(maxsize=1024)
+def _curve_numbers(settings: Settings) -> dict[str, Any]:
+    return settings.sn_curve.model_dump(mode="json", exclude_defaults=True)
 
 
 @lru_cache(maxsize=1024)

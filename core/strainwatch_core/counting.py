@@ -11,6 +11,7 @@ from strainwatch_core._arrays import Floats, Ints, as_signal
 
 _FIRST_CYCLES = 1 << 14
 _NO_TIMES: Ints = np.empty(0, np.int64)
+_NOTHING_PAID: Floats = np.zeros(2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,9 +76,9 @@ class RainflowCounter:
                 cycles = wider
             if len(self._stack) - self._depth < _counting.CHUNK:
                 self._stack = np.resize(self._stack, 2 * len(self._stack))
-            done, self._depth, closed, invalid = _counting.count(
+            done, self._depth, closed, _, invalid = _counting.count(
                 signal, None, None, self._gate_mpa,
-                self._stack, _NO_TIMES, self._depth, cycles, _NO_TIMES, closed,
+                self._stack, _NO_TIMES, self._depth, cycles, _NO_TIMES, closed, None, _NOTHING_PAID,
             )  # fmt: skip
             self.invalid_samples += invalid
             signal = signal[done:]

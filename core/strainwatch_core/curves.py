@@ -134,6 +134,14 @@ class Curve(Document):
             fatigue_limit_mpa=limit and limit / divisor,
         )
 
+    def _gives_the_lives_of(self, other: "Curve") -> bool:
+        """Compare two curves. Rounding is allowed for, since it differs between machines."""
+        ours, theirs = (
+            [*curve._compile().flat, curve.stress_ratio, curve.fatigue_limit_range_mpa or 0.0]
+            for curve in (self, other)
+        )
+        return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-9, atol=0.0)
+
     def _compile(self) -> Floats:
         return np.array(self._branches)
 

@@ -112,6 +112,20 @@ class DetailSettings(Document):
         """The curve that gives cycles their lives: after the partial factors and the thickness."""
         return self._design_curve
 
+    def _on_curve(self, counted: Curve) -> Self:
+        """Return these settings or, if their `sn_curve` is not the given one, a copy that has it.
+
+        That keeps a corrected catalogue from mixing two curves in one sum.
+        """
+        if self.sn_curve._gives_the_lives_of(counted):
+            return self
+        return self.replace(
+            curve=counted,
+            partial_factor_strength=1.0,
+            partial_factor_load=1.0,
+            **dict.fromkeys(("thickness_mm", *_THICKNESS_LAW)),
+        )
+
     # A cached value under a public name would be taken for a key by `replace`.
     @cached_property
     def _design_curve(self) -> Curve:

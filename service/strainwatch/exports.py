@@ -67,7 +67,7 @@ def _rows(
     chain: Chain, found: list[tuple[Cycles, NDArray[np.int64]]], start_us: int, end_us: int
 ) -> Iterator[Row]:
     for counted, times_us in found:
-        lives = chain._scales.weigh(counted.range_mpa, counted.mean_mpa, counted.count).life
+        lives = chain._model.weigh(counted.range_mpa, counted.mean_mpa, counted.count).life
         columns = (times_us, counted.range_mpa, counted.mean_mpa, counted.count, lives)
         for time_us, *numbers, life in zip(*(column.tolist() for column in columns), strict=True):
             if start_us <= time_us <= end_us:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import rainflow
 
+from tests.support import time_order
 from tests.support.rosettes import along
 
 ULTIMATE_MPA = 510.0
@@ -19,19 +20,28 @@ EXPONENTS = {
 }
 
 
-def count(microstrain):
-    """Return (range, Goodman amplitude, count): closed cycles as they close, then the halves.
+def _stress_and_amplitude(microstrain):
+    """Return the valid stresses, and what gives the Goodman amplitude between two of them.
 
     If there are two rows, the second gives the means.
     """
     rows = np.atleast_2d(microstrain) * MPA_PER_MICROSTRAIN
     stress, means = (row.tolist() for row in rows[[0, -1]][:, ~np.isnan(rows[0])])
-    cycles = [
-        (range_mpa, range_mpa / 2 / (1 - max(means[i] + means[j], 0) / 2 / ULTIMATE_MPA), n)
+
+    def amplitude(i, j):
+        return abs(stress[i] - stress[j]) / 2 / (1 - max(means[i] + means[j], 0) / 2 / ULTIMATE_MPA)
+
+    return stress, amplitude
+
+
+def count(microstrain):
+    """Return the range, Goodman amplitude and count of each cycle."""
+    stress, amplitude = _stress_and_amplitude(microstrain)
+    return [
+        (range_mpa, amplitude(i, j), n)
         for range_mpa, _, n, i, j in rainflow.extract_cycles(stress)
         if range_mpa >= GATE_MPA
     ]
-    return sorted(cycles, key=lambda cycle: -cycle[2])
 
 
 def derived(readings, *, weights=None, angles_deg=None, criterion=None, planes=None):
@@ -56,12 +66,17 @@ def figures(microstrain, rule, miner_damage):
     """Return the figures, and the slope-3 curve under which Miner's sum is as asked."""
     invalid, cycles = np.isnan(np.atleast_2d(microstrain)[0]), count(microstrain)
     constant = math.fsum(n * amplitude**3 for _, amplitude, n in cycles) / miner_damage
-    log_damage = -math.inf
-    for _, amplitude, n in cycles:
-        life = constant / amplitude**3
-        q = EXPONENTS[rule](amplitude, life)
-        # D = (n/N)^q: find the n/N at this level that gives the D so far, and add to it.
-        log_damage = q * np.logaddexp(log_damage / q, math.log(n / life))
+    stress, amplitude = _stress_and_amplitude(microstrain)
+
+    *_, (_, last_turn, _) = time_order.half_cycles(stress, GATE_MPA)
+
+    def weigh(i, j):
+        # The mean of a half cycle of shear is not known until it has ended.
+        is_open_shear = np.ndim(microstrain) == 2 and j == last_turn
+        size = abs(stress[i] - stress[j]) / 2 if is_open_shear else amplitude(i, j)
+        return size, constant / size**3
+
+    charged = list(time_order.charges(stress, GATE_MPA, weigh))
     points = [[life, (constant / life) ** (1 / 3)] for life in (1e3, 1e6)]
     return {
         "samples": int((~invalid).sum()),
@@ -69,5 +84,5 @@ def figures(microstrain, rule, miner_damage):
         "cycles": sum(n for _, _, n in cycles),
         "max_range_mpa": max(range_mpa for range_mpa, _, _ in cycles),
         "miner_damage": miner_damage,
-        "damage": math.exp(log_damage),
+        "damage": time_order.power_rule_damage(charged, EXPONENTS[rule]),
     }, {"measure": "amplitude", "points": points}

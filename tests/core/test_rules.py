@@ -1,5 +1,6 @@
 import dataclasses
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from strainwatch_core import Chain, Settings
+from strainwatch_core._life_curve import LifeCurve
 from strainwatch_core.rules import _power_kernel
 
 FIRST_RULES = ["miner", "rege-pavlou", "manson-halford"]
@@ -37,7 +39,7 @@ def share_left(rule, *blocks, last):
     chain = Chain(Settings(unit="mpa", rule=rule, **WAHIDI))
     for (peak, _), cycles in [*blocks, (last, last[1])]:
         chain.feed(np.resize([50.0, peak], 2 * cycles // 100 + 1))
-        # Otherwise the largest cycle would stay open, and count last.
+        # Otherwise the first half cycle of a block could be charged partly at the level before.
         chain.rezero(0)
     return 2 - chain.figures().damage
 
@@ -64,6 +66,11 @@ def log_life_to(log_damage, ratios, exponents):
 
 def share_used(log_damage, ratios, exponents):
     return math.exp(log_life_to(log_damage, ratios, exponents) - log_life_to(0, ratios, exponents))
+
+
+def life_curve(ratios, exponents):
+    mix = _power_kernel.mix(ratios, np.ones(len(ratios)), exponents)
+    return LifeCurve(partial(_power_kernel.log_miner_sum, *mix))
 
 
 @pytest.mark.parametrize(
@@ -130,11 +137,16 @@ def test_at_one_level_life_used_is_n_over_n_also_past_failure(rule, cycles):
         ("manson-halford", RAYLEIGH, 3e-3),
     ],
 )
-def test_life_used_from_the_binned_spectrum_equals_the_integral_over_every_cycle(rule, ranges, rel):
-    figures = after(np.tile(ranges, 40), rule=rule)
+def test_the_outlook_from_binned_levels_equals_the_integral_over_every_cycle(rule, ranges, rel):
+    chain = Chain(Settings(unit="mpa", rule=rule, **SLOPE_3))
+    # Without the re-zeros, a half cycle would be charged in parts as it passes smaller loops.
+    for size in np.tile(ranges, 10):
+        chain.feed(swings([size] * 4))
+        chain.rezero(0)
     lives = 2e6 * (71 / ranges) ** 3
     q = (ranges / 1020) ** -0.75 if rule == "rege-pavlou" else (lives / 1000) ** 0.4
-    assert figures.life_used == approx(share_used(math.log(figures.damage), 1 / lives, q), rel=rel)
+    expected = share_used(math.log(chain.figures().damage), 1 / lives, q)
+    assert chain.outlook().life_used == approx(expected, rel=rel)
 
 
 @pytest.mark.parametrize(
@@ -150,7 +162,7 @@ def test_life_used_from_the_binned_spectrum_equals_the_integral_over_every_cycle
 def test_life_used_equals_an_independent_integral_also_for_extreme_exponents(ratios, exponents):
     ratios, exponents = np.array(ratios), np.array(exponents, float)
     for log_damage in -exponents[0] * np.array([1e-3, 0.7, 12]):
-        used, _ = _power_kernel.assess(log_damage, ratios, np.ones(len(ratios)), exponents, 0.0)
+        used = life_curve(ratios, exponents).share_at(log_damage)
         assert used == approx(share_used(log_damage, ratios, exponents), rel=1e-5, abs=0)
 
 
@@ -159,7 +171,7 @@ def test_half_an_overload_among_tiny_cycles_equals_the_integral():
     chain.feed(np.append(swings([0.5] * 50_000), 510))
     ratios = np.array([0.5, 50_000 / 2e6 * (0.5 / 71) ** 3])
     expected = share_used(math.log(0.5), ratios, np.array([1, (0.25 / 510) ** -0.75]))
-    assert (chain.figures().damage, chain.figures().life_used) == approx((0.5, expected))
+    assert (chain.figures().damage, chain.outlook().life_used) == approx((0.5, expected))
 
 
 def test_the_most_extreme_settings_and_loads_give_finite_figures():
@@ -194,7 +206,9 @@ def test_at_one_level_life_used_before_monitoring_counts_like_cycles(initial):
 
 def test_with_life_used_before_monitoring_d_is_that_of_a_part_so_far_used():
     ratios, exponents = np.array([1e-4, 1e-2]), np.array([2.0, 30.0])
-    used, damage = _power_kernel.assess(-25.0, ratios, np.ones(2), exponents, 0.3)
+    curve = life_curve(ratios, exponents)
+    used = 0.3 + curve.share_at(-25.0)
+    damage = curve.damage_at(used)
     assert used == approx(0.3 + share_used(-25, ratios, exponents))
     expected = brentq(lambda x: share_used(x, ratios, exponents) - used, -25, 0, xtol=1e-7)
     assert math.log(damage) == approx(expected, rel=1e-5)

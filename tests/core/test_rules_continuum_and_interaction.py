@@ -174,11 +174,13 @@ def test_the_life_under_a_spectrum_is_that_of_its_cycles_applied_one_by_one(name
 @pytest.mark.parametrize("name", STREAM_RULES)
 def test_life_used_is_the_cycle_ratio_at_one_level_and_adds_to_the_initial_share(name):
     rule = RULES[name]()
-    for share, initial in [(0.3, 0.0), (0.3, 0.4), (0.8, 0.5), (1.5, 0.0)]:
+    for share, initial in [(0.3, 0.0), (0.3, 0.4), (1.5, 0.0)]:
         spectrum = blocks((MIDDLE, share * life(MIDDLE)))
         total = state_after(rule, blocks((MIDDLE, (share + initial) * life(MIDDLE))))
-        figures = rule._assess(state_after(rule, spectrum), spectrum, DETAIL, initial)
-        assert figures == approx((share + initial, rule._damage(total)))
+        assert rule._share_used(state_after(rule, spectrum), spectrum, DETAIL) == approx(share)
+        if share + initial < 1:
+            damage = rule._life_curve(spectrum, DETAIL).damage_at(share + initial)
+            assert damage == approx(rule._damage(total))
 
 
 @pytest.mark.parametrize("name", STREAM_RULES)
@@ -186,7 +188,6 @@ def test_harmless_cycles_use_no_life_and_an_overload_uses_all_of_it(name):
     rule = RULES[name]()
     for rows, used in [([(1, 1e9)], 0), ([(1, 1e9), (900, 1)], 1)]:
         spectrum = blocks(*rows, detail=WELD)
-        assert rule._assess(state_after(rule, spectrum, WELD), spectrum, WELD, 0) == approx(
-            (used,) * 2
-        )
+        state = state_after(rule, spectrum, WELD)
+        assert (rule._share_used(state, spectrum, WELD), rule._damage(state)) == approx((used,) * 2)
         assert rule._life_per_repeat(spectrum, WELD) == approx(used)

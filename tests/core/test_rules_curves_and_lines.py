@@ -112,9 +112,9 @@ def test_life_used_is_the_share_of_the_repeats_that_a_mixed_spectrum_lasts(name)
         return after(rule, Loading(*(np.tile(c, round(share * repeats)) for c in columns)))
 
     assert rule._damage(run(0.995)) < 1 < rule._damage(run(1.005))
-    assert rule._assess(run(0.3), spectrum, DETAIL, 0.0)[0] == approx(0.3, rel=5e-3)
-    with_a_past = rule._assess(run(0.3), spectrum, DETAIL, 0.5)
-    assert with_a_past == approx((0.8, rule._damage(run(0.8))), rel=5e-3)
+    assert rule._share_used(run(0.3), spectrum, DETAIL) == approx(0.3, rel=5e-3)
+    damage = rule._life_curve(spectrum, DETAIL).damage_at(0.8)
+    assert damage == approx(rule._damage(run(0.8)), rel=5e-3)
 
 
 @pytest.mark.parametrize("name", ["subramanyan", "rege-pavlou-isodamage"])

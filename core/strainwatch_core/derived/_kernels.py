@@ -7,6 +7,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._counting import note_charge
 
 AT, LOW, HIGH = range(3)
 """Columns of `legs`: the normal stress at a turning point, and its extremes on the way there."""
@@ -72,6 +73,22 @@ def open_cycles(stack: Floats, legs: Floats, first: int, weight: float, cycles: 
 
 
 @njit(cache=True)
+def least_range(stack: Floats, legs: Floats, depth: int, weight: float) -> float:
+    """Return the least equivalent range that the last leg can be charged at, whatever follows."""
+    last = depth - 1
+    swing: float = abs(stack[last] - stack[last - 1])
+    if weight == SHEAR_ALONE:
+        return swing
+    least: float = weight * swing + (legs[last, HIGH] - legs[last, LOW])
+    # If it closes a loop, it is charged as the other half of the leg before it.
+    if depth >= 4 and abs(stack[last - 2] - stack[last - 3]) >= abs(
+        stack[last - 1] - stack[last - 2]
+    ):
+        least = min(least, _cycle(stack, legs, last - 1, weight)[0])
+    return least
+
+
+@njit(cache=True)
 def count_shear(
     shear: Floats,
     normal: Floats,
@@ -84,16 +101,18 @@ def count_shear(
     depth: int,
     cycles: Floats,
     cycle_times: Ints,
-) -> tuple[int, int, int, bool]:
+    charges: Floats,
+    paid: Floats,
+) -> tuple[int, int, int, int, bool]:
     """Count the shear as `_counting.count` does, with the normal stress of each leg.
 
     `legs[depth]` has its extremes since the last turning point. Return (samples read, depth,
-    closed, whether the stack changed); reading stops when the stack is full.
+    closed, charged, whether the stack changed); reading stops when the stack is full.
     """
-    closed, moved = 0, False
+    closed, charged, moved = 0, 0, False
     for i in range(len(shear)):
         if depth == len(stack):
-            return i, depth, closed, moved
+            return i, depth, closed, charged, moved
         p, q = shear[i], normal[i]
         if np.isnan(p):
             continue
@@ -116,12 +135,17 @@ def count_shear(
                 top = 1
             elif fall < gate or fall == 0.0:
                 continue
+            else:
+                size, mean = _cycle(stack, legs, depth - 1, weight)
+                charged = note_charge(size, mean, charges, charged, paid)
         while top >= 3:
             a, b, c = stack[top - 3], stack[top - 2], stack[top - 1]
             if not ((p >= b and a <= c) if b > c else (p <= b and a >= c)):
                 break
             cycles[0, closed], cycles[1, closed] = _cycle(stack, legs, top - 1, weight)
             cycle_times[closed] = stack_times[top - 1]
+            charged = note_charge(cycles[0, closed], cycles[1, closed], charges, charged, paid)
+            paid[0], paid[1] = _cycle(stack, legs, top - 2, weight)
             closed += 1
             top -= 2
         for merged in range(top + 1, depth + 1):
@@ -130,7 +154,7 @@ def count_shear(
         stack[top], stack_times[top], legs[top, AT] = p, times[i], q
         depth, moved = top + 1, True
         legs[depth] = q
-    return len(shear), depth, closed, moved
+    return len(shear), depth, closed, charged, moved
 
 
 @njit(cache=True)

@@ -9,7 +9,7 @@ import numpy as np
 from strainwatch_core import _state
 from strainwatch_core._arrays import Floats, Ints, read_only
 from strainwatch_core._spikes import Despiker
-from strainwatch_core.chain import Chain
+from strainwatch_core.chain import Chain, saved_settings
 from strainwatch_core.derived import criteria
 from strainwatch_core.derived.members import Celsius, Mask, Members, spike_jumps
 from strainwatch_core.derived.path import Path
@@ -21,12 +21,12 @@ from strainwatch_core.settings import CALIBRATION, Settings
 _SAMPLES_AT_A_TIME = 1 << 13
 _EARLY_LIFE = 0.01
 """Until then Miner's sum ranks the planes: `life_used` is too rough to tell neighbours apart."""
-_LIFE_USED, _MINER, _MAX_RANGE, _PEAK, _OVERLOADS = 0, 2, 4, 5, 6
+_LIFE_USED, _DAMAGE, _MINER, _MAX_RANGE, _PEAK, _OVERLOADS = 0, 1, 2, 4, 5, 6
 
 
 @dataclass(frozen=True)
 class RosetteFigures(Figures):
-    """Those of the critical plane; but Miner's sum, the peak and overloads are any plane's most."""
+    """The cycles and the largest range are the critical plane's; the rest is any plane's most."""
 
     critical_angle_deg: float | None = None
     non_proportionality: float | None = None
@@ -45,11 +45,7 @@ class DerivedChain:
         self.path = Path(settings.gate_mpa, settings.stress_factor)
         self.unit_mpa = criteria.mpa_per_unit(derivation, settings, members)
         kept = Settings.model_fields.keys() - {*CALIBRATION, "spike_filter"}
-        in_mpa = Settings(unit="mpa", **{key: getattr(settings, key) for key in kept})
-        paired = self.criterion.shear_planes
-        self.chains: list[Chain] = [ShearChain(in_mpa) for _ in range(paired)]
-        self.chains += [Chain(in_mpa) for _ in self.criterion.planes[paired:]]
-        self._give_k()
+        self._make_chains(Settings(unit="mpa", **{key: getattr(settings, key) for key in kept}))
         self._samples = self.invalid_samples = 0
         self._despiker = Despiker()
         self._jumps = spike_jumps(settings, members)
@@ -161,7 +157,7 @@ class DerivedChain:
         plane = self.critical
         found = [chain._assessed() for chain in self.chains]
         worst: list[Any] = list(found[plane])
-        for place in (_MINER, _PEAK, _OVERLOADS):
+        for place in (_LIFE_USED, _DAMAGE, _MINER, _PEAK, _OVERLOADS):
             worst[place] = max([each[place] for each in found])
         spikes = self._despiker.spikes_removed
         overflows = max([chain._overflows for chain in self.chains])
@@ -199,11 +195,12 @@ class DerivedChain:
         fields = _state.unpack(state)
         for name, (owner, key) in self._saved().items():
             setattr(owner, key, fields[name])
-        for i, new in enumerate(self.chains):
-            self.chains[i] = chain = new.restore(fields[f"plane{i}"].tobytes())
+        planes = [_state.unpack(fields[f"plane{i}"].tobytes()) for i in range(len(self.chains))]
+        self._make_chains(saved_settings(planes[0]))
+        for i, (chain, plane) in enumerate(zip(self.chains, planes, strict=True)):
             if isinstance(chain, ShearChain):
                 chain.legs = fields[f"legs{i}"]
-        self._give_k()
+            chain._load(plane)
 
     def _saved(self) -> dict[str, tuple[object, str]]:
         of_members = ("calibration", "since_us", "past", "is_settled")
@@ -215,7 +212,8 @@ class DerivedChain:
             **{key: (self._despiker, key) for key in Despiker.__slots__},
         }
 
-    def _give_k(self) -> None:
-        for chain in self.chains:
-            if isinstance(chain, ShearChain) and self.criterion.findley_k is not None:
-                chain.use_findley(self.criterion.findley_k)
+    def _make_chains(self, in_mpa: Settings) -> None:
+        criterion = self.criterion
+        paired = criterion.shear_planes
+        self.chains: list[Chain] = [ShearChain(in_mpa, criterion.findley_k) for _ in range(paired)]
+        self.chains += [Chain(in_mpa) for _ in criterion.planes[paired:]]

@@ -30,26 +30,44 @@ def powers(values: Floats, unit: float, exponent: float) -> Floats:
     return results
 
 
+@njit(cache=True, inline="always")
+def _step(state: float, ratio: float, q: float) -> float:
+    """Move to a level along the line of equal damage, and add n/N there."""
+    if state >= 0.0:
+        return state + ratio
+    used = math.exp(state / q)
+    left = -math.expm1(state / q) if used + ratio > 0.5 else 1.0
+    if ratio >= left:
+        return ratio - left
+    if ratio < used:
+        return state + q * math.log1p(ratio / used)
+    return max(state, q * math.log(used + ratio))
+
+
 @njit(cache=True)
 def advance(state: float, counts: Floats, lives: Floats, exponents: Floats) -> float:
-    """Move to each level along the line of equal damage, and add its n/N there."""
     for i in range(len(counts)):
         ratio = counts[i] / lives[i]
-        if ratio == 0.0:
-            continue
-        if state >= 0.0:
-            state += ratio
-            continue
-        q = exponents[i]
-        used = math.exp(state / q)
-        left = -math.expm1(state / q) if used + ratio > 0.5 else 1.0
-        if ratio >= left:
-            state = ratio - left
-        elif ratio < used:
-            state += q * math.log1p(ratio / used)
-        else:
-            state = q * math.log(used + ratio)
+        if ratio > 0.0:
+            state = _step(state, ratio, exponents[i])
     return state
+
+
+@njit(cache=True)
+def least_advance(
+    state: float, amplitude_mpa: float, ratio: float, q: float, paid_ratio: float, bands: Floats
+) -> float:
+    """Return the least state that a growing half cycle can end in, here or in any higher band."""
+    least = _step(state, ratio, q)
+    for i in range(len(bands)):
+        top_mpa, low_life, one, other = bands[i, 0], bands[i, 1], bands[i, 2], bands[i, 3]
+        if top_mpa >= amplitude_mpa:
+            there = max(ratio, 0.5 / low_life - paid_ratio)
+            # For a small step, the exponent that does least is q = -ln D.
+            mildest = min(max(-state, min(one, other)), max(one, other))
+            for exponent in (one, other, mildest):
+                least = min(least, _step(state, there, exponent))
+    return least
 
 
 @njit(cache=True)
@@ -69,12 +87,13 @@ def _pace(depth: float, log_weights: Floats, rates: Floats) -> tuple[float, floa
 
 
 @njit(cache=True)
-def _log_life_to(depth: float, log_weights: Floats, rates: Floats) -> float:
-    """Return ln of the Miner sum that takes a new part to ln D = -depth: ∫ exp(-pace) from there.
+def log_miner_sum(log_weights: Floats, rates: Floats, log_damage: float) -> float:
+    """Return ln of the Miner's sum that takes a new part to ln D: ∫ exp(-pace) up to there.
 
     The pace is convex, so its slope at a panel's far end bounds it over the panel. Panels widen
     as the integrand dies away. What is left beyond the last one is taken as an exponential.
     """
+    depth = -log_damage
     start, slope = _pace(depth, log_weights, rates)
     pace = start
     total = 0.0
@@ -97,57 +116,7 @@ def _log_life_to(depth: float, log_weights: Floats, rates: Floats) -> float:
 
 
 @njit(cache=True)
-def _depth_at(log_life: float, log_weights: Floats, rates: Floats) -> float:
-    """Invert `_log_life_to`. It is concave, so Newton's method closes in after its first step."""
-    depth = 0.0
-    for _ in range(60):
-        log_spent = _log_life_to(depth, log_weights, rates)
-        miss = log_spent - log_life
-        depth += miss * math.exp(log_spent + _pace(depth, log_weights, rates)[0])
-        if abs(miss) < 1e-6:
-            break
-    return max(depth, 0.0)
-
-
-@njit(cache=True)
-def _mix(counts: Floats, lives: Floats, exponents: Floats) -> tuple[Floats, Floats, float]:
-    """Return ln(w·q) and 1/q of the levels that do damage, w being their share of Miner's sum."""
-    log_weights, rates = np.empty(len(counts)), np.empty(len(counts))
-    levels, miner = 0, 0.0
-    for i in range(len(counts)):
-        ratio = counts[i] / lives[i]
-        if ratio > 0.0:
-            log_weights[levels] = math.log(ratio) + math.log(exponents[i])
-            rates[levels] = 1.0 / exponents[i]
-            levels += 1
-            miner += ratio
-    for i in range(levels):
-        log_weights[i] -= math.log(miner)
-    return log_weights[:levels], rates[:levels], miner
-
-
-@njit(cache=True)
-def life_per_repeat(counts: Floats, lives: Floats, exponents: Floats) -> float:
-    log_weights, rates, miner = _mix(counts, lives, exponents)
-    return miner / math.exp(_log_life_to(0.0, log_weights, rates)) if miner else 0.0
-
-
-@njit(cache=True)
-def assess(
-    state: float, counts: Floats, lives: Floats, exponents: Floats, initial: float
-) -> tuple[float, float]:
-    """Return the share of life used and D, for a spectrum that repeats, well mixed."""
-    log_weights, rates, miner = _mix(counts, lives, exponents)
-    if not miner:
-        return initial, initial
-    log_whole = _log_life_to(0.0, log_weights, rates)
-    whole = math.exp(log_whole)
-    if state >= 0.0:
-        return initial + 1.0 + state / whole, 1.0 + state + initial * whole
-    used = min(math.exp(_log_life_to(-state, log_weights, rates) - log_whole), 1.0)
-    if initial == 0.0:
-        return used, math.exp(state)
-    used += initial
-    if used >= 1.0:
-        return used, 1.0 + (used - 1.0) * whole
-    return used, math.exp(-_depth_at(math.log(used) + log_whole, log_weights, rates))
+def mix(counts: Floats, lives: Floats, exponents: Floats) -> tuple[Floats, Floats]:
+    """Return ln(w·q) and 1/q of harmful levels, w being their share of Miner's sum."""
+    ratios = counts / lives
+    return np.log(ratios) + np.log(exponents) - math.log(ratios.sum()), 1.0 / exponents

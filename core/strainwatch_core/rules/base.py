@@ -2,26 +2,46 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
-from strainwatch_core import _weighing
+from strainwatch_core import _charging, _weighing
 from strainwatch_core._arrays import Floats
 from strainwatch_core._document import Named
+from strainwatch_core._life_curve import LifeCurve, LogMinerSum
 from strainwatch_core.detail import DetailSettings
 
 
 @dataclass(slots=True)
 class Loading:
-    """Blocks of equal cycles, in order. In a stream each block is one cycle, or half of one."""
+    """Blocks of equal cycles, in order. In a stream each block is at most half a cycle."""
 
     count: Floats
     amplitude_mpa: Floats
     """Fully reversed, after the mean-stress correction."""
     life: Floats
     """Cycles to failure at this level alone: at least 1, and infinite where it does no damage."""
+
+    def part(self, start: int, stop: int) -> "Loading":
+        blocks = slice(start, stop)
+        return Loading(self.count[blocks], self.amplitude_mpa[blocks], self.life[blocks])
+
+
+@dataclass(slots=True)
+class Charges:
+    """A stream's half cycles in the order of time."""
+
+    halves: Loading
+    paid: Loading
+    """What each was when it was last charged, before it grew. Its amplitude is 0 if it is new."""
+
+
+LeastStep = Callable[[Floats, Loading, float], None]
+"""Advances a state by the least that a half cycle can come to, however far it still grows.
+It takes the half cycle's present charge, and the n/N that is paid for."""
 
 
 class Detail:
@@ -83,15 +103,53 @@ class Rule(Named):
     def _damage(self, state: Floats) -> float:
         """Return the rule's own D, scaled so that failure is 1. It stays finite past failure."""
 
-    def _assess(
-        self, state: Floats, spectrum: Loading, detail: Detail, initial_life_used: float
-    ) -> tuple[float, float]:
-        """For rules fit for streams: return the share of life used under `spectrum`, and D."""
+    def _log_damage(self, state: Floats) -> float:
+        """Return ln D up to failure, and 0 or more from there on."""
+        return log_or_minus_infinity(self._damage(state))
+
+    def _lives(self, loading: Loading, detail: Detail) -> Floats:
+        """Return the life at each level by this rule. Most take the curve's."""
+        return loading.life
+
+    def _harmful(self, loading: Loading, detail: Detail) -> Loading:
+        """Return the blocks that do damage, with their lives by this rule."""
+        lives = self._lives(loading, detail)
+        kept = loading.count / lives > 0.0
+        return Loading(loading.count[kept], loading.amplitude_mpa[kept], lives[kept])
+
+    def _unpaid(self, charges: Charges, credit: Floats, detail: Detail) -> Loading:
+        """Return what the half cycles still owe, as parts of a cycle at their new levels."""
+        lives, paid_lives = self._lives(charges.halves, detail), self._lives(charges.paid, detail)
+        blocks = np.empty((3, len(lives)))
+        found = _charging.unpaid(charges.halves.amplitude_mpa, lives, paid_lives, credit, blocks)
+        return Loading(blocks[0, :found], blocks[1, :found], blocks[2, :found])
+
+    def _least_step(self, detail: Detail) -> LeastStep | None:
+        """Return None if, on this detail, a larger half cycle always does more damage."""
+        return None
+
+    def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
+        """For nonlinear stream rules: relate D to Miner's sum, for well-mixed, harmful blocks."""
         raise NotImplementedError
 
+    def _life_curve(self, spectrum: Loading, detail: Detail) -> LifeCurve | None:
+        harmful = self._harmful(spectrum, detail)
+        return LifeCurve(self._log_miner_sum(harmful, detail)) if len(harmful.count) else None
+
+    def _share_used(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
+        """For stream rules: return 1 - (life left)/(life of a new part), both under a spectrum."""
+        if (curve := self._life_curve(spectrum, detail)) is None:
+            return 0.0
+        if (log_damage := self._log_damage(state)) < 0.0:
+            return curve.exact_share_at(log_damage)
+        return 1.0 + (self._damage(state) - 1.0) / curve.miner_sum_at_failure
+
     def _life_per_repeat(self, spectrum: Loading, detail: Detail) -> float:
-        """For rules fit for streams: return 1 over the repeats that a new part lasts."""
-        raise NotImplementedError
+        """For stream rules: return 1 over the repeats of a spectrum that a new part lasts."""
+        if (curve := self._life_curve(spectrum, detail)) is None:
+            return 0.0
+        miner_sum = float(np.sum(spectrum.count / self._lives(spectrum, detail)))
+        return miner_sum / curve.miner_sum_at_failure
 
     def _spent_between(self, earlier: Floats, later: Floats) -> tuple[float, float] | None:
         """Return the life used from one state to another, and the cycles that did damage.
@@ -119,3 +177,7 @@ class Rule(Named):
             middle = 0.5 * (low + high)
             low, high = (low, middle) if fails(10.0**middle) else (middle, high)
         return math.pow(10.0, high)
+
+
+def log_or_minus_infinity(value: float) -> float:
+    return math.log(value) if value > 0.0 else -math.inf

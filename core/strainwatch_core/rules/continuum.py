@@ -38,21 +38,8 @@ class _LimitedRule(PowerRule):
     def _exponents(self, loading: Loading, detail: Detail) -> Floats:
         return 1.0 / np.maximum(self._margins(loading, detail), self._least_margin(detail))
 
-    def _above_limit(self, loading: Loading, detail: Detail) -> Loading:
-        lives = np.where(self._margins(loading, detail) > 0.0, loading.life, np.inf)
-        return Loading(loading.count, loading.amplitude_mpa, lives)
-
-    def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
-        super()._apply(state, self._above_limit(loading, detail), detail)
-
-    def _assess(
-        self, state: Floats, spectrum: Loading, detail: Detail, initial_life_used: float
-    ) -> tuple[float, float]:
-        harmful = self._above_limit(spectrum, detail)
-        return super()._assess(state, harmful, detail, initial_life_used)
-
-    def _life_per_repeat(self, spectrum: Loading, detail: Detail) -> float:
-        return super()._life_per_repeat(self._above_limit(spectrum, detail), detail)
+    def _lives(self, loading: Loading, detail: Detail) -> Floats:
+        return np.where(self._margins(loading, detail) > 0.0, loading.life, np.inf)
 
 
 class Chaboche(_LimitedRule):

@@ -8,7 +8,8 @@ from numba import njit
 from pydantic import Field
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core.rules.base import Detail, Loading, Rule
+from strainwatch_core._life_curve import LogMinerSum
+from strainwatch_core.rules.base import Detail, Loading, Rule, log_or_minus_infinity
 
 _STEPS = -25.0 * np.linspace(1.0, 0.0, 481) ** 3
 """Values of ln D between which the life under a spectrum is summed."""
@@ -40,30 +41,23 @@ class DoubleDamageCurve(Rule):
     def _damage(self, state: Floats) -> float:
         return math.exp(state[0]) if state[0] < 0.0 else 1.0 + float(state[0])
 
-    def _assess(
-        self, state: Floats, spectrum: Loading, detail: Detail, initial_life_used: float
-    ) -> tuple[float, float]:
-        miner = float(np.sum(spectrum.count / spectrum.life))
-        if not miner:
-            return initial_life_used, initial_life_used
-        now = min(state[0], 0.0)
-        steps = np.union1d(_STEPS, [now])
-        sums = _miner_sums(steps, spectrum.count, spectrum.life, self.reference_cycles)
-        whole = float(sums[-1])
-        spent = float(sums[np.searchsorted(steps, now)] + max(state[0], 0.0))
-        used = initial_life_used + spent / whole
-        if initial_life_used == 0.0:
-            return used, self._damage(state)
-        if used >= 1.0:
-            return used, 1.0 + (used - 1.0) * whole
-        return used, float(np.interp(used, np.r_[0.0, sums / whole], np.r_[0.0, np.exp(steps)]))
+    def _log_damage(self, state: Floats) -> float:
+        return float(state[0])
 
-    def _life_per_repeat(self, spectrum: Loading, detail: Detail) -> float:
-        miner = float(np.sum(spectrum.count / spectrum.life))
-        if not miner:
-            return 0.0
-        sums = _miner_sums(_STEPS, spectrum.count, spectrum.life, self.reference_cycles)
-        return miner / float(sums[-1])
+    def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
+        def sums_at(steps: Floats) -> Floats:
+            return _miner_sums(steps, spectrum.count, spectrum.life, self.reference_cycles)
+
+        table = sums_at(_STEPS)
+
+        def log_sum(log_damage: float) -> float:
+            below = max(int(_STEPS.searchsorted(log_damage)) - 1, 0)
+            if log_damage <= _STEPS[below]:
+                return log_or_minus_infinity(sums_at(np.array([log_damage]))[0])
+            at_step, here = sums_at(np.array([_STEPS[below], log_damage]))
+            return math.log(table[below] + (here - at_step))
+
+        return log_sum
 
 
 @njit(cache=True)

@@ -8,7 +8,8 @@ from numba import njit
 from pydantic import Field, model_validator
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core.rules.base import Detail, Loading, Rule
+from strainwatch_core._life_curve import LogMinerSum
+from strainwatch_core.rules.base import Detail, Loading, Rule, log_or_minus_infinity
 
 
 class DoubleLinear(Rule):
@@ -51,14 +52,6 @@ class DoubleLinear(Rule):
         log_first = at_short * np.exp(np.clip(power, -200.0, math.log(-200.0 / at_short)))
         return np.exp(log_first), -np.expm1(log_first)
 
-    def _repeats(self, spectrum: Loading) -> tuple[float, float, float]:
-        """Return the repeats that each phase lasts, and that add 1 to Miner's sum."""
-        ratios = spectrum.count / spectrum.life
-        if not ratios.any():
-            return math.inf, math.inf, math.inf
-        first, second = self._phases(spectrum.life)
-        return 1 / (ratios / first).sum(), 1 / (ratios / second).sum(), 1 / ratios.sum()
-
     def _new_state(self) -> Floats:
         return np.zeros(3)
 
@@ -70,22 +63,11 @@ class DoubleLinear(Rule):
             return 1.0 + float(state[2])
         return float(self._knee * state[0] + (1.0 - self._knee) * state[1])
 
-    def _assess(
-        self, state: Floats, spectrum: Loading, detail: Detail, initial_life_used: float
-    ) -> tuple[float, float]:
-        first, second, miner = self._repeats(spectrum)
-        if math.isinf(miner):
-            return initial_life_used, initial_life_used
-        whole = first + second
-        spent = float(state @ (first, second, miner) + initial_life_used * whole)
-        if initial_life_used == 0.0:
-            return float(spent / whole), self._damage(state)
-        sums = (spent / first, (spent - first) / second, (spent - whole) / miner)
-        return float(spent / whole), self._damage(np.clip(sums, 0.0, (1.0, 1.0, np.inf)))
-
-    def _life_per_repeat(self, spectrum: Loading, detail: Detail) -> float:
-        first, second, _ = self._repeats(spectrum)
-        return float(1.0 / (first + second))
+    def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
+        ratios = spectrum.count / spectrum.life
+        first, second = (ratios.sum() / (ratios / s).sum() for s in self._phases(spectrum.life))
+        corners = (0.0, self._knee, 1.0), (0.0, first, first + second)
+        return lambda log_damage: log_or_minus_infinity(np.interp(math.exp(log_damage), *corners))
 
 
 @njit(cache=True)

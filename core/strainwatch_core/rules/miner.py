@@ -1,6 +1,7 @@
 """The linear rule, with each treatment of the cycles below the knee."""
 
 import math
+from abc import abstractmethod
 from typing import Literal
 
 import numpy as np
@@ -8,17 +9,19 @@ from numba import njit
 from pydantic import Field
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core.rules.base import Detail, Loading, Rule
+from strainwatch_core._charging import add_unpaid
+from strainwatch_core.rules.base import Charges, Detail, Loading, Rule
 
 
 class LinearRule(Rule):
     """A rule whose D is itself the share of life used."""
 
-    def _assess(
-        self, state: Floats, spectrum: Loading, detail: Detail, initial_life_used: float
-    ) -> tuple[float, float]:
-        damage = initial_life_used + self._damage(state)
-        return damage, damage
+    @abstractmethod
+    def _charge(self, state: Floats, charges: Charges, credit: Floats, detail: Detail) -> None:
+        """Advance `state` in place by what a stream's half cycles still owe."""
+
+    def _share_used(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
+        return self._damage(state)
 
 
 class Miner(LinearRule):
@@ -55,6 +58,12 @@ class Miner(LinearRule):
         state[0] = add_ratios(state[0], loading.count, lives)
         if self.below_knee:
             state[1] = _add_damaging(state[1], loading.count, lives)
+
+    def _charge(self, state: Floats, charges: Charges, credit: Floats, detail: Detail) -> None:
+        lives, paid_lives = self._lives(charges.halves, detail), self._lives(charges.paid, detail)
+        state[0] = add_unpaid(state[0], lives, paid_lives, credit)
+        if self.below_knee:
+            state[1] += 0.5 * (np.isfinite(lives).sum() - np.isfinite(paid_lives).sum())
 
     def _damage(self, state: Floats) -> float:
         return float(state[0]) / self.allowable_sum

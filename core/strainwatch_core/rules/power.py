@@ -2,14 +2,18 @@
 
 import math
 from abc import abstractmethod
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
 from strainwatch_core._arrays import Floats
+from strainwatch_core._life_curve import LogMinerSum
 from strainwatch_core.rules import _power_kernel
-from strainwatch_core.rules.base import Detail, Loading, Rule
+from strainwatch_core.rules.base import Detail, LeastStep, Loading, Rule
+
+_GRID_LEVELS = 600
 
 
 class PowerRule(Rule):
@@ -23,23 +27,49 @@ class PowerRule(Rule):
         return np.array([-np.inf])
 
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
-        exponents = self._exponents(loading, detail)
-        state[0] = _power_kernel.advance(state[0], loading.count, loading.life, exponents)
+        lives, exponents = self._lives(loading, detail), self._exponents(loading, detail)
+        state[0] = _power_kernel.advance(state[0], loading.count, lives, exponents)
 
     def _damage(self, state: Floats) -> float:
         return math.exp(state[0]) if state[0] < 0.0 else 1.0 + float(state[0])
 
-    def _assess(
-        self, state: Floats, spectrum: Loading, detail: Detail, initial_life_used: float
-    ) -> tuple[float, float]:
-        exponents = self._exponents(spectrum, detail)
-        return _power_kernel.assess(
-            state[0], spectrum.count, spectrum.life, exponents, initial_life_used
-        )
+    def _log_damage(self, state: Floats) -> float:
+        return float(state[0])
 
-    def _life_per_repeat(self, spectrum: Loading, detail: Detail) -> float:
-        exponents = self._exponents(spectrum, detail)
-        return _power_kernel.life_per_repeat(spectrum.count, spectrum.life, exponents)
+    def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
+        mix = _power_kernel.mix(spectrum.count, spectrum.life, self._exponents(spectrum, detail))
+        return partial(_power_kernel.log_miner_sum, *mix)
+
+    def _least_step(self, detail: Detail) -> LeastStep | None:
+        if not len(bands := self._bands_where_damage_can_fall(detail)):
+            return None
+
+        def step(state: Floats, charge: Loading, paid_ratio: float) -> None:
+            state[0] = _power_kernel.least_advance(
+                state[0], charge.amplitude_mpa[0], charge.count[0] / charge.life[0],
+                self._exponents(charge, detail)[0], paid_ratio, bands,
+            )  # fmt: skip
+
+        return step
+
+    def _bands_where_damage_can_fall(self, detail: Detail) -> Floats:
+        """Find the narrow bands of amplitude in which a larger half cycle can do less damage.
+
+        That cannot happen where q falls as the level rises, but more slowly than N does. Each row
+        has a band's upper amplitude, the life at its lower one, and q at both.
+        """
+        amplitudes = np.geomspace(1e-6, 1.0, _GRID_LEVELS) * detail.ultimate_mpa
+        lives = detail.curve.cycles_to_failure(range_mpa=2.0 * detail.on_curve(amplitudes))
+        amplitudes, lives = np.append(amplitudes, detail.ultimate_mpa), np.append(lives, 1.0)
+        levels = self._harmful(Loading(np.ones(len(lives)), amplitudes, lives), detail)
+        exponents = self._exponents(levels, detail)
+        fall = -np.diff(np.log(exponents))
+        can_fall = (fall < -1e-12) | (fall > 1e-12 - 0.8 * np.diff(np.log(levels.life)))
+        # A band can begin or end between two levels of the grid.
+        can_fall = np.convolve(can_fall, [1, 1, 1])[1:-1] > 0 if len(fall) else can_fall
+        columns = levels.amplitude_mpa[1:], levels.life[:-1], exponents[:-1], exponents[1:]
+        bands: Floats = np.column_stack(columns)[can_fall]
+        return bands
 
 
 class RegePavlou(PowerRule):

@@ -10,7 +10,8 @@ from numba import njit
 from pydantic import Field, TypeAdapter, ValidationError, field_validator
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core.rules.base import Detail, Loading
+from strainwatch_core._charging import net_of_credit
+from strainwatch_core.rules.base import Charges, Detail, Loading
 from strainwatch_core.rules.miner import LinearRule
 
 _SUM, _DAMAGING, _PIVOT_MPA, _PIVOT_LIFE, _SINCE_HIGH = range(5)
@@ -40,6 +41,14 @@ class RotatedRule(LinearRule):
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
         _advance(
             state, loading.count, detail.on_curve(loading.amplitude_mpa), loading.life,
+            *self._exponents(detail), *self._saturation(detail),
+        )  # fmt: skip
+
+    def _charge(self, state: Floats, charges: Charges, credit: Floats, detail: Detail) -> None:
+        halves, paid = charges.halves, charges.paid
+        _charge(
+            state, detail.on_curve(halves.amplitude_mpa), halves.life,
+            detail.on_curve(paid.amplitude_mpa), paid.life, credit,
             *self._exponents(detail), *self._saturation(detail),
         )  # fmt: skip
 
@@ -82,8 +91,7 @@ class CortenDolan(RotatedRule):
     summary = "Linear, on an S-N line of slope d through the highest level so far."
     validity = (
         "Made for repeated blocks. d needs tests: He et al. quote 0.7 to 0.95 times the curve's "
-        "slope, and the default is our choice within that. In a signal, a cycle becomes the "
-        "pivot only once it has closed."
+        "slope, and the default is our choice within that."
     )
     below_fatigue_limit = "Every cycle does damage, once one has done so on the curve."
 
@@ -115,8 +123,7 @@ class HeSaturation(RotatedRule):
         "The defaults are those of one stainless weld metal, 2RM2 (m = 14.6), under repeated "
         "blocks at R = -1 with one level above the limit. Other materials need their own tests: "
         "on a weld's slope of 3, β = 0.32 lets the smallest cycles govern, so the life depends on "
-        "the gate. Using the turned line for lower levels above the limit is our extension. In a "
-        "signal, a high cycle takes effect only once it has closed."
+        "the gate. Using the turned line for lower levels above the limit is our extension."
     )
     below_fatigue_limit = "Damage for `saturation_cycles` after each cycle above it, then none."
 
@@ -166,6 +173,24 @@ def _exponent_at(pivot_mpa: float, levels_mpa: Floats, exponents: Floats) -> flo
 
 
 @njit(cache=True)
+def _damage_per_cycle(state: Floats, amplitude_mpa: float, life: float, exponent: float) -> float:
+    """Return 1/N on the turned line. An overload's life is not on it, and is 1."""
+    if life <= 1.0:
+        return 1.0
+    if state[_PIVOT_LIFE] == math.inf:
+        return 0.0
+    damage: float = (amplitude_mpa / state[_PIVOT_MPA]) ** exponent / state[_PIVOT_LIFE]
+    return damage
+
+
+@njit(cache=True)
+def _turn_about(state: Floats, amplitude_mpa: float, life: float) -> None:
+    """Make a level above the limit the pivot, if it is the highest so far and no overload."""
+    if life > 1.0 and amplitude_mpa > state[_PIVOT_MPA]:
+        state[_PIVOT_MPA], state[_PIVOT_LIFE] = amplitude_mpa, life
+
+
+@njit(cache=True)
 def _advance(
     state: Floats,
     counts: Floats,
@@ -176,24 +201,56 @@ def _advance(
     limit_mpa: float,
     saturation: float,
 ) -> None:
-    """An overload adds its n/1 but is no pivot: its life is not on the curve."""
-    exponent = _exponent_at(state[_PIVOT_MPA], levels_mpa, exponents)
     for i in range(len(counts)):
-        count, overload = counts[i], lives[i] <= 1.0
+        count = counts[i]
         if count == 0.0:
             continue
-        if overload or amplitudes[i] >= limit_mpa:
+        if lives[i] <= 1.0 or amplitudes[i] >= limit_mpa:
             state[_SINCE_HIGH] = 0.0
-            if not overload and amplitudes[i] > state[_PIVOT_MPA]:
-                state[_PIVOT_MPA], state[_PIVOT_LIFE] = amplitudes[i], lives[i]
-                exponent = _exponent_at(amplitudes[i], levels_mpa, exponents)
+            _turn_about(state, amplitudes[i], lives[i])
         else:
             count = min(count, max(saturation - state[_SINCE_HIGH], 0.0))
             state[_SINCE_HIGH] += count
-        if overload:
-            state[_SUM] += count
+        exponent = _exponent_at(state[_PIVOT_MPA], levels_mpa, exponents)
+        damage = _damage_per_cycle(state, amplitudes[i], lives[i], exponent)
+        if damage > 0.0:
+            state[_SUM] += count * damage
             state[_DAMAGING] += count
-        elif state[_PIVOT_LIFE] < math.inf:
-            ratio = amplitudes[i] / state[_PIVOT_MPA]
-            state[_SUM] += count * ratio**exponent / state[_PIVOT_LIFE]
+
+
+@njit(cache=True)
+def _charge(
+    state: Floats,
+    amplitudes: Floats,
+    lives: Floats,
+    paid_amplitudes: Floats,
+    paid_lives: Floats,
+    credit: Floats,
+    levels_mpa: Floats,
+    exponents: Floats,
+    limit_mpa: float,
+    saturation: float,
+) -> None:
+    """Charge a stream's half cycles. One that has only grown is no new cycle, high or low."""
+    for i in range(len(lives)):
+        is_new = paid_amplitudes[i] == 0.0
+        was_high = not is_new and (paid_lives[i] <= 1.0 or paid_amplitudes[i] >= limit_mpa)
+        low_count = min(0.5, max(saturation - state[_SINCE_HIGH], 0.0))
+        paid = 0.0
+        if not is_new:
+            exponent = _exponent_at(state[_PIVOT_MPA], levels_mpa, exponents)
+            paid = _damage_per_cycle(state, paid_amplitudes[i], paid_lives[i], exponent)
+            paid *= 0.5 if was_high else low_count
+        count = 0.5
+        if lives[i] <= 1.0 or amplitudes[i] >= limit_mpa:
+            _turn_about(state, amplitudes[i], lives[i])
+            if not was_high:
+                state[_SINCE_HIGH] = 0.0
+        else:
+            count = low_count
+            state[_SINCE_HIGH] += count if is_new else 0.0
+        exponent = _exponent_at(state[_PIVOT_MPA], levels_mpa, exponents)
+        damage = count * _damage_per_cycle(state, amplitudes[i], lives[i], exponent)
+        state[_SUM] += net_of_credit(damage - paid, credit)
+        if damage and not paid:
             state[_DAMAGING] += count
