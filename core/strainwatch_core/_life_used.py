@@ -20,6 +20,9 @@ from strainwatch_core.rules.base import Loading
 _STAGE_GROWTH = 1.2
 """A stage ends when Miner's sum has grown by this factor."""
 
+_EARLY_LIFE = 0.005
+"""Before this, D hangs on the few largest cycles, so Miner's sum is given the more weight."""
+
 _BELOW_ONE = 1.0 - 2.0**-53
 
 _SAVED = ("charged", "marks", "levels", "start_used", "start_damage", "start_log_damage")
@@ -115,12 +118,14 @@ class LifeUsed:
         # All in Miner's sums of the earlier spectrum: the life that was left, and what D has taken.
         left = whole * (1.0 - self._start_share)
         taken = whole * (curve.share_at(log_damage) - self._start_share)
-        if taken <= 0.0:
+        if left <= 0.0:
             return self.start_used
-        # The stage's own loading joins the spectrum, and so its pace adds to the earlier one's.
         before = self._start_sum
         own = min(max(miner_sum - before, 0.0), left)
-        share_of_rest = (before + own) / (1.0 + before / taken) / left
+        # The stage's own loading joins the spectrum, and so its pace adds to the earlier one's.
+        by_damage = (before + own) / (1.0 + before / taken) if taken > 0.0 else 0.0
+        weight = min(self.start_used / _EARLY_LIFE, 1.0)
+        share_of_rest = (weight * by_damage + (1.0 - weight) * own) / left
         return min(self.start_used + (1.0 - self.start_used) * share_of_rest, _BELOW_ONE)
 
     def _damage(self, state: Floats, measured: float) -> float:

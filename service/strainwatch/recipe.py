@@ -5,15 +5,19 @@ from itertools import zip_longest
 from typing import Any, Literal
 
 import numpy as np
+import orjson
 from pydantic import BaseModel, ConfigDict, Field
 
 from strainwatch.settings import GaugeSettings
 from strainwatch.times import BEGINNING
-from strainwatch_core import Chain, Settings
+from strainwatch_core import Chain, Curve, Settings
 from strainwatch_core.derived import criteria
 from strainwatch_core.derived.chain import DerivedChain
 from strainwatch_core.derived.members import given_zeros, spike_jumps
 from strainwatch_core.settings import CALIBRATION
+
+METHOD = 2
+"""The version of the method. In 1, cycles entered the damage rule in the order of their closing."""
 
 KEPT_JUMP_MPA = 50.0
 """So that a spike filter can be turned on afterwards."""
@@ -53,9 +57,25 @@ class Recipe(BaseModel):
     """What each member's zero of "first" came to, once it is known."""
     members_from_us: int | None = None
     """The time of the earliest sample of any member."""
+    curve: Curve = Field(default_factory=lambda keys: keys["settings"].sn_curve)
+    """The numbers that the settings' S-N curve had when it was chosen."""
+    method: int = METHOD
 
     def replace(self, **changes: Any) -> "Recipe":
-        return Recipe(**{key: getattr(self, key) for key in Recipe.model_fields} | changes)
+        """Return a copy with some changes. It keeps the curve's numbers unless that is changed."""
+        keys = {key: getattr(self, key) for key in Recipe.model_fields}
+        if changes.get("settings", self.settings).sn_curve != self.settings.sn_curve:
+            del keys["curve"]
+        return Recipe(**keys | changes)
+
+    @property
+    def curve_is_outdated(self) -> bool:
+        """Whether the catalogue has corrected the named curve since it was chosen."""
+        return self._on_its_curve is not self.settings
+
+    @cached_property
+    def _on_its_curve(self) -> GaugeSettings:
+        return self.settings._on_curve(self.curve)
 
     @cached_property
     def in_force(self) -> tuple[Adjustment, ...]:
@@ -102,21 +122,21 @@ class Recipe(BaseModel):
 
     def new_counter(self, state: bytes | None = None) -> Chain | DerivedChain:
         if (derivation := self.settings.derivation) is None:
-            return Chain(self.settings) if state is None else Chain.restore(state)
-        counter = DerivedChain(self.settings, derivation, self.sensors)
+            return Chain(self._on_its_curve) if state is None else Chain.restore(state)
+        counter = DerivedChain(self._on_its_curve, derivation, self.sensors)
         if state is not None:
             counter.load(state)
         return counter
 
     def differs_from_us(self, other: "Recipe") -> int | None:
         """Return the time from which the two give other figures, or None if they never do."""
-        if self._deciding() != other._deciding():
+        if self.method != other.method or self._deciding() != other._deciding():
             return BEGINNING
         changed = set(self.in_force) ^ set(other.in_force)
         return min((adjustment.start_us for adjustment in changed), default=None)
 
     def _deciding(self) -> list[Any]:
-        own = [getattr(self.settings, key) for key in Settings.model_fields]
+        own = [getattr(self._on_its_curve, key) for key in Settings.model_fields]
         sensors = self.sensors if self.members else ()
         theirs = [getattr(sensor, key) for sensor in sensors for key in _OF_MEMBERS]
         return [*own, self.settings.derivation, *theirs]
@@ -148,4 +168,4 @@ class Recipe(BaseModel):
 @lru_cache(maxsize=1024)
 def parse_recipe(text: str) -> Recipe:
     """Gauges with the same settings share one object."""
-    return Recipe.model_validate_json(text)
+    return Recipe.model_validate({"method": 1} | orjson.loads(text))

@@ -1,4 +1,4 @@
-"""Periods that are left out of a gauge's count, and dated re-zeros."""
+"""Periods that are left out of a gauge's count, dated re-zeros, and recounts."""
 
 from datetime import datetime
 from typing import Literal, Self
@@ -97,6 +97,12 @@ async def rezero(service: Service, actor: Actor, key: GaugeKey, asked: Rezero) -
     return Adjustment.of(
         await service.writer.call(changes.adjust, key, actor, kind="rezero", **keys)
     )
+
+
+@router.post(f"{GAUGE}/recount", status_code=204)
+async def recount(service: Service, actor: Actor, key: GaugeKey) -> None:
+    """Count the whole record again, on the named curve as the catalogue has it now."""
+    await service.writer.call(changes.recount, key, actor)
 
 
 @router.get(f"{GAUGE}/adjustments")

@@ -14,7 +14,7 @@ from strainwatch.pipeline.pipeline import Key, Pipeline
 from strainwatch.recipe import Adjustment, Recipe
 from strainwatch.settings import GaugeSettings
 from strainwatch.store import audit, gauges, segments
-from strainwatch.times import END, MINUTE, to_iso
+from strainwatch.times import BEGINNING, END, MINUTE, to_iso
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
 
 MAX_ADJUSTMENTS = 1000
@@ -53,9 +53,8 @@ def set_settings(
     pipeline.compensated.pop(key[0], None)
     live = pipeline.find(batch, *key)
     members = membership.members_for(pipeline, batch, key, settings, live)
-    recipe = Recipe(
+    recipe = (live.gauge.recipe if live else Recipe(settings=settings)).replace(
         settings=settings,
-        adjustments=live.gauge.recipe.adjustments if live else (),
         members=tuple(member.gauge.recipe for member in members),
         **deriving.learnt_from(members),
     )
@@ -125,6 +124,25 @@ def withdraw(pipeline: Pipeline, key: Key, adjustment_id: int, actor: str) -> No
         rest = tuple(a for a in recipe.adjustments if a is not gone)
         _set_recipe(pipeline, batch, live, recipe.replace(adjustments=rest))
         _log(batch, actor, f"{gone.kind}.withdrawn", key, **_details(gone))
+    _settle(pipeline, key)
+
+
+def recount(pipeline: Pipeline, key: Key, actor: str) -> None:
+    """Count a gauge's whole record again, on its curve as the catalogue has it now."""
+    with pipeline.transaction() as batch:
+        live = pipeline.get(batch, *key)
+        old = live.gauge.recipe
+        new = old.replace(curve=old.settings.sn_curve)
+        batch.set_recipe(live, new)
+        live.mark_stale(BEGINNING)
+        curves = {"from": old.curve.model_dump(), "to": new.curve.model_dump()}
+        _log(
+            batch,
+            actor,
+            "gauge.recounted",
+            key,
+            **{"curve": curves} if old.curve_is_outdated else {},
+        )
     _settle(pipeline, key)
 
 

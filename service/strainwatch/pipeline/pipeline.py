@@ -1,7 +1,7 @@
 """The gauges in memory, and the transactions that change them."""
 
 import logging
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -35,8 +35,10 @@ class Pipeline:
         self._live: dict[Key, LiveGauge] = {}
         self.needs_upkeep: dict[Key, None] = {}
         """Gauges with a recount, early data or thinning to see to, in the order of their turns."""
+        self.needs_upgrade: deque[Key] = deque()
+        """Gauges that were counted by an earlier version of the method."""
         self.needs_survey = True
-        """The database may hold such work that `needs_upkeep` lacks."""
+        """The database may hold such work that these two lack."""
         self.upkeep_failed: set[Key] = set()
         """Gauges that get no more turns until a restart, or a change to them."""
         self.letters_to_trim: set[Kind] = set()

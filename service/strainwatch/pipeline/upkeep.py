@@ -2,11 +2,12 @@
 
 import logging
 import time
+from collections import deque
 from collections.abc import Sequence
 
 from sqlalchemy.exc import SQLAlchemyError
 
-from strainwatch.pipeline import alerting, compaction, deriving, recount
+from strainwatch.pipeline import alerting, compaction, deriving, recount, upgrade
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.intake import Receipt
 from strainwatch.pipeline.live import LiveGauge
@@ -25,7 +26,7 @@ _GRACE_S = 300.0
 def work(pipeline: Pipeline, slice_s: float = SLICE_S) -> bool:
     """Give the waiting gauges their turns for a while. Return whether work is left."""
     waiting = pipeline.needs_upkeep
-    if not waiting and not pipeline.needs_survey:
+    if not (waiting or pipeline.needs_upgrade or pipeline.needs_survey):
         return False
     deadline = time.monotonic() + slice_s
     with pipeline.transaction() as batch:
@@ -35,7 +36,9 @@ def work(pipeline: Pipeline, slice_s: float = SLICE_S) -> bool:
             waiting |= dict.fromkeys(
                 gauges.stale(connection) + dead_letters.now_registered(connection)
             )
+            pipeline.needs_upgrade = deque(gauges.counted_by_an_earlier_method(connection))
             pipeline.needs_survey = False
+        upgrade.start_next(pipeline, batch, own)
         for key in list(waiting):
             if own is not None and key[0] not in own:
                 del waiting[key]
@@ -43,7 +46,7 @@ def work(pipeline: Pipeline, slice_s: float = SLICE_S) -> bool:
             _take_turn(pipeline, batch, key, deadline)
             if time.monotonic() > deadline:
                 break
-    return bool(waiting)
+    return bool(waiting or pipeline.needs_upgrade)
 
 
 def settle(pipeline: Pipeline, key: Key, slice_s: float) -> None:

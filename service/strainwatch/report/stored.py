@@ -105,7 +105,7 @@ def _row(
         _point_before(connection, gauge, start_us),
         _point_before(connection, gauge, end_us),
         Forecast.model_validate_json(forecast) if forecast and is_present else None,
-        gauge.stale_from_us is not None,
+        gauge.is_recounting,
     )
 
 
@@ -124,7 +124,7 @@ def _point_before(connection: Connection, gauge: Gauge, cut_us: int) -> Point | 
 def _section(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> Section:
     before, after = (ledger_before(connection, gauge, cut_us) for cut_us in (start_us, end_us))
     forecast = forecast_for(connection, gauge, after)
-    recounting = gauge.stale_from_us is not None
+    recounting = gauge.is_recounting
     row = Row.between(gauge.name, before, after, forecast, recounting=recounting)
     span_us = after.progress.span_us
     grain = (span_us > DAY) + (span_us > 60 * DAY)

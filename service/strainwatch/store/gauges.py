@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Select, bindparam, delete, func, insert, sele
 
 from strainwatch.errors import NotFoundError
 from strainwatch.ledger import Progress
-from strainwatch.recipe import Recipe, parse_recipe
+from strainwatch.recipe import METHOD, Recipe, parse_recipe
 from strainwatch.store import bulk, segments
 from strainwatch.store.database import AnyRow, upsert
 from strainwatch.store.schema import gauges, status, structures
@@ -54,6 +54,11 @@ class Gauge:
     """From this position on, the figures wait to be recounted."""
     recount_progress: float
     status: Status
+
+    @property
+    def is_recounting(self) -> bool:
+        """Whether the stored figures are to be replaced, now or when the gauge's turn comes."""
+        return self.stale_from_us is not None or self.counted_recipe.method != METHOD
 
 
 _WITH_STATUS = select(gauges, status).join_from(gauges, status)
@@ -138,6 +143,15 @@ def _names(connection: Connection, query: Select[Any]) -> list[tuple[str, str]]:
 
 def stale(connection: Connection) -> list[tuple[str, str]]:
     return _names(connection, select(gauges).where(gauges.c.stale_from_us.is_not(None)))
+
+
+def counted_by_an_earlier_method(connection: Connection) -> list[tuple[str, str]]:
+    query = select(*gauges.c["structure", "name", "counted_recipe"]).order_by(gauges.c.id)
+    return [
+        (structure, name)
+        for structure, name, recipe in connection.execute(query)
+        if parse_recipe(recipe).method != METHOD
+    ]
 
 
 def fallen_silent(
