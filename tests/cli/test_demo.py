@@ -71,6 +71,9 @@ def test_the_demo_counts_half_a_year_then_alerts_live_and_its_commands_work(tmp_
         past, live = demo.output.split("Live until Ctrl-C")
         assert re.findall(r"ALERT (.*) is", past) == ["warning bridge/cover-plate: life_used"]
         assert live.count("ALERT") == 1
+        demo.wait_for("days of usual traffic")
+        # Without its sequence effect, it would cost about an hour's traffic.
+        assert float(re.search(r"as much as (\S+) days", demo.output)[1]) > 1
 
         gaps = {
             gauge: demo.get(f"structures/{structure}/gauges/{gauge}/gaps")["items"]

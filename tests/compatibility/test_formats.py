@@ -5,17 +5,23 @@ import json
 from collections import Counter
 from pathlib import Path
 
+import numpy as np
 import psycopg
 import pytest
 from sqlalchemy import MetaData, NullPool, create_engine, select, text
 
+from strainwatch.api.figures import GaugeDamage
 from strainwatch.documents import Alert
-from strainwatch.pipeline import changes
-from strainwatch.store import outbox
+from strainwatch.pipeline import changes, upkeep
+from strainwatch.store import audit, gauges, outbox
 from strainwatch.store.backups import restore
 from strainwatch.store.database import SQLITE_FILE, locate
+from strainwatch.times import END
 from strainwatch.webhooks.settings import WebhookSettings
 from strainwatch_core import Chain
+from tests.compatibility.write_fixture import LATER, RECORDS, TENSOR, counted_parts
+from tests.support import time_order
+from tests.support.rosettes import microstrain
 from tests.support.site import Site
 
 FORMATS = sorted((Path(__file__).parent / "formats").iterdir())
@@ -51,6 +57,30 @@ def assert_figures(figures, pinned):
     assert {key: getattr(figures, key) for key in pinned} == pytest.approx(pinned, rel=1e-9, abs=0)
 
 
+def counts_of(pinned):
+    """Leave out the rule's figures. Before format 0007 they came from another order of cycles."""
+    return {key: value for key, value in pinned.items() if key not in ("damage", "life_used")}
+
+
+def damage_in_the_order_of_time(name, values):
+    """Return Rege-Pavlou's D of a fixture's record, with none of Strainwatch's code."""
+    charged = []
+    for part in counted_parts(name, values):
+
+        def weigh(i, j, part=part):
+            return abs(part[i] - part[j]) / 2, 2e6 * (71 / abs(part[i] - part[j])) ** 3
+
+        charged += time_order.charges(part.tolist(), 2.0, weigh)
+    return time_order.power_rule_damage(charged, lambda amplitude, _: (amplitude / 510) ** -0.75)
+
+
+def assert_recounted(site, folder, name, pinned, values):
+    damage = damage_in_the_order_of_time(name, values)
+    assert_figures(site.figures(name), counts_of(pinned) | {"damage": damage})
+    if folder.name >= "0007":
+        assert_figures(site.figures(name), pinned)
+
+
 def test_the_present_format_has_a_fixture(tmp_path):
     with Site(tmp_path) as site:
         present = site.read(lambda c: c.scalar(text("SELECT version_num FROM alembic_version")))
@@ -77,20 +107,23 @@ def test_every_row_survives_migration(old_url, tmp_path):
         assert WebhookSettings.model_validate_json(hook.settings).origin == "http://127.0.0.1:9"
 
 
-def test_the_figures_stand_and_more_data_continues_the_count(old_url, tmp_path, expected):
+def test_the_figures_stand_and_more_data_continues_the_count(folder, old_url, tmp_path, expected):
     with Site(tmp_path, old_url) as site:
         alerts = site.alerts()
         for name, pinned in expected["gauges"].items():
             assert_figures(site.figures(name), pinned["stored"])
-            site.send(pinned["later"], topic=f"strainwatch/s/{name}")
+            site.send(pinned["later"], topic=f"strainwatch/s/{name}", settle=False)
             assert_figures(site.figures(name), pinned["continued"])
+        site.settle()
+        for name, pinned in expected["gauges"].items():
+            assert_recounted(site, folder, name, pinned["continued"], RECORDS[name])
         assert site.alerts() == alerts
         site.put("unregistered")
         site.settle()
         assert site.figures("unregistered").samples == 50
 
 
-def test_a_recount_of_the_old_archive_gives_the_same_figures(old_url, tmp_path, expected):
+def test_a_recount_of_the_old_archive_gives_the_same_counts(folder, old_url, tmp_path, expected):
     with Site(tmp_path, old_url) as site:
         for name, pinned in expected["gauges"].items():
             settings = site.gauge(name).recipe.settings
@@ -98,14 +131,14 @@ def test_a_recount_of_the_old_archive_gives_the_same_figures(old_url, tmp_path, 
                 changes.put_gauge(site.pipeline, ("s", name), each, "test", accept_coarse=False)
                 site.settle()
                 assert site.gauge(name).counted_recipe.settings == each
-            assert_figures(site.figures(name), pinned["stored"])
+            assert_recounted(site, folder, name, pinned["stored"], RECORDS[name][:-LATER])
 
 
 @pytest.mark.parametrize(
     "folder", [each for each in FORMATS if each.name >= "0006"], ids=lambda folder: folder.name
 )
 @pytest.mark.parametrize("recount", [False, True])
-def test_rosettes_resume_and_recount_exactly(old_url, tmp_path, expected, recount):
+def test_rosettes_resume_and_recount_exactly(folder, old_url, tmp_path, expected, recount):
     pinned = expected["rosettes"]
     with Site(tmp_path, old_url) as site:
         for name, figures in pinned["stored"].items():
@@ -115,10 +148,43 @@ def test_rosettes_resume_and_recount_exactly(old_url, tmp_path, expected, recoun
                 site.settle()
             assert site.gauge(name).status.coarsest
             assert not site.gauge(name).status.progress.coarse_samples
-            assert_figures(site.figures(name), figures)
+            was_recounted = recount and folder.name < "0007"
+            assert_figures(site.figures(name), counts_of(figures) if was_recounted else figures)
         site.send(pinned["later"], topic="strainwatch/s")
         for name, figures in pinned["continued"].items():
+            if folder.name < "0007":
+                clean = site.gauge(name).recipe.new_counter()
+                clean.feed(np.array(microstrain(TENSOR)).T, np.arange(TENSOR.shape[1]), [None] * 3)
+                figures = figures | {"life_used": clean.figures().life_used}
             assert_figures(site.figures(name), figures)
+
+
+@pytest.mark.parametrize(
+    "folder", [each for each in FORMATS if each.name == "0006"], ids=lambda folder: folder.name
+)
+def test_the_upgrade_recounts_one_gauge_at_a_time_and_once_through_restarts(old_url, tmp_path):
+    with Site(tmp_path, old_url) as site:
+        before = {gauge.name: gauge for gauge in site.read(gauges.of_structure, "s")}
+        alerts = site.alerts()
+        reasons = {GaugeDamage.stored(gauge).recomputing.reason for gauge in before.values()}
+        assert reasons == {"upgrade"}
+        turns = 0
+        while upkeep.work(site.pipeline, slice_s=0):
+            assert len(site.read(gauges.stale)) <= 1
+            if (turns := turns + 1) in (3, 40):
+                site.restart()
+        assert turns > 40
+        site.restart()
+        site.settle()
+        entries = site.read(audit.newest, before=END, limit=999, structure="s", gauge=None)
+        recounts = [entry for entry in entries if entry.action == "gauge.recounted"]
+        assert sorted(entry.gauge for entry in recounts) == sorted(before)
+        for entry in recounts:
+            old, new = before[entry.gauge].status.figures, site.gauge(entry.gauge)
+            assert json.loads(entry.details)["figures"]["life_used"] == old.life_used
+            assert GaugeDamage.stored(new).recomputing is None
+            assert_figures(new.status.figures, {"miner_damage": old.miner_damage})
+        assert site.alerts() == alerts
 
 
 def test_an_old_backup_can_be_restored(folder, tmp_path, expected):
@@ -133,5 +199,9 @@ def test_a_saved_core_state_resumes(folder, expected):
     for name, pinned in expected["states"].items():
         chain = Chain.restore((folder / name).read_bytes())
         assert_figures(chain.figures(), pinned["stored"])
+        before = chain.figures()
+        chain = Chain.restore(chain.save())
+        assert chain.figures() == before
         chain.feed(pinned["later"]["values"])
+        assert chain.figures().life_used > before.life_used
         assert_figures(chain.figures(), pinned["continued"])

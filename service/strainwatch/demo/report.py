@@ -48,6 +48,18 @@ def print_invitation(console: Console, service: Running) -> None:
     console.print("\n".join(lines), soft_wrap=True)
 
 
+def print_transport(console: Console, before: dict[str, Any], after: dict[str, Any]) -> None:
+    """Print what the heavy transport cost a gauge, from its damage before and after."""
+    per_day = 24 * before["life_used"] / before["measured_hours"]
+    days = (after["life_used"] - before["life_used"]) / per_day
+    console.print(
+        f"The transport took the life used at {after['structure']}/{after['gauge']} from "
+        f"{before['life_used']:.3%} to {after['life_used']:.3%}, as much as {days:.1f} days of "
+        "usual traffic.",
+        soft_wrap=True,
+    )
+
+
 def print_alert(console: Console, alert: dict[str, Any]) -> None:
     colour = "red" if alert["severity"] == "critical" else "yellow"
     when = (alert["last_sample_at"] or alert["raised_at"])[:19].replace("T", " ")

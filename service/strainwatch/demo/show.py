@@ -22,6 +22,8 @@ from strainwatch_ingest.mqtt import Publisher
 # The broker resends what waits too long, so the loggers stay only a little ahead of the count.
 _DAYS_AHEAD = 4
 _PATIENCE_S = 120.0
+_CROSSING_S = 6.0
+_MIDSPAN = "structures/bridge/gauges/midspan/damage"
 
 
 class _StoppedError(Exception):
@@ -77,10 +79,15 @@ class Show:
         until = "until Ctrl-C" if duration_s is None else f"for {duration_s:g} s"
         self.console.print(f"\nLive {until}. A simulated 120 t transport is about to cross.")
         end = time.monotonic() + (float("inf") if duration_s is None else duration_s)
+        before, crossed_at = self._get(_MIDSPAN), time.monotonic() + _CROSSING_S
         with self.console.status("") as status:
             while time.monotonic() < end and not self.stop.is_set():
                 self._send(publisher, self.loggers.live(int(time.time())))
                 self._print_new_alerts()
+                if time.monotonic() > crossed_at:
+                    self._catch_up()
+                    report.print_transport(self.console, before, self._get(_MIDSPAN))
+                    crossed_at = float("inf")
                 status.update(f"{self._counted_samples():,} simulated samples counted")
                 self.stop.wait(0.2)
 
