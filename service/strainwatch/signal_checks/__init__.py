@@ -1,0 +1,1 @@
+"""Checks, made as samples are counted, of whether the signal can support its figures."""
