@@ -8,12 +8,18 @@ import numpy as np
 
 from strainwatch.documents import Damage
 from strainwatch.errors import UserError, validated
+from strainwatch.gauge_warnings import gauge_warnings
+from strainwatch.ledger import Progress
 from strainwatch.recipe import Recipe
 from strainwatch.settings import DERIVATIONS, GaugeSettings
+from strainwatch.signal_checks.monitor import SignalMonitor
+from strainwatch.signal_checks.wording import RecordSource
 from strainwatch.thermometry import Temperatures
 from strainwatch.verification import Agreement, Recount
 from strainwatch_core import Chain
+from strainwatch_core._arrays import Floats, Ints
 from strainwatch_ingest.files import Column, Record
+from strainwatch_ingest.samples import Samples
 
 if TYPE_CHECKING:
     from strainwatch.report.recorded import Fold
@@ -25,6 +31,30 @@ class Analysis:
     agreement: Agreement | None
     fold: "Fold | None"
     """What a report needs, if one was asked for."""
+
+
+class _ColumnCounter:
+    """Counts and checks a column in whole chunks, without the history that a report needs."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.counter = recipe.new_counter()
+        self.progress = Progress()
+        self._monitor = SignalMonitor(recipe, self.counter, self.progress.signal)
+        self._sensors = len(recipe.sensors)
+        self._sampled_us = 0.0
+
+    def feed(self, samples: Samples, times_us: Ints, celsius: Floats | None) -> None:
+        each_celsius, progress = [celsius] * self._sensors, self.progress
+        if isinstance(self.counter, Chain):
+            self.counter.feed(samples.values, temperature_c=celsius)
+        else:
+            self.counter.feed(samples.values, times_us, each_celsius)
+        if progress.first_us is None:
+            progress.first_us = samples.start_us
+        progress.last_us, progress.step_us = samples.end_us, samples.period_us or progress.step_us
+        self._sampled_us += len(samples) * progress.step_us
+        progress.missing_us = progress.span_us - self._sampled_us
+        self._monitor.feed(samples.values, times_us, progress.step_us, each_celsius)
 
 
 def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
@@ -105,37 +135,34 @@ def analyze_record(
         from strainwatch.report import recorded
 
         folds = [recorded.Fold(name, recipe) for name, recipe in named]
-    counters = [
-        fold.ledger.counter if fold else recipe.new_counter()
+    columns = [
+        fold.ledger if fold else _ColumnCounter(recipe)
         for fold, (_, recipe) in zip(folds, named, strict=True)
     ]
     recounts = [Recount(r.settings.replace(temperature=None)) if verify else None for _, r in named]
     last_sample_us = None
     for chunk in record.chunks():
         blocks = chunk.samples
-        celsius = next((each.at(blocks[0].times_us()) for each in temperatures.values()), None)
+        times_us = blocks[0].times_us()
+        celsius = next((each.at(times_us) for each in temperatures.values()), None)
         if first.members:
             blocks = [replace(blocks[0], values=np.array([block.values for block in blocks]).T)]
-        for counter, fold, recount, samples in zip(counters, folds, recounts, blocks, strict=True):
+        for column, fold, recount, samples in zip(columns, folds, recounts, blocks, strict=True):
             if fold:
                 fold.feed(samples, temperatures)
-            elif isinstance(counter, Chain):
-                counter.feed(samples.values, temperature_c=celsius)
-            else:
-                counter.feed(samples.values, samples.times_us(), [celsius] * len(first.members))
-            if recount and isinstance(counter, Chain):
-                recount.feed(counter.settings._compensated(samples.values, celsius))
+            elif isinstance(column, _ColumnCounter):
+                column.feed(samples, times_us, celsius)
+            if recount and isinstance(column.counter, Chain):
+                recount.feed(column.counter.settings._compensated(samples.values, celsius))
         last_sample_us = chunk.samples[0].end_us if record.dated else None
         on_progress(chunk.bytes_read)
-    analyses = []
-    for (name, recipe), counter, fold, recount in zip(
-        named, counters, folds, recounts, strict=True
-    ):
-        figures = counter.figures()
+    analyses, source = [], RecordSource.of_file(record)
+    for (name, recipe), column, fold, recount in zip(named, columns, folds, recounts, strict=True):
+        figures = column.counter.figures()
         damage = Damage.of(
             gauge=name,
             settings=recipe.settings,
-            members=[member.settings for member in recipe.members],
+            warnings=gauge_warnings(recipe, figures, column.progress, source),
             figures=figures,
             last_sample_us=last_sample_us,
         )

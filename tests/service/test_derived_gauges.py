@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from strainwatch.api.figures import GaugeDamage
 from strainwatch.assessment.stored import forecast_for
-from strainwatch.documents import Damage
 from strainwatch.errors import ConflictError, UserError
 from strainwatch.pipeline import changes, compaction, forecasting
 from strainwatch.store import entries
@@ -230,12 +230,5 @@ def test_settings_and_loadings_that_would_mislead_are_warned_of(site, members, o
     put_members(site, **members)
     put_rosette(site, "signed-von-mises", **own)
     send(site, apart(dict(zip(NAMES, microstrain(tensor), strict=True)), [SIZE] * 3))
-    recipe, figures = site.gauge("r").recipe, site.figures("r")
-    damage = Damage.of(
-        gauge="r",
-        settings=recipe.settings,
-        members=recipe.sensors,
-        figures=figures,
-        last_sample_us=None,
-    )
+    damage = GaugeDamage.stored(site.gauge("r"))
     assert [said in each for each in damage.warnings] == ([True] if said else [])

@@ -11,9 +11,10 @@ from strainwatch.api.paging import Page, Paging
 from strainwatch.assessment.stored import recount
 from strainwatch.documents import Damage
 from strainwatch.errors import UserError, describe
+from strainwatch.gauge_warnings import gauge_warnings
 from strainwatch.ledger import Gap, Point, Progress
-from strainwatch.plausibility import late_start
-from strainwatch.settings import GaugeSettings
+from strainwatch.recipe import Recipe
+from strainwatch.signal_checks.wording import RecordSource, rezero_offers
 from strainwatch.store import entries
 from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, SECOND, optional_datetime, to_datetime
@@ -27,6 +28,13 @@ _GRAINS = {"minute": 0, "hour": 1, "day": 2}
 class Recomputing(BaseModel):
     reason: Literal["settings", "late-data"]
     progress: float = Field(description="From 0 to 1.")
+
+
+class SuggestedRezero(BaseModel):
+    """A re-zero that would keep a shift of the zero, after an outage, out of the figures."""
+
+    warning: str = Field(description="The entry of `warnings` that it answers.")
+    request: dict[str, str | float] = Field(description="The body to POST to the gauge's rezeros.")
 
 
 class GaugeDamage(Damage):
@@ -44,6 +52,7 @@ class GaugeDamage(Damage):
         description="Samples archived too coarsely for these settings: small cycles are missing."
     )
     recomputing: Recomputing | None = Field(description="While set, the figures are not final.")
+    suggested_rezeros: list[SuggestedRezero]
 
     @classmethod
     def stored(cls, gauge: Gauge) -> Self:
@@ -53,23 +62,25 @@ class GaugeDamage(Damage):
                 reason="late-data" if gauge.recipe == gauge.counted_recipe else "settings",
                 progress=gauge.recount_progress,
             )
-        status, settings = gauge.status, gauge.counted_recipe.settings
-        return cls.counted(gauge, settings, status.figures, status.progress, recomputing)
+        status, recipe = gauge.status, gauge.counted_recipe
+        return cls.counted(gauge, recipe, status.figures, status.progress, recomputing)
 
     @classmethod
     def counted(
         cls,
         gauge: Gauge,
-        settings: GaugeSettings,
+        recipe: Recipe,
         figures: Figures,
         progress: Progress,
         recomputing: Recomputing | None = None,
     ) -> Self:
-        damage = cls.of(
+        source = RecordSource.stored(gauge.structure, gauge.name)
+        offers = rezero_offers(recipe, progress, source)
+        return cls.of(
             structure=gauge.structure,
             gauge=gauge.name,
-            settings=settings,
-            members=[member.settings for member in gauge.recipe.members],
+            settings=recipe.settings,
+            warnings=gauge_warnings(recipe, figures, progress, source),
             figures=figures,
             last_sample_us=progress.last_us,
             duplicate_samples=gauge.status.duplicate_samples,
@@ -80,9 +91,8 @@ class GaugeDamage(Damage):
             excluded_samples=progress.excluded_samples,
             coarse_samples=progress.coarse_samples,
             recomputing=recomputing,
+            suggested_rezeros=[SuggestedRezero(**offer._asdict()) for offer in offers],
         )
-        damage.warnings += late_start(gauge.recipe, progress)
-        return damage
 
 
 class HistoryPoint(BaseModel):
@@ -180,4 +190,4 @@ def what_if(
         if settings.members != gauge.recipe.settings.members:
             raise UserError("a what-if cannot change which gauges this one is derived from")
         [ledger] = recount(connection, gauge, [settings])
-    return GaugeDamage.counted(gauge, settings, ledger.figures(), ledger.progress)
+    return GaugeDamage.counted(gauge, ledger.recipe, ledger.figures(), ledger.progress)

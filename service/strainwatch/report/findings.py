@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from strainwatch.plausibility import late_start, warnings_for
+from strainwatch.gauge_warnings import gauge_warnings
 from strainwatch.report.content import Report, Row, Section
 from strainwatch.report.wording import count, duration, number
+from strainwatch.signal_checks.wording import RecordSource
 from strainwatch.times import HOUR, SECOND
 
 _SIGNAL_FAULTS = {
@@ -52,9 +53,10 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
         yield "There is no valid sample within the period."
     if silence_us := _silence_us(row, report):
         yield f"Nothing was measured in the last {duration(silence_us)} up to the period's end."
-    members = [member.settings for member in section.after.recipe.members]
-    warnings = warnings_for(row.settings, figures, members)
-    warnings += late_start(section.after.recipe, progress)
+    source = RecordSource(None, report.clock)
+    if report.structure:
+        source = RecordSource.stored(report.structure, row.gauge)
+    warnings = gauge_warnings(section.after.recipe, figures, progress, source)
     yield from (text.replace("`", "") for text in warnings)
     for member, what in _faults_of_members(row, report):
         yield f"Alert on the member {member}: {what}, so this gauge's figures may be wrong."
@@ -78,7 +80,7 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
             f"Only {number(available, 3)}% of the record's time has valid samples. "
             "Damage in the rest is not in the measured figures."
         )
-    if progress.coarse_samples and members:
+    if progress.coarse_samples and row.settings.members:
         yield (
             "Some data is archived too coarsely, or for another criterion or calibration: "
             "cycles may be missing."

@@ -11,6 +11,7 @@ from strainwatch.ledger import Checkpoint, Ledger, Point
 from strainwatch.recipe import Recipe
 from strainwatch.report import content
 from strainwatch.report.content import Gaps, Report, Row, Section, SourceFile
+from strainwatch.signal_checks.wording import RecordSource
 from strainwatch.thermometry import Temperatures
 from strainwatch_ingest.files import Record
 from strainwatch_ingest.samples import Samples
@@ -86,7 +87,7 @@ def file_report(
         made_us=now_us,
         rows=rows,
         sections=[by_row[id(row)] for row in rows[:most]],
-        clock="dates" if record.dated else "seconds" if record.timed else "samples",
+        clock=RecordSource.of_file(record).clock,
         files=files,
         notes=record.notes,
     )

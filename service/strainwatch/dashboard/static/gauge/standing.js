@@ -9,13 +9,14 @@ import { facts, note, table } from "../widgets.js";
 
 const GAPS_SHOWN = 3;
 
-export function cautions(damage, summary, forecast) {
+/** `remedy` gives, for the text of a warning, the control that mends its cause, if there is one. */
+export function cautions(damage, summary, forecast, remedy) {
   const { recomputing, overloads, coarse_samples, invalid_samples, residue_overflows } = damage;
   const cause = recomputing?.reason === "settings" ? "new settings" : "late data";
   const applying = [
     [recomputing, "Recounting.", `The figures are not final: ${cause}, ${Math.floor(100 * recomputing?.progress)}% done.`],
     [summary.silent && damage.samples, "Silent.", `The last sample is from ${ago(damage.last_sample_at)}. Damage since then is in no figure.`],
-    ...damage.warnings.map((text) => [true, "Check the settings.", text.replaceAll("`", "")]),
+    ...damage.warnings.map((text) => [true, "Warning.", [text.replaceAll("`", ""), remedy(text)]]),
     [overloads, "Overload.", `${counted(overloads, "cycle")} reached the static strength. Check the detail and the calibration.`],
     [coarse_samples, derivationOf(damage.settings) ? "Cycles may be missing." : "Small cycles are missing.", `${counted(coarse_samples, "sample")} were archived too coarsely for these settings.`],
     [invalid_samples, "Invalid readings.", `${counted(invalid_samples, "sample")} could not be counted.`],

@@ -8,6 +8,7 @@ import { derivedParts } from "../gauge/derived.js";
 import { lifeChart } from "../gauge/life-chart.js";
 import { damageByRange, loadingFacts, mostDamaging, rainflowMatrix } from "../gauge/loading.js";
 import { origin } from "../gauge/members.js";
+import { rezeroButton } from "../gauge/rezero.js";
 import { cautions, dataQuality, forecastFacts, headline, settingsInForce } from "../gauge/standing.js";
 import { spectrumChart, traceChart } from "../gauge/stress-charts.js";
 import { poll } from "../live.js";
@@ -64,7 +65,8 @@ export async function gaugePage({ signal, structure, gauge }) {
       get(`${path}/trace`, { seconds: seconds.value }),
     ]);
     show(state, gaugeBadges(summary), h("span.note", damage.settings.title), origin(structure, damage.settings));
-    show(top, cautions(damage, summary, forecast), headline(damage, forecast));
+    const remedy = (warning) => rezeroButton(path, damage, warning, output, () => (refresh(), refreshRecord()));
+    show(top, cautions(damage, summary, forecast, remedy), headline(damage, forecast));
     show(alerts, raised.items.length > 0 && card("Open alerts", alertTable(raised.items, output, refresh)));
     show(outlook, forecastFacts(forecast));
     show(settings, settingsInForce(damage.settings));

@@ -1,0 +1,31 @@
+"""All of a gauge's warnings, as the API, `analyze` and the report give them."""
+
+from strainwatch import plausibility
+from strainwatch.ledger import Progress
+from strainwatch.recipe import Recipe
+from strainwatch.signal_checks import wording
+from strainwatch.signal_checks.wording import RecordSource
+from strainwatch_core import Figures
+
+
+def gauge_warnings(
+    recipe: Recipe, figures: Figures, progress: Progress, source: RecordSource
+) -> list[str]:
+    """Return a few sentences for each reason to doubt the figures, with what to do about it.
+
+    A list of gauges calls this for each, so it only words what counting has already found.
+    """
+    members = [member.settings for member in recipe.members]
+    found = plausibility.warnings_for(recipe.settings, figures, members)
+    found += plausibility.late_start(recipe, progress)
+    if not progress.signal:
+        return found
+    found += [offer.warning for offer in wording.rezero_offers(recipe, progress, source)]
+    if source.clock != "samples":
+        has_damage = figures.miner_damage > recipe.settings.initial_life_used
+        of_sampling = (
+            wording.sampling_loss_warning(progress),
+            wording.slow_sampling_warning(progress, has_damage=has_damage),
+        )
+        found += filter(None, of_sampling)
+    return found
