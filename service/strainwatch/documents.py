@@ -1,13 +1,11 @@
 """A gauge's figures and alerts, as the API, webhooks and `analyze` give them."""
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
 from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from strainwatch.plausibility import warnings_for
 from strainwatch.settings import GaugeSettings, Severity
 from strainwatch.times import optional_datetime, to_datetime
 from strainwatch_core import Figures
@@ -42,7 +40,7 @@ class Damage(BaseModel):
         None, description="For a rosette: σ₂/σ₁ of the main loading. 0 is uniaxial, -1 pure shear."
     )
     last_sample_at: datetime | None
-    warnings: list[str] = Field(description="Signs of a wrong unit or a missing zero, in words.")
+    warnings: list[str] = Field(description="Reasons to doubt the figures, in words.")
     settings: GaugeSettings
 
     @classmethod
@@ -53,7 +51,7 @@ class Damage(BaseModel):
         settings: GaugeSettings,
         figures: Figures,
         last_sample_us: int | None,
-        members: Sequence[GaugeSettings] = (),
+        warnings: list[str],
         **more: Any,
     ) -> Self:
         return cls(
@@ -61,7 +59,7 @@ class Damage(BaseModel):
             rule=settings.rule.name,
             settings=settings,
             last_sample_at=optional_datetime(last_sample_us),
-            warnings=warnings_for(settings, figures, members),
+            warnings=warnings,
             **asdict(figures),
             **more,
         )

@@ -18,6 +18,12 @@ def gauge_warnings(
     members = [member.settings for member in recipe.members]
     found = plausibility.warnings_for(recipe.settings, figures, members)
     found += plausibility.late_start(recipe, progress)
+    if recipe.curve_is_outdated:
+        found.append(
+            f"The curve {recipe.settings.curve} has been corrected since this gauge was set up, "
+            "and the figures are still counted on its old numbers. To count the whole record on "
+            f"the corrected curve, POST to {source.gauge_path}/recount."
+        )
     if not progress.signal:
         return found
     found += [offer.warning for offer in wording.rezero_offers(recipe, progress, source)]

@@ -16,6 +16,8 @@ from strainwatch.archive.likeness import Mask
 from strainwatch.archive.placement import BRIEF_JITTER_US, MAX_JITTER_US, on_grid
 from strainwatch.archive.segment import GAP_STEPS, Segment, Thinning
 from strainwatch.recipe import Recipe
+from strainwatch.signal_checks.findings import SignalFindings
+from strainwatch.signal_checks.monitor import SignalMonitor
 from strainwatch.times import BEGINNING, DAY, HOUR, MINUTE
 from strainwatch_core import Chain, Figures, Outlook
 from strainwatch_core._arrays import read_only
@@ -92,6 +94,7 @@ class Progress:
     rezeroed_us: int = BEGINNING
     first_zero: float | None = None
     """What a zero of "first" in the settings came to."""
+    signal: SignalFindings = field(default_factory=SignalFindings)
 
     @property
     def span_us(self) -> float:
@@ -113,6 +116,7 @@ class Ledger:
         self.recipe = recipe
         self.counter = recipe.new_counter(state)
         self.progress = Progress()
+        self.monitor = SignalMonitor(recipe, self.counter, self.progress.signal)
         self.entries = Entries()
         self.newest_us = BEGINNING
         """The end of the record, where known beforehand: old history is then thinned at once."""
@@ -123,7 +127,10 @@ class Ledger:
         if checkpoint is None:
             return cls(recipe)
         ledger = cls(recipe, checkpoint.chain)
-        ledger.progress = Progress(**orjson.loads(checkpoint.progress))
+        saved = orjson.loads(checkpoint.progress)
+        monitor = saved.pop("monitor", None)
+        ledger.progress = Progress(**saved)
+        ledger.monitor.resume(ledger.progress.signal, monitor)
         return ledger
 
     @property
@@ -187,7 +194,7 @@ class Ledger:
         self._segments = max(self._segments, gauge_id % _CHECKPOINT_SEGMENTS)
 
     def checkpoint(self, grain: int) -> None:
-        progress = orjson.dumps(self.progress).decode()
+        progress = orjson.dumps(vars(self.progress) | {"monitor": self.monitor.save()}).decode()
         checkpoint = Checkpoint(self.progress.position_us, grain, progress, self.counter.save())
         saved = self.entries.checkpoints
         if saved and saved[-1].position_us == checkpoint.position_us:
@@ -222,10 +229,11 @@ class Ledger:
         thinning, counter = segment.thinning, self.counter
         follows_on = thinning is not None and (first > 0 or thinning.follows_on)
         self._note_timing(piece, follows_on and not self._after_an_exclusion(piece.start_us))
+        times_us = piece.times_us()
         if thinning is None and isinstance(counter, Chain) and counter._rests_through(piece.values):
+            self.monitor.feed(piece.values, times_us, self.progress.step_us)
             return
         invalid = counter.invalid_samples
-        times_us = piece.times_us()
         celsius = [segment.celsius(sensor, times_us) for sensor in self.recipe.sensors]
         weights = None if thinning is None else thinning.weights[first : first + len(piece)]
         sudden = None if weights is None else weights == 1
@@ -235,6 +243,7 @@ class Ledger:
                 self.progress.first_zero = counter._zero
         else:
             counter.feed(piece.values, times_us, celsius, sudden)
+        self.monitor.feed(piece.values, times_us, self.progress.step_us, celsius, weights)
         invalid = counter.invalid_samples - invalid
         if thinning is not None and weights is not None:
             if isinstance(counter, Chain):
@@ -269,6 +278,7 @@ class Ledger:
             if a.kind == "rezero" and self.progress.rezeroed_us < a.start_us <= time_us
         ]
         for rezero in sorted(due, key=lambda a: a.start_us):
+            self.monitor.before_rezero()
             if isinstance(self.counter, Chain):
                 self.counter.rezero(rezero.zero, stress_factor=rezero.stress_factor)
             else:

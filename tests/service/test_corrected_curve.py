@@ -46,7 +46,11 @@ def send_ten_cycles(site, at):
 @pytest.mark.parametrize("gauge", ["g", "sum"])
 @pytest.mark.parametrize("messages", [1, 150], ids=["before a checkpoint", "after one"])
 def test_a_corrected_curve_is_not_mixed_in_but_announced_and_can_be_taken(site, gauge, messages):
-    keys = {"g": {}, "other": {}, "sum": {"combination": {"gauges": ["g", "other"], "weights": [1, 1]}}}
+    keys = {
+        "g": {},
+        "other": {},
+        "sum": {"combination": {"gauges": ["g", "other"], "weights": [1, 1]}},
+    }
     for name, more in keys.items():
         site.put(name, curve=NAME, **more)
     for number in range(messages):

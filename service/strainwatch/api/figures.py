@@ -13,7 +13,7 @@ from strainwatch.documents import Damage
 from strainwatch.errors import UserError, describe
 from strainwatch.gauge_warnings import gauge_warnings
 from strainwatch.ledger import Gap, Point, Progress
-from strainwatch.recipe import Recipe
+from strainwatch.recipe import METHOD, Recipe
 from strainwatch.signal_checks.wording import RecordSource, rezero_offers
 from strainwatch.store import entries
 from strainwatch.store.gauges import Gauge
@@ -23,11 +23,18 @@ from strainwatch_core import Figures
 router = APIRouter(tags=["damage"])
 
 _GRAINS = {"minute": 0, "hour": 1, "day": 2}
+_Reason = Literal["settings", "late-data", "upgrade"]
 
 
 class Recomputing(BaseModel):
-    reason: Literal["settings", "late-data"]
+    reason: _Reason
     progress: float = Field(description="From 0 to 1.")
+
+
+def _reason(gauge: Gauge) -> _Reason:
+    if gauge.counted_recipe.method != METHOD:
+        return "upgrade"
+    return "late-data" if gauge.recipe == gauge.counted_recipe else "settings"
 
 
 class SuggestedRezero(BaseModel):
@@ -57,11 +64,8 @@ class GaugeDamage(Damage):
     @classmethod
     def stored(cls, gauge: Gauge) -> Self:
         recomputing = None
-        if gauge.stale_from_us is not None:
-            recomputing = Recomputing(
-                reason="late-data" if gauge.recipe == gauge.counted_recipe else "settings",
-                progress=gauge.recount_progress,
-            )
+        if gauge.is_recounting:
+            recomputing = Recomputing(reason=_reason(gauge), progress=gauge.recount_progress)
         status, recipe = gauge.status, gauge.counted_recipe
         return cls.counted(gauge, recipe, status.figures, status.progress, recomputing)
 

@@ -38,6 +38,7 @@ def _compile_for_rosettes(member: Recipe, samples: Samples) -> None:
     segment = Segment(0, replace(samples, values=np.outer(samples.values, [1.0, 0.5, 0.0])))
     ledger.add(segment)
     ledger.figures()
+    ledger.monitor.before_rezero()
     thin([segment], ledger.counter, ledger.recipe, follows_on=False)
 
 

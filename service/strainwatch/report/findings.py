@@ -44,8 +44,8 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
     row, figures, progress = section.row, section.after.figures(), section.after.progress
     if row.recounting:
         yield (
-            "A recount is under way, after late data or a change of settings. These figures are "
-            "provisional, and use the settings listed below. Make the report again when it ends."
+            "A recount is under way, after late data, new settings or an upgrade. These figures "
+            "are provisional, and use the settings listed below. Make the report again when it ends."
         )
     if not row.measured:
         yield "There is no valid sample up to the period's end: the detail's state is unknown."

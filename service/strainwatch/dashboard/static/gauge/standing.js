@@ -12,7 +12,7 @@ const GAPS_SHOWN = 3;
 /** `remedy` gives, for the text of a warning, the control that mends its cause, if there is one. */
 export function cautions(damage, summary, forecast, remedy) {
   const { recomputing, overloads, coarse_samples, invalid_samples, residue_overflows } = damage;
-  const cause = recomputing?.reason === "settings" ? "new settings" : "late data";
+  const cause = { settings: "new settings", upgrade: "an upgrade" }[recomputing?.reason] ?? "late data";
   const applying = [
     [recomputing, "Recounting.", `The figures are not final: ${cause}, ${Math.floor(100 * recomputing?.progress)}% done.`],
     [summary.silent && damage.samples, "Silent.", `The last sample is from ${ago(damage.last_sample_at)}. Damage since then is in no figure.`],
