@@ -45,7 +45,7 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
     if row.recounting:
         yield (
             "A recount is under way, after late data, new settings or an upgrade. These figures "
-            "are provisional, and use the settings listed below. Make the report again when it ends."
+            "are provisional, and use the settings below. Make the report again when it ends."
         )
     if not row.measured:
         yield "There is no valid sample up to the period's end: the detail's state is unknown."
