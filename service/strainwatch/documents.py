@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
+from strainwatch.exceedances import EXCEEDANCE_METRICS
 from strainwatch.plausibility import warnings_for
 from strainwatch.settings import GaugeSettings, Severity
 from strainwatch.times import optional_datetime, to_datetime
@@ -80,10 +81,19 @@ class Alert(BaseModel):
     severity: Severity
     raised_at: datetime
     last_sample_at: datetime | None = Field(description="How far the record went at that moment.")
+    peak_at: datetime | None = Field(
+        None, description="For `peak_stress_mpa` and `overload`: when the stress was `value`."
+    )
     acknowledged_at: datetime | None
     cleared_at: datetime | None = Field(
         description="When sound data came again, or a correction undid the crossing."
     )
+
+    @property
+    def stands(self) -> bool:
+        """Whether it counts towards its gauge's state: an exceedance only until acknowledged."""
+        is_over = self.metric in EXCEEDANCE_METRICS and self.acknowledged_at is not None
+        return self.cleared_at is None and not is_over
 
     @classmethod
     def of(cls, row: Any) -> Self:
@@ -91,6 +101,7 @@ class Alert(BaseModel):
             **row._mapping,
             raised_at=to_datetime(row.raised_us),
             last_sample_at=optional_datetime(row.sample_us),
+            peak_at=optional_datetime(row.peak_us),
             acknowledged_at=optional_datetime(row.acknowledged_us),
             cleared_at=optional_datetime(row.cleared_us),
         )

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from strainwatch.archive.likeness import Mask
 from strainwatch.archive.placement import BRIEF_JITTER_US, MAX_JITTER_US, on_grid
 from strainwatch.archive.segment import GAP_STEPS, Segment, Thinning
+from strainwatch.exceedances import PeakWatch
 from strainwatch.recipe import Recipe
 from strainwatch.times import BEGINNING, DAY, HOUR, MINUTE
 from strainwatch_core import Chain, Figures, Outlook
@@ -117,6 +118,7 @@ class Ledger:
         self.newest_us = BEGINNING
         """The end of the record, where known beforehand: old history is then thinned at once."""
         self._segments = self._samples = 0
+        self._peak_watch: PeakWatch | None = None
 
     @classmethod
     def resume(cls, recipe: Recipe, checkpoint: Checkpoint | None) -> Self:
@@ -125,6 +127,12 @@ class Ledger:
         ledger = cls(recipe, checkpoint.chain)
         ledger.progress = Progress(**orjson.loads(checkpoint.progress))
         return ledger
+
+    def watch_peaks(self) -> PeakWatch:
+        """Return the collector of stress peaks. It sees what is counted from the first call on."""
+        if self._peak_watch is None:
+            self._peak_watch = PeakWatch(self.counter, self.recipe.settings)
+        return self._peak_watch
 
     @property
     def chain(self) -> Chain:
@@ -235,6 +243,8 @@ class Ledger:
                 self.progress.first_zero = counter._zero
         else:
             counter.feed(piece.values, times_us, celsius, sudden)
+            if self._peak_watch:
+                self._peak_watch.check_shear_planes()
         invalid = counter.invalid_samples - invalid
         if thinning is not None and weights is not None:
             if isinstance(counter, Chain):

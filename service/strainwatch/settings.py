@@ -19,7 +19,7 @@ DERIVATIONS = ("rosette", "combination")
 
 
 class Threshold(Document):
-    """Raises one alert when a figure rises to a value, or the remaining life falls to it."""
+    """Raises an alert when a figure rises to a value, or the remaining life falls to it."""
 
     metric: Literal[
         "life_used",
@@ -32,6 +32,12 @@ class Threshold(Document):
     ]
     threshold: float = Field(gt=0)
     severity: Severity = "warning"
+
+    @property
+    def condition(self) -> str:
+        """The name under which the store keeps this threshold's alert and exceedances."""
+        sign = "<=" if self.metric == "remaining_life_years" else ">="
+        return f"{self.metric}{sign}{self.threshold!r}"
 
 
 class ForecastSettings(Document):

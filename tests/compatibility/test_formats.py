@@ -57,7 +57,7 @@ def test_the_present_format_has_a_fixture(tmp_path):
     assert present in [folder.name for folder in FORMATS], "run write_fixture.py"
 
 
-def test_every_row_survives_migration(old_url, tmp_path):
+def test_every_row_survives_migration(folder, old_url, tmp_path):
     def rows(connection):
         return {t.name: Counter(connection.execute(select(t))) for t in old.sorted_tables}
 
@@ -69,7 +69,10 @@ def test_every_row_survives_migration(old_url, tmp_path):
     with Site(tmp_path, old_url) as site:
         after = site.read(rows)
         assert {name: before[name] - after[name] for name in before} == {n: {} for n in before}
-        assert {Alert.of(row).gauge for row in site.alerts()} == {"long", "irregular", "adjusted"}
+        alerted = {"long", "irregular", "adjusted"} | (
+            {"peaks"} if folder.name >= "0007" else set()
+        )
+        assert {Alert.of(row).gauge for row in site.alerts()} == alerted
         assert [letter.kind for letter in site.letters()] == ["undecodable", "unknown-gauge"]
         assert [round((gap.end_us - gap.start_us) / 1e6) for gap in site.gaps("long")] == [3601] * 2
         assert site.history("long")[-1].samples == 8400

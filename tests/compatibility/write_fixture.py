@@ -82,7 +82,10 @@ def pin_rosettes(site):
 
 def fill(site):
     with site.database.write() as connection:
-        hook = WebhookSettings(url="http://127.0.0.1:9/never-called").model_dump_json()
+        events = ("alert.raised", "alert.cleared")
+        hook = WebhookSettings(
+            url="http://127.0.0.1:9/never-called", events=events
+        ).model_dump_json()
         outbox.add_webhook(connection, hook, new_secret(), site.now_us, declared=False)
         access.create_token(connection, site.now_us, "test", "viewer", "read")
         access.create_login(connection, site.now_us, "test", "logger", ["strainwatch/s/#"])
@@ -121,6 +124,12 @@ def fill(site):
 
     site.send(b"{not json", topic="strainwatch/s/long")
     site.send(window(long, 0, 50), topic="strainwatch/s/unregistered")
+
+    # Two exceedances, a day apart.
+    site.put("peaks", alerts=[{"metric": "peak_stress_mpa", "threshold": 160}])
+    for day, peak_mpa in enumerate((170, 260)):
+        payload = {"t0": T0 + 86400 * day, "fs": 1, "values": [0, peak_mpa, 0]}
+        site.send(payload, topic="strainwatch/s/peaks")
 
     site.put("warm", temperature={"channel": "t", "microstrain_per_c": [12]})
     site.send(window([18.5, 19.0], 0, 2, fs=0.01), topic="strainwatch/s/t")

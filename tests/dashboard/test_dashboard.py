@@ -109,6 +109,16 @@ def test_an_alert_is_acknowledged_by_keyboard(service, visit):
     assert alert["acknowledged_at"]
 
 
+def test_an_alert_on_an_exceedance_shows_the_time_of_its_peak(service, visit):
+    alerts = [{"metric": "peak_stress_mpa", "threshold": 160}]
+    settings = {"curve": "en1993:71", "unit": "mpa", "alerts": alerts}
+    service.http.put("/api/v1/structures/quay/gauges/fender", json=settings).raise_for_status()
+    payload = {"t0": "2024-05-21T14:30:00Z", "fs": 1, "channels": {"fender": [0, 170, 0]}}
+    service.http.post("/api/v1/structures/quay/samples", json=payload).raise_for_status()
+    row = visit(service, "alerts").get_by_role("row", name="quay / fender")
+    expect(row).to_contain_text("at 2024-05-21 14:30:01")
+
+
 def test_the_form_marks_a_wrong_field_and_keeps_keys_it_has_no_field_for(service, visit):
     correction = {"name": "goodman", "compression_credit": True}
     add(service, "form/g", mean_stress=correction, forecast={"min_hours": 5})

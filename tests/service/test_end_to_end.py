@@ -3,13 +3,14 @@
 import json
 import subprocess
 import sys
+from datetime import datetime
 
 import pytest
 from standardwebhooks import Webhook
 
 from tests.support.receiver import Receiver
 from tests.support.service import Service
-from tests.support.site import PLAIN, miner_by_peer, signal, window
+from tests.support.site import PLAIN, T0, miner_by_peer, signal, window
 from tests.support.waiting import wait_until
 
 GAUGE = "/api/v1/structures/s/gauges/g"
@@ -46,6 +47,35 @@ def test_field_records_replayed_over_mqtt_give_the_expected_values(tmp_path, fie
         assert (
             event["data"].items() >= (expected | {"threshold": 1e-8, "severity": "warning"}).items()
         )
+
+
+def test_three_peaks_a_month_apart_give_three_alerts_and_three_verified_webhooks(tmp_path):
+    peaks = [(T0 - 86400 * days, mpa) for days, mpa in ((90, 170), (60, 260), (30, 340))]
+    settings = {"curve": "en1993:71", "unit": "mpa"}
+    settings["alerts"] = [{"metric": "peak_stress_mpa", "threshold": 160, "severity": "critical"}]
+
+    def found(alerts):
+        return sorted(
+            (datetime.fromisoformat(a["peak_at"]).timestamp(), a["value"]) for a in alerts
+        )
+
+    def state():
+        return service.http.get(f"{GAUGE}/summary").json()["state"]
+
+    with Service(tmp_path) as service, Receiver() as receiver:
+        secret = service.http.post("/api/v1/webhooks", json={"url": receiver.url}).json()["secret"]
+        service.http.put(GAUGE, json=settings).raise_for_status()
+        for number, (at_s, mpa) in enumerate(peaks, 1):
+            service.publish("strainwatch/s/g", {"t0": at_s - 1, "fs": 1, "values": [0, mpa, 0]})
+            damage_at(service, 3 * number)
+            assert state() == "critical"
+            [alert] = service.http.get("/api/v1/alerts?open=true").json()["items"]
+            service.http.post(f"/api/v1/alerts/{alert['id']}/acknowledge").raise_for_status()
+            assert state() == "silent"  # The samples are old.
+        assert found(service.http.get("/api/v1/alerts").json()["items"]) == peaks
+        wait_until(lambda: len(receiver.requests) == 3)
+        events = [Webhook(secret).verify(each.body, each.headers) for each in receiver.requests]
+        assert found(event["data"] for event in events) == peaks
 
 
 @pytest.mark.parametrize("stack", ["embedded and sqlite", "mosquitto and postgresql"])

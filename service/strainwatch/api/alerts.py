@@ -42,7 +42,7 @@ def list_alerts(
 
 @router.post("/alerts/{alert_id}/acknowledge")
 async def acknowledge_alert(service: Service, actor: Actor, alert_id: Id) -> Alert:
-    """Mark an alert as seen. Its threshold does not fire again."""
+    """Mark an alert as seen. One on a peak or an overload then leaves its gauge's state."""
 
     def acknowledge(connection: Connection) -> Alert:
         row = alerts.get(connection, alert_id)

@@ -30,7 +30,10 @@ class GaugeSummary(BaseModel):
     structure_title: str
     gauge: str
     title: str
-    state: State = Field(description="An alert counts until it clears, acknowledged or not.")
+    state: State = Field(
+        description="An alert counts until it clears. One on a peak or an overload counts only "
+        "until it is acknowledged."
+    )
     silent: bool = Field(description="The last sample is older than `silent_after_s`, or an hour.")
     life_used: float
     miner_damage: float

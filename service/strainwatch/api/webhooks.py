@@ -25,6 +25,7 @@ class Webhook(BaseModel):
     format: str
     structures: list[str] | None
     min_severity: str
+    events: list[str]
     declared: bool = Field(description="It comes from site.toml.")
     created_at: datetime
 

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection
 
 from strainwatch.archive.segment import Segment
-from strainwatch.pipeline import alerting
+from strainwatch.exceedances import stress_limits
+from strainwatch.pipeline import alerting, exceedance_alerts
 from strainwatch.pipeline.live import LiveGauge
 from strainwatch.recipe import Recipe
 from strainwatch.store import dead_letters, entries, forecasts, gauges, segments
 from strainwatch.store.dead_letters import Letter
+from strainwatch.times import BEGINNING
 
 
 @dataclass(slots=True)
@@ -21,6 +23,7 @@ class Batch:
     touched: dict[LiveGauge, int | None] = field(default_factory=dict)
     """The gauges that may have changed, each with its `stale_from_us` as it is stored."""
     alerts_raised: int = 0
+    """Counts the alerts that cleared too: either may have put a delivery in the outbox."""
 
     def touch(self, live: LiveGauge) -> None:
         """Call this before changing a gauge."""
@@ -33,9 +36,13 @@ class Batch:
         self.touch(live)
         gauge.recipe = recipe
         live.recount = None
+        if _adds_an_exceeded_threshold(live, recipe):
+            # Only a recount can tell when the exceedances were.
+            live.mark_stale(BEGINNING)
         if (from_us := recipe.differs_from_us(gauge.counted_recipe)) is None:
             gauge.counted_recipe = live.ledger.recipe = recipe
-            alerting.rearm(self.connection, live, self.now_us)
+            live.ledger.watch_peaks().set_limits(recipe.settings)
+            self.alerts_raised += alerting.rearm(self.connection, live, self.now_us)
         else:
             live.mark_stale_since(self.connection, from_us)
         gauges.save(self.connection, gauge)
@@ -56,6 +63,7 @@ class Batch:
             gauge, ledger = live.gauge, live.ledger
             gauge.status.figures, gauge.status.progress = ledger.figures(), ledger.progress
             self.alerts_raised += alerting.check(self.connection, live, self.now_us)
+            self.alerts_raised += exceedance_alerts.check(self.connection, live, self.now_us)
             if gauge.stale_from_us != stale_from_us:
                 gauges.save(self.connection, gauge)
         new = [
@@ -65,3 +73,12 @@ class Batch:
         ]
         entries.add(self.connection, new)
         gauges.save_status(self.connection, [live.gauge for live in self.touched])
+
+
+def _adds_an_exceeded_threshold(live: LiveGauge, recipe: Recipe) -> bool:
+    """Say whether a recipe has a new peak-stress threshold that the record has already reached."""
+    had = {limit.condition for limit in stress_limits(live.gauge.counted_recipe.settings)}
+    return any(
+        limit.condition not in had and limit.mpa <= live.ledger.figures().peak_stress_mpa
+        for limit in stress_limits(recipe.settings)
+    )

@@ -79,7 +79,7 @@ def take(
             added.append(segment)
             new += len(segment.samples.values)
     if new:
-        alerting.heard(batch.connection, live, batch.now_us)
+        batch.alerts_raised += alerting.heard(batch.connection, live, batch.now_us)
         receipt.new_samples += new
     if conflicts:
         reason = (

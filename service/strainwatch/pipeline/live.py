@@ -19,6 +19,7 @@ class LiveGauge:
         self.gauge = gauge
         self.ledger = entries.present_ledger(connection, gauge)
         self.ledger.stagger(gauge.id)
+        self.ledger.watch_peaks()
         self.holding = alerts.holding(connection, gauge.id)
         """The conditions that have raised an alert and not cleared."""
         self.recount: Ledger | None = None

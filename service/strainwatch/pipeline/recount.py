@@ -4,7 +4,7 @@ import time
 from dataclasses import replace
 
 from strainwatch.ledger import Ledger
-from strainwatch.pipeline import alerting
+from strainwatch.pipeline import alerting, exceedance_review
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live import LiveGauge
 from strainwatch.store import entries, forecasts, gauges
@@ -37,6 +37,7 @@ def _begin(batch: Batch, live: LiveGauge) -> Ledger:
     assert gauge.stale_from_us is not None
     checkpoint = entries.checkpoint_before(batch.connection, gauge.id, gauge.stale_from_us)
     live.recount = ledger = Ledger.resume(gauge.recipe, checkpoint)
+    ledger.watch_peaks()
     live.recount_base = replace(ledger.progress)
     live.stale_again_us = END
     ledger.newest_us = live.ledger.progress.last_us or BEGINNING
@@ -47,10 +48,12 @@ def _finish(batch: Batch, live: LiveGauge, ledger: Ledger) -> None:
     gauge = live.gauge
     entries.remove_since(batch.connection, gauge.id, live.recount_base)
     live.ledger, live.recount = ledger, None
+    gauge.status.progress = ledger.progress
     gauge.stale_from_us = None if live.stale_again_us == END else live.stale_again_us
     gauge.recount_progress = 0.0
     forecasts.outdate(batch.connection, gauge.id)
     if gauge.counted_recipe != ledger.recipe:
         forecasts.withdraw(batch.connection, gauge.id)
         gauge.counted_recipe = ledger.recipe
-        alerting.rearm(batch.connection, live, batch.now_us)
+        batch.alerts_raised += alerting.rearm(batch.connection, live, batch.now_us)
+    batch.alerts_raised += exceedance_review.review(batch.connection, live, batch.now_us)

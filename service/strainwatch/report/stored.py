@@ -145,7 +145,9 @@ def _alerts(
     found: dict[str, list[Alert]] = {}
     for alert in alerts.newest(connection, before=END, limit=None, structure=structure):
         # An alert on old data belongs to the time of that data; silence has no data.
-        at_us = alert.raised_us if alert.metric == "silent" else alert.sample_us or 0
+        at_us = (
+            alert.raised_us if alert.metric == "silent" else alert.peak_us or alert.sample_us or 0
+        )
         if at_us < end_us and (alert.cleared_us or END) >= start_us:
             found.setdefault(alert.gauge, []).append(Alert.of(alert))
     return found

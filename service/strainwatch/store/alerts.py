@@ -1,6 +1,6 @@
-"""Alerts. A gauge has at most one for each condition that holds."""
+"""Alerts. A gauge has at most one for each condition that holds, and one for each exceedance."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
@@ -24,12 +24,22 @@ def add(connection: Connection, **columns: Any) -> int:
     return alert_id
 
 
-def clear(connection: Connection, gauge_id: int, conditions: Collection[str], now_us: int) -> None:
-    connection.execute(
-        update(alerts)
-        .where(alerts.c.gauge_id == gauge_id, alerts.c.condition.in_(conditions))
-        .values(condition=None, cleared_us=now_us)
+def change(connection: Connection, alert_id: int, **columns: Any) -> None:
+    connection.execute(update(alerts).where(alerts.c.id == alert_id), columns)
+
+
+def of_condition(connection: Connection, gauge_id: int, condition: str) -> AnyRow:
+    """Return the alert of a condition that is known to hold."""
+    query = select(alerts).where(alerts.c.gauge_id == gauge_id, alerts.c.condition == condition)
+    return connection.execute(query).one()
+
+
+def on_exceedances(connection: Connection, gauge_id: int) -> Sequence[AnyRow]:
+    """Return a gauge's alerts on single exceedances that have not cleared, oldest first."""
+    query = select(alerts).where(
+        alerts.c.gauge_id == gauge_id, alerts.c.peak_us.is_not(None), alerts.c.cleared_us.is_(None)
     )
+    return connection.execute(query.order_by(alerts.c.id)).all()
 
 
 def get(connection: Connection, alert_id: int) -> AnyRow:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from sqlalchemy import Connection, case, delete, func, select, update
 
+from strainwatch.exceedances import EXCEEDANCE_METRICS
 from strainwatch.store.database import AnyRow, upsert
 from strainwatch.store.schema import alerts, forecasts, gauges, status, structures
 
@@ -46,9 +47,10 @@ def overview(connection: Connection, structure: str | None) -> Sequence[AnyRow]:
             func.count().filter(alerts.c.acknowledged_us.is_(None)).label("open_alerts"),
             func.max(case({"critical": 2, "warning": 1}, value=alerts.c.severity, else_=0))
             .filter(alerts.c.metric != "silent")
+            .filter(alerts.c.metric.not_in(EXCEEDANCE_METRICS) | alerts.c.acknowledged_us.is_(None))
             .label("gravity"),
         )
-        .where(alerts.c.condition.is_not(None))
+        .where(alerts.c.cleared_us.is_(None))
         .group_by(alerts.c.gauge_id)
         .subquery()
     )

@@ -153,7 +153,8 @@ alerts = Table(
     metadata,
     _id(),
     _gauge_id(primary_key=False),
-    # Names the condition while it holds, and is null once it has cleared.
+    # Names the condition while it holds, and is null once it has cleared. An alert on a single
+    # exceedance has none, but a `peak_us`.
     Column("condition", Text),
     _required("metric", Text),
     _required("threshold", Double),
@@ -163,8 +164,25 @@ alerts = Table(
     Column("sample_us", BigInteger),
     Column("acknowledged_us", BigInteger),
     Column("cleared_us", BigInteger),
+    Column("peak_us", BigInteger),
+    # The peak of the rise that raised the alert. Later ones update `value`, but not this.
+    Column("baseline_mpa", Double),
+    # For a peak or overload alert from before format 0007: it stands for all up to this time.
+    Column("covers_us", BigInteger),
     UniqueConstraint("gauge_id", "condition"),
     sqlite_autoincrement=True,
+)
+
+exceedances = Table(
+    "exceedances",
+    metadata,
+    _gauge_id(),
+    Column("condition", Text, primary_key=True),
+    Column("end_us", BigInteger, primary_key=True),
+    _required("start_us", BigInteger),
+    _required("peak_us", BigInteger),
+    _required("peak_mpa", Double),
+    sqlite_with_rowid=False,
 )
 
 webhooks = Table(

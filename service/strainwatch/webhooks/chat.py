@@ -34,7 +34,10 @@ class Note:
         sentence = _SENTENCES.get(
             alert.metric, "{metric} is {value:.4g}; the limit is {threshold:g}."
         )
-        return cls(f"Strainwatch {alert.severity}", place, sentence.format(**dict(alert)))
+        heading, sentence = f"Strainwatch {alert.severity}", sentence.format(**dict(alert))
+        if alert.cleared_at:
+            return cls(f"{heading} cleared", place, f"This no longer holds: {sentence}")
+        return cls(heading, place, sentence)
 
 
 def _slack(note: Note) -> dict[str, Any]:

@@ -10,16 +10,21 @@ from strainwatch.store import outbox
 from strainwatch.store.database import AnyRow
 from strainwatch.times import to_iso
 from strainwatch.webhooks.chat import SHAPES, Note
-from strainwatch.webhooks.settings import WebhookSettings
+from strainwatch.webhooks.settings import Event, WebhookSettings
 
 
 def announce(connection: Connection, row: AnyRow, gauge_title: str) -> None:
+    """Queue the news that an alert was raised, or has cleared, for the webhooks that want it."""
     alert = Alert.of(row)
-    data = alert.model_dump(mode="json", exclude={"acknowledged_at", "cleared_at"})
+    event: Event = "alert.cleared" if alert.cleared_at else "alert.raised"
+    left_out = set() if alert.cleared_at else {"acknowledged_at", "cleared_at"}
+    if alert.peak_at is None:
+        left_out.add("peak_at")
+    data = alert.model_dump(mode="json", exclude=left_out)
     for webhook in outbox.list_webhooks(connection):
-        if WebhookSettings.model_validate_json(webhook.settings).wants(alert):
+        if WebhookSettings.model_validate_json(webhook.settings).wants(event, alert):
             note = Note.of(alert, gauge_title)
-            _enqueue(connection, webhook, "alert.raised", data, note, row.raised_us)
+            _enqueue(connection, webhook, event, data, note, row.cleared_us or row.raised_us)
 
 
 def test(connection: Connection, webhook_id: int, now_us: int) -> AnyRow:

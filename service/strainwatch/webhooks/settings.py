@@ -12,12 +12,15 @@ from strainwatch.settings import Name, Severity
 from strainwatch.webhooks.addresses import refusal
 from strainwatch_core._document import Document
 
+Event = Literal["alert.raised", "alert.cleared"]
+
 
 class WebhookSettings(Document):
     url: str = Field(max_length=2000, examples=["https://example.org/hooks/strainwatch"])
     format: Literal["standard", "slack", "teams"] = "standard"
     structures: tuple[Name, ...] | None = Field(None, min_length=1, description="Only these.")
     min_severity: Severity = "info"
+    events: tuple[Event, ...] = Field(("alert.raised",), min_length=1, max_length=2)
 
     @field_validator("url")
     @classmethod
@@ -36,7 +39,9 @@ class WebhookSettings(Document):
             raise ValueError(why)
         return url
 
-    def wants(self, alert: Alert) -> bool:
+    def wants(self, event: Event, alert: Alert) -> bool:
+        if event not in self.events:
+            return False
         order = get_args(Severity)
         grave_enough = order.index(alert.severity) >= order.index(self.min_severity)
         return grave_enough and (self.structures is None or alert.structure in self.structures)

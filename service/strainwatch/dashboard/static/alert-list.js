@@ -7,11 +7,12 @@ import { attempt, badge, table } from "./widgets.js";
 
 function cause(alert) {
   const [name, write] = metric(alert.metric);
-  return h("div", `${name}: ${write(alert.value)}`, h("small", `threshold ${write(alert.threshold)}`));
+  const when = alert.peak_at ? `at ${time(alert.peak_at)}, ` : "";
+  return h("div", `${name}: ${write(alert.value)}`, h("small", `${when}threshold ${write(alert.threshold)}`));
 }
 
-function raised({ raised_at, last_sample_at }) {
-  const lags = last_sample_at && Date.parse(raised_at) - Date.parse(last_sample_at) > 60_000;
+function raised({ raised_at, last_sample_at, peak_at }) {
+  const lags = !peak_at && last_sample_at && Date.parse(raised_at) - Date.parse(last_sample_at) > 60_000;
   return h("div", time(raised_at), lags && h("small", `in data up to ${time(last_sample_at)}`));
 }
 
