@@ -1,18 +1,22 @@
 """What the simulated loggers send, in which order, and what each gauge must end with."""
 
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 import orjson
 
 from tests.chaos import reference
+from tests.support.rosettes import microstrain, uniaxial
 from tests.support.site import T0, signal
 
 STRUCTURE = "chaos"
 THRESHOLDS = (0.1, 0.3, 0.9)
 """On Miner's sum, which ends between the last two: so two alerts are due, and one is not."""
+PEAK_THRESHOLD_MPA = 330.0
+"""Far above the random loading, so that only the planted peaks exceed it."""
+FIRST_STRESS_FACTOR = 0.8
 
 _CHANNELS = [1] * 20 + [3] * 6 + [6] * 2 + [1] * 3
 """Of each logger; 53 in all. The last three are one rosette, in messages of their own."""
@@ -26,6 +30,9 @@ _DERIVED = [
 ]
 """Each from three gauges, the first of which has this number."""
 _LONG_SAMPLES = 230_000
+_EXCEEDING = (0, 3, 8, *_APART)
+"""The loggers with planted peaks. They sample slowly enough for those to be hours apart."""
+_PEAKS_MPA = (440.0, -350.0, 470.0, 380.0)
 
 
 @dataclass
@@ -36,6 +43,12 @@ class Gauge:
     is_long: bool
     """Long enough to be thinned."""
     structure: str = STRUCTURE
+    exceedances: dict[float, float] = field(default_factory=dict)
+    """The peak in MPa of each, by its time in seconds."""
+
+    def expect_exceedances(self, peaks_mpa, fs):
+        self.exceedances = {T0 + at / fs: abs(peak) for at, peak in peaks_mpa.items()}
+        self.settings["alerts"] += [{"metric": "peak_stress_mpa", "threshold": PEAK_THRESHOLD_MPA}]
 
     @property
     def path(self):
@@ -61,14 +74,19 @@ def make(seed, windows, *, withhold=False, spread=False):
         is_long = logger < min(6, windows // 10)
         size = _LONG_SAMPLES if is_long or logger in _APART else 100 * windows
         records = {}
+        peaks_mpa = _peaks_mpa(size) if logger in _EXCEEDING else {}
+        slow_fs = 1 if size == _LONG_SAMPLES else 1 / 32
         structure = f"{STRUCTURE}{min(logger, _APART[0])}" if spread else STRUCTURE
         for _ in range(channels):
             number = len(gauges)
             record = signal(size, [seed, number], scale=110.0) + chance.uniform(-100, 200)
             if number % 4 == 1:
                 record[chance.sample(range(size), 10)] = np.nan
+            record[list(peaks_mpa)] = _readings_at(list(peaks_mpa.values()), logger)
             rule = list(reference.EXPONENTS)[number % 3]
             gauges.append(gauge := _gauge(number, record, rule, is_long, chance))
+            if peaks_mpa and logger not in _APART:
+                gauge.expect_exceedances(peaks_mpa, slow_fs)
             readings.append(record)
             gauge.structure = structure
             records[gauge.name] = record
@@ -77,6 +95,7 @@ def make(seed, windows, *, withhold=False, spread=False):
         # Jitter goes with verbatim repeats only: with overlaps too, thinned data cannot settle it.
         jitters = logger % 5 == 2
         fs = 100 if jitters or logger in _APART else chance.choice([1, 20, 100, 128, 2000])
+        fs = slow_fs if peaks_mpa else fs
         spans = _spans(size, windows, chance, overlaps=not jitters)
         if withhold and logger == 7:
             del spans[windows // 2]
@@ -95,11 +114,26 @@ def make(seed, windows, *, withhold=False, spread=False):
     for first, how in _DERIVED:
         members = gauges[first : first + 3]
         gauge = _derived(len(gauges), members, readings[first : first + 3], how, chance)
+        if gauge.is_long:
+            gauge.expect_exceedances(_peaks_mpa(_LONG_SAMPLES), fs=1)
         ready = max(min(at for at, g, _ in puts if g is member) for member in members)
         puts += [(max(at, ready), *put) for at, *put in _puts(len(gauges), gauge, chance)]
         gauges.append(gauge)
     messages = [message for _, message in sorted(timed)]
     return Plan(gauges, messages, sorted(puts, key=lambda put: put[0]))
+
+
+def _peaks_mpa(size):
+    """Return the planted peaks by their place. Each is one sample, so one message has it whole."""
+    return {(2 * i + 1) * size // 8 + 7 * i: peak for i, peak in enumerate(_PEAKS_MPA)}
+
+
+def _readings_at(stresses_mpa, logger):
+    """Return what a logger reads at some stresses. On the rosette they act along one plane."""
+    if logger not in _APART:
+        return np.divide(stresses_mpa, reference.MPA_PER_MICROSTRAIN)
+    _, rosette = _DERIVED[-1]
+    return microstrain(uniaxial(stresses_mpa, 60), rosette["angles_deg"])[logger - _APART[0]]
 
 
 def _derived(number, members, readings, how, chance):
@@ -126,7 +160,7 @@ def _puts(number, gauge, chance):
     if number % 7 in (0, 1):
         # Milder than the final settings, so that no alert clears and is rightly raised again.
         rule = list(reference.EXPONENTS)[(number + 1) % 3]
-        first = gauge.settings | {"rule": rule, "stress_factor": 0.8}
+        first = gauge.settings | {"rule": rule, "stress_factor": FIRST_STRESS_FACTOR}
         return [(0.0, gauge, first), (chance.uniform(0.5, 1.0), gauge, gauge.settings)]
     return [(0.0, gauge, gauge.settings)]
 

@@ -10,4 +10,5 @@ from tests.chaos.stacks import STACKS
 def test_plain_and_derived_gauges_end_as_one_clean_pass_through_kills_and_restarts(tmp_path, stack):
     verdict = run(stack, tmp_path, seed=1, kills=2)
     assert verdict.faults == []
-    assert (verdict.facts["gauges"], verdict.facts["alerts"]) == (58, 116)
+    facts = verdict.facts
+    assert (facts["gauges"], facts["exceedances"], facts["alerts"]) == (58, 16, 116 + 16)

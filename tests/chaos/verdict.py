@@ -1,12 +1,14 @@
 """Comparing what the service ends with against the clean pass."""
 
+import math
 import time
 from collections import Counter
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from strainwatch.store import gauges
 from strainwatch.store.database import Database, locate
-from tests.chaos.plan import THRESHOLDS
+from tests.chaos.plan import FIRST_STRESS_FACTOR, PEAK_THRESHOLD_MPA, THRESHOLDS
 
 TOLERANCE = 1e-9
 
@@ -85,6 +87,7 @@ def _judge_alerts(verdict, plan, alerts, requests):
         for threshold in THRESHOLDS
         if gauge.expected["miner_damage"] >= threshold
     )
+    due.update((g.name, PEAK_THRESHOLD_MPA) for g in plan.gauges for _ in g.exceedances)
     events = {(r.headers["webhook-id"], r.body): r.json()["data"] for r in requests}
     for where, found in (("stored", alerts), ("received under its own id", events.values())):
         times = Counter((alert["gauge"], alert["threshold"]) for alert in found)
@@ -93,9 +96,31 @@ def _judge_alerts(verdict, plan, alerts, requests):
             for key in due | times
             if times[key] != due[key]
         ]
+    _judge_exceedances(verdict, plan, "stored", alerts, [1.0])
+    # A webhook keeps the peak that it was sent with, which may be from before a change of settings.
+    _judge_exceedances(verdict, plan, "received", events.values(), [1.0, FIRST_STRESS_FACTOR])
+    verdict.facts["exceedances"] = sum(len(gauge.exceedances) for gauge in plan.gauges)
     if len({webhook_id for webhook_id, _ in events}) < len(events):
         verdict.faults.append("two events share a webhook id")
     verdict.facts.update({"alerts": len(alerts), "webhook requests": len(requests)})
+
+
+def _judge_exceedances(verdict, plan, where, alerts, factors):
+    for gauge in plan.gauges:
+        for time_s, peak_mpa in gauge.exceedances.items():
+            values = [
+                alert["value"]
+                for alert in alerts
+                if (alert["gauge"], alert["metric"]) == (gauge.name, "peak_stress_mpa")
+                and datetime.fromisoformat(alert["peak_at"]).timestamp() == time_s
+                and not alert.get("cleared_at")
+            ]
+            if len(values) != 1 or not any(
+                math.isclose(values[0], factor * peak_mpa, rel_tol=TOLERANCE) for factor in factors
+            ):
+                verdict.faults.append(
+                    f"{gauge.name}: the peak of {peak_mpa} MPa at {time_s} s is {where} as {values}"
+                )
 
 
 def _judge_thinning(verdict, plan, stack):
