@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from strainwatch_core import _counting, _outlook, _state, _weighing
 from strainwatch_core._accumulator import Accumulator
 from strainwatch_core._arrays import Floats, Ints, as_signal, read_only
+from strainwatch_core._peaks import PeakLog
 from strainwatch_core._spikes import Despiker, Mask
 from strainwatch_core._tally import Tally
 from strainwatch_core.counting import Cycles, half_cycles
@@ -62,6 +63,7 @@ class Chain:
         self._despiker = Despiker()
         self._on_cycles: Callable[[Cycles, Ints], None] | None = None
         """Told of the cycles, and their times, as they become final."""
+        self._peak_log: PeakLog | None = None
         self._assessment: tuple[float, ...] | None = None
         self._is_plain = not settings.temperature and not settings.spike_filter
 
@@ -111,6 +113,10 @@ class Chain:
             and len(readings) <= _counting.BRIEF
             and _counting.rests(
                 readings, self._scale, self._model.gate_mpa, self._stack, self._depth
+            )
+            and not (
+                self._peak_log
+                and self._peak_log.is_near(self._stack[self._depth - 1], self._model.gate_mpa)
             )
         ):
             self._samples += len(readings)
@@ -296,6 +302,8 @@ class Chain:
 
     def _count(self, signal: Floats, times: Ints | None, start: int) -> int:
         """Count from `start` on, and return the number of invalid samples."""
+        if self._peak_log and times is not None:
+            self._peak_log.scan(signal[start:], times[start:], self._scale)
         invalid, samples = 0, len(signal)
         short = samples <= _counting.SHORT
         count = _counting.count_short if short else _counting.count

@@ -12,7 +12,7 @@ from strainwatch.api.context import NameFilter, Service
 from strainwatch.api.paging import Page, Paging
 from strainwatch.assessment.forecast import Forecast
 from strainwatch.ledger import Progress
-from strainwatch.recipe import parse_recipe
+from strainwatch.recipe import METHOD, parse_recipe
 from strainwatch.store import dead_letters, forecasts
 from strainwatch.store.database import AnyRow
 from strainwatch.times import SECOND, now_us, optional_datetime, to_datetime
@@ -30,7 +30,10 @@ class GaugeSummary(BaseModel):
     structure_title: str
     gauge: str
     title: str
-    state: State = Field(description="An alert counts until it clears, acknowledged or not.")
+    state: State = Field(
+        description="An alert counts until it clears. One on a peak or an overload counts only "
+        "until it is acknowledged."
+    )
     silent: bool = Field(description="The last sample is older than `silent_after_s`, or an hour.")
     life_used: float
     miner_damage: float
@@ -42,7 +45,8 @@ class GaugeSummary(BaseModel):
 
     @classmethod
     def of(cls, row: AnyRow, at_us: int) -> Self:
-        settings = parse_recipe(row.counted_recipe).settings
+        recipe = parse_recipe(row.counted_recipe)
+        settings = recipe.settings
         figures, progress = orjson.loads(row.figures), Progress(**orjson.loads(row.progress))
         patience_us = (settings.silent_after_s or _PATIENCE_S) * SECOND
         # The sample's own time shows an old backfill; the arrival shows a clock that runs ahead.
@@ -68,7 +72,7 @@ class GaugeSummary(BaseModel):
             last_sample_at=optional_datetime(progress.last_us),
             availability_percent=progress.availability_percent,
             open_alerts=row.open_alerts or 0,
-            recomputing=row.stale_from_us is not None,
+            recomputing=row.stale_from_us is not None or recipe.method != METHOD,
         )
 
     def urgency(self) -> tuple[int, float, float, str, str]:

@@ -165,7 +165,7 @@ def _add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
     if segment.position_us <= live.ledger.progress.position_us:
         _make_unique(batch, live, segment)
     intake.add(batch, live, segment)
-    alerting.heard(batch.connection, live, batch.now_us)
+    batch.alert_events += alerting.heard(batch.connection, live, batch.now_us)
 
 
 def _make_unique(batch: Batch, live: LiveGauge, segment: Segment) -> None:

@@ -22,10 +22,10 @@ def refresh(pipeline: Pipeline, slice_s: float) -> None:
             forecast = forecast_for(connection, live.gauge, live.ledger)
             forecasts.put(connection, live.gauge.id, batch.now_us, forecast.model_dump_json())
             if live.gauge.stale_from_us is None:
-                batch.alerts_raised += alerting.check_forecast(
+                batch.alert_events += alerting.check_forecast(
                     connection, live, forecast, batch.now_us
                 )
             members = pipeline.members_of(batch, live)
-            batch.alerts_raised += signal_watch.check(connection, live, members, batch.now_us)
+            batch.alert_events += signal_watch.check(connection, live, members, batch.now_us)
             if time.monotonic() > deadline:
                 break

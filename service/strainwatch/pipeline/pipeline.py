@@ -83,7 +83,7 @@ class Pipeline:
                 self.needs_upkeep[gauge.structure, gauge.name] = None
         for letter in batch.letters:
             self._note_reject(letter)
-        if batch.alerts_raised:
+        if batch.alert_events:
             self.on_outbox()
 
     def enter(self, batch: Batch, structure: str) -> None:

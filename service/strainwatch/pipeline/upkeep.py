@@ -118,6 +118,6 @@ def patrol(pipeline: Pipeline, listening_since_us: int | None) -> None:
             fair_us = max(listening_since_us, pipeline.took_over_us) + round(patience_s * SECOND)
             if batch.now_us >= fair_us:
                 alerting.silent(batch.connection, live, batch.now_us)
-                batch.alerts_raised += 1
+                batch.alert_events += 1
             else:
                 live.gauge.status.silent_at_us = fair_us

@@ -36,6 +36,7 @@ def _compile_for_rosettes(member: Recipe, samples: Samples) -> None:
     settings = member.settings.replace(rosette=rosette | {"criterion": "critical-plane-findley"})
     ledger = Ledger(Recipe(settings=settings, members=(member,) * 3))
     segment = Segment(0, replace(samples, values=np.outer(samples.values, [1.0, 0.5, 0.0])))
+    ledger.watch_peaks()
     ledger.add(segment)
     ledger.figures()
     ledger.monitor.before_rezero()

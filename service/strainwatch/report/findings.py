@@ -26,7 +26,7 @@ def state(row: Row, report: Report) -> str:
     passed |= {
         alert.severity
         for alert in report.alerts.get(row.gauge, ())
-        if alert.cleared_at is None and alert.metric != "silent"
+        if alert.stands and alert.metric != "silent"
     }
     applies = {
         "life used up": values["life_used_or_miner"] >= 1,
@@ -63,7 +63,7 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
     for alert in report.alerts.get(row.gauge, ()):
         if alert.cleared_at is None and (fault := _SIGNAL_FAULTS.get(alert.metric)):
             yield f"Alert, {alert.severity}: {fault}, so damage may be missing from the figures."
-        elif alert.cleared_at is None and alert.metric not in ("silent", "overload"):
+        elif alert.stands and alert.metric not in ("silent", "overload"):
             yield (
                 f"Alert, {alert.severity}: {alert.metric} reached {number(alert.value)}, "
                 f"against a threshold of {number(alert.threshold)}."
