@@ -1,7 +1,7 @@
 """The share of life used under a nonlinear rule, kept so that it can only grow.
 
 D is no share of the life, and how the two relate depends on the spectrum. So the record is divided
-into stages. Each is valued under the spectrum up to its own end, and is never valued again.
+into stages. Each is valued under the spectrum up to its own end, and is never valued lower.
 docs/method.md gives the formula.
 """
 
@@ -126,7 +126,11 @@ class LifeUsed:
         by_damage = (before + own) / (1.0 + before / taken) if taken > 0.0 else 0.0
         weight = min(self.start_used / _EARLY_LIFE, 1.0)
         share_of_rest = (weight * by_damage + (1.0 - weight) * own) / left
-        return min(self.start_used + (1.0 - self.start_used) * share_of_rest, _BELOW_ONE)
+        # Where the spectrum so far values the past higher, the stage makes up the difference.
+        behind = max(self._start_share - self.start_used, 0.0)
+        made_up = behind * min(own / ((_STAGE_GROWTH - 1.0) * before), 1.0)
+        rest = 1.0 - self.start_used - behind
+        return min(self.start_used + made_up + rest * share_of_rest, _BELOW_ONE)
 
     def _damage(self, state: Floats, measured: float) -> float:
         """Return D. With life used before monitoring, it is that of a part so far used."""

@@ -150,11 +150,15 @@ def as_sent(name):
     return values + 100.0 * (np.arange(len(values)) >= 600) if name == "adjusted" else values
 
 
-def by_peer(name, values):
+def counted_parts(name, values):
     """An exclusion joins what is either side of it. A re-zero ends one count and begins another."""
-    parts = [values]
     if name == "adjusted":
-        parts = [np.delete(values[:600], slice(120, 240)), values[600:]]
+        return [np.delete(values[:600], slice(120, 240)), values[600:]]
+    return [values]
+
+
+def by_peer(name, values):
+    parts = counted_parts(name, values)
     cycles, miner_damage = np.sum([miner_by_peer(part) for part in parts], axis=0).tolist()
     return {"samples": sum(map(len, parts)), "cycles": cycles, "miner_damage": miner_damage}
 

@@ -253,6 +253,14 @@ def test_an_overload_and_heavier_traffic_raise_life_used(rule):
     assert_never_falls(history, rule)
 
 
+@pytest.mark.parametrize("rule", ["rege-pavlou", "manson-halford"])
+def test_heavy_loads_before_light_ones_use_more_life_than_miners_sum(rule):
+    chain = new_chain(rule, curve=detail_71(100))
+    chain.feed(np.r_[0, swings([300] * 26 + [60] * 3300)])
+    assert chain.figures().miner_damage == approx(0.2, rel=0.02)
+    assert chain.figures().life_used > 1.1 * chain.figures().miner_damage
+
+
 def assert_life_used_follows_the_time(chain, next_ranges):
     history = []
     while not history or history[-1] < 1:

@@ -37,9 +37,8 @@ def test_the_default_alert_follows_miners_sum_where_that_comes_first(site):
     site.put(curve=WEAK, rule="manson-halford")
     site.send({"t0": T0, "fs": 2, "values": [0, 20] * 6500})  # 0.52 of the life at that level
     assert [alert.metric for alert in site.alerts()] == ["life_used"]
-    site.put("other", curve=WEAK, rule="manson-halford")
-    low_then_high = [0, 20] * 4000 + [0, 100] * 20
-    site.send({"t0": T0, "fs": 2, "values": low_then_high}, topic="strainwatch/s/other")
+    site.put("other", curve=WEAK, rule={"name": "miner", "allowable_sum": 2})
+    site.send({"t0": T0, "fs": 2, "values": [0, 20] * 6500}, topic="strainwatch/s/other")
     assert site.figures("other").life_used < 0.5
     assert site.alerts()[1].metric == "miner_damage"
 

@@ -44,14 +44,14 @@ def test_each_plane_has_the_damage_of_its_own_normal_stress(site):
 def test_the_check_adds_up_where_another_plane_has_the_higher_miners_sum(site):
     """High loads before low ones use more life than their Miner's sum, and the reverse less."""
     curve = {"measure": "range", "points": [[100, 400], [1e5, 40]]}
-    high, low = [0, 400] * 10, [0, 200] * 80
+    high, low = [0, 400] * 30, [0, 200] * 240
     x, y = np.array([*high, *low, 0]), 1.01 * np.array([*low, *high, 0])
     set_up(site, rosette=rosette(planes=4), curve=curve, rule="manson-halford")
     send(site, microstrain([x, y, 0 * x]))
     page = report(site)
     assert "Normal at 0°" in page.text
     own, highest = (figure(row[1]) for row in page.tables["totals"][-2:])
-    assert (own, highest) == pytest.approx((0.2, 0.2 * 1.01**3), rel=1e-3)
+    assert (own, highest) == pytest.approx((0.6, 0.6 * 1.01**3), rel=1e-3)
     assert page.figures("totals", "Exact sum") == [own]
 
 

@@ -54,6 +54,9 @@ def _finish(batch: Batch, live: LiveGauge, ledger: Ledger) -> None:
     forecasts.outdate(batch.connection, gauge.id)
     if gauge.counted_recipe != ledger.recipe:
         forecasts.withdraw(batch.connection, gauge.id)
+        upgraded = gauge.counted_recipe.replace(method=ledger.recipe.method)
         gauge.counted_recipe = ledger.recipe
-        batch.alert_events += alerting.rearm(batch.connection, live, batch.now_us)
+        # An alert that an upgrade cleared would be raised again a little later.
+        if upgraded != ledger.recipe:
+            batch.alert_events += alerting.rearm(batch.connection, live, batch.now_us)
     batch.alert_events += exceedance_review.review(batch.connection, live, batch.now_us)
