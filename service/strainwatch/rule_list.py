@@ -2,9 +2,13 @@
 
 from typing import Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, ValidationError
 
-from strainwatch_core import RULES
+from strainwatch.assessment.rule_warnings import rule_warnings
+from strainwatch_core import RULES, Settings
+
+_SAMPLE_CURVES = ("en1993:71", "dnv:d", "aashto:d")
+"""One with a cut-off, one with a second slope, and one with a single slope."""
 
 
 class RuleEntry(BaseModel):
@@ -47,9 +51,18 @@ def markdown_table() -> str:
                 ", ".join(f"`{key}`" for key in entry.parameters),
                 entry.validity,
                 entry.below_fatigue_limit,
-                f"No. {entry.unfit_because}" if entry.unfit_because else "Fit",
+                f"No. {entry.unfit_because}" if entry.unfit_because else _fitness(entry.name),
             )
         )
     return "\n".join(
         "| " + " | ".join(cell.replace("|", r"\|") for cell in row) + " |" for row in rows
     )
+
+
+def _fitness(rule: str) -> str:
+    """Name the sample curves on which a stream rule, with its defaults, gets a warning."""
+    try:
+        unsound = [c for c in _SAMPLE_CURVES if rule_warnings(Settings(curve=c, rule=rule))]
+    except ValidationError:
+        return "Fit. A warning depends on your parameters"
+    return "Fit, with a warning on " + ", ".join(f"`{c}`" for c in unsound) if unsound else "Fit"

@@ -3,8 +3,9 @@
 from contextlib import suppress
 from typing import Self
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError
 
+from strainwatch.assessment.rule_warnings import rule_warnings
 from strainwatch.settings import GaugeSettings
 from strainwatch_core import RULES, Chain
 
@@ -14,6 +15,7 @@ class RuleResult(BaseModel):
     selected: bool
     life_used: float
     damage: float
+    warnings: list[str] = Field(description="Why the rule is unsound on this curve, if it is.")
 
     @classmethod
     def of(cls, chain: Chain, own: GaugeSettings) -> Self:
@@ -23,6 +25,7 @@ class RuleResult(BaseModel):
             selected=name == own.rule.name,
             life_used=figures.life_used,
             damage=figures.damage,
+            warnings=rule_warnings(chain.settings),
         )
 
 
