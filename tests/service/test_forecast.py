@@ -8,32 +8,17 @@ from scipy import stats
 from strainwatch.assessment.forecast import _remaining
 from strainwatch.assessment.spectrum import Spectrum
 from strainwatch.assessment.spread import student_95
-from strainwatch.assessment.stored import forecast_for
-from strainwatch.pipeline import forecasting
-from strainwatch.store import entries
 from strainwatch.times import DAY, SECOND
 from strainwatch_core import Chain, Settings
+from tests.support.forecasts import (
+    PER_DAY,
+    YEAR_HOURS,
+    forecast,
+    refreshed_alerts,
+    send_days,
+    steady,
+)
 from tests.support.site import SLOPE_3, T0
-
-PER_DAY = 1440
-"""Samples, one a minute."""
-YEAR_HOURS = 8766
-
-
-def send_days(site, days, first=0, skip=()):
-    for number, values in enumerate(days, first):
-        if number not in skip:
-            site.send({"t0": T0 + 86400 * number, "fs": 1 / 60, "values": list(values)})
-
-
-def steady(range_mpa):
-    """A day of 720 equal cycles."""
-    return [0.0, range_mpa] * (PER_DAY // 2)
-
-
-def forecast(site):
-    gauge = site.gauge()
-    return site.read(lambda c: forecast_for(c, gauge, entries.present_ledger(c, gauge)))
 
 
 def true_failure_day(values, exponent):
@@ -151,12 +136,6 @@ def test_without_enough_data_or_damage_there_is_no_number(site, days, status, sa
     made = forecast(site)
     assert (made.status, made.remaining, made.earliest) == (status, None, None)
     assert said in made.explanation
-
-
-def refreshed_alerts(site):
-    site.now_us += 60 * SECOND
-    forecasting.refresh(site.pipeline, 60)
-    return [(alert.metric, alert.cleared_us is None) for alert in site.alerts()]
 
 
 def test_a_short_remaining_life_alerts_once(any_site):

@@ -1,16 +1,22 @@
-"""Remaining life: the gauge's own rule, run forward on its recent loading."""
+"""Remaining life: the gauge's own rule, run forward on its recent loading.
+
+On a design code's curve Miner's sum is run forward too, and the earlier end governs.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Literal
 
 from pydantic import BaseModel, Field
 
 from strainwatch.assessment.spread import life_factors, load_factor
+from strainwatch.assessment.trends import Method, Trend, Trends
 from strainwatch.ledger import Ledger, Point
 from strainwatch.settings import ForecastSettings
 from strainwatch.times import BEGINNING, DAY, HOUR, optional_datetime, to_datetime
+from strainwatch_core import Curve
 
 YEAR_US = 365.25 * DAY
 
@@ -20,6 +26,10 @@ _URGENT_SHARE = 0.01
 _LAST_DATE_US = 1000 * YEAR_US
 _BASELINE_US = 7 * DAY
 _LARGEST_RATIO = 1000.0
+_ROUNDING = 1e-6
+"""Miner's sum governs only if its life is shorter than the rule's by more than this share."""
+_MATERIAL_FACTOR = 1.1
+"""Rare overloads get a warning if the life is this much longer without their recurrence."""
 
 
 class Remaining(BaseModel):
@@ -30,10 +40,29 @@ class Remaining(BaseModel):
     date: datetime | None = Field(description="Null beyond a thousand years.")
 
 
+class MinerForecast(BaseModel):
+    """Miner's sum run forward. For a rosette, it is that of the plane that would fail first."""
+
+    damage: float = Field(description="Measured, with `initial_life_used`.")
+    gap_damage: float = Field(description="Estimated for the gaps.")
+    remaining: Remaining | None = Field(None, description="Until the sum is 1.")
+
+
 class Forecast(BaseModel):
     status: Literal["ok", "exhausted", "too-little-data", "no-damage"]
     explanation: str
-    remaining: Remaining | None = None
+    remaining: Remaining | None = Field(
+        None, description="The earlier of `rule_remaining` and `miner.remaining`. Plan by this."
+    )
+    governed_by: Method | None = Field(None, description="Which of the two `remaining` is.")
+    rule_remaining: Remaining | None = Field(None, description="By the gauge's own rule.")
+    miner: MinerForecast | None = Field(None, description="Only on a design code's curve.")
+    remaining_without_recurrence: Remaining | None = Field(
+        None,
+        description="If the rare overloads that `warnings` names do not come again. Null without "
+        "that warning, or if the other cycles do no damage.",
+    )
+    warnings: list[str] = Field([], description="What the forecast assumes that may not hold.")
     earliest: Remaining | None = None
     latest: Remaining | None = None
     range_covers: str | None = None
@@ -45,7 +74,9 @@ class Forecast(BaseModel):
     gap_life_used: float = Field(
         description="Estimated for the gaps. It shortens the forecast, and is in no other figure."
     )
-    life_used_per_year: float | None = Field(None, description="At the recent loading.")
+    life_used_per_year: float | None = Field(
+        None, description="By the rule, at the recent loading."
+    )
     growth_percent_per_year: float
     damage_rate_ratio: float | None = Field(
         description="Miner's sum per hour in the last day, over that in the window before it."
@@ -70,12 +101,9 @@ def forecast(
         Point.of(last_us or 0, 0, figures, progress),
     ]
     measured_us = progress.measured_us - before.progress.measured_us
-    recent = ledger.outlook(before)
-    gap_life_used = 0.0
-    if settings.estimate_gaps and progress.measured_us and progress.missing_us:
-        gap_life_used = (
-            ledger.outlook().life_per_repeat * progress.missing_us / progress.measured_us
-        )
+    has_gaps = settings.estimate_gaps and progress.measured_us
+    recent = Trends(ledger, before, progress.missing_us / progress.measured_us if has_gaps else 0.0)
+    trends = recent.by_method()
     result = Forecast(
         status="too-little-data",
         explanation="",
@@ -84,61 +112,109 @@ def forecast(
         window_measured_hours=measured_us / HOUR,
         life_used=figures.life_used,
         gap_hours=progress.missing_us / HOUR,
-        gap_life_used=gap_life_used,
+        gap_life_used=trends["rule"].in_gaps,
         growth_percent_per_year=settings.growth_percent_per_year,
         damage_rate_ratio=_rate_ratio(points),
     )
+    if miner := trends.get("miner"):
+        result.miner = MinerForecast(damage=miner.measured, gap_damage=miner.in_gaps)
+    totals: dict[Method, float] = {"rule": figures.life_used, "miner": figures.miner_damage}
+    fastest = max(trend.per_window for trend in trends.values())
+    cycles = max(trend.damaging_cycles for trend in trends.values())
     short = measured_us < settings.min_hours * HOUR * (1 - 1e-9)
-    if figures.life_used >= 1:
-        result.status, result.explanation = "exhausted", "The calculated life is used up."
-        result.remaining = _remaining(0.0, last_us, 0.0)
-    elif not measured_us or (short and recent.life_per_repeat < _URGENT_SHARE):
+    if used_up := [method for method in trends if totals[method] >= 1]:
+        _set_ends(result, dict.fromkeys(used_up, _remaining(0.0, last_us, 0.0)))
+        result.explanation = "The calculated life is used up."
+        if result.governed_by == "miner":
+            result.explanation += " Miner's sum has reached 1, which ends it on a design curve."
+    elif not measured_us or (short and fastest < _URGENT_SHARE):
         result.explanation = (
             f"Too little data: {measured_us / HOUR:.3g} hours are measured, "
             f"and a forecast needs {settings.min_hours:g}."
         )
-    elif not recent.life_per_repeat:
+    elif not fastest:
         result.status = "no-damage"
         result.explanation = (
             f"No cycle in the last {measured_us / HOUR:,.0f} measured hours did damage on this "
             "curve, so there is no rate to run forward."
         )
-    elif recent.damaging_cycles < _FEWEST_CYCLES:
+    elif not (usable := {method: t for method, t in trends.items() if _has_a_rate(t)}):
         result.explanation = (
-            f"Too little data: {recent.damaging_cycles:g} recent cycles did damage, "
+            f"Too little data: {cycles:g} recent cycles did damage, "
             f"and a forecast needs {_FEWEST_CYCLES}."
         )
     else:
         window_us = (
             measured_us if settings.estimate_gaps else progress.span_us - before.progress.span_us
         )
-        result.life_used_per_year = recent.life_per_repeat * YEAR_US / window_us
-        _project(result, ledger, points, recent.life_used + gap_life_used, short=short)
+        calendar = _Calendar(last_us, window_us, settings.growth_percent_per_year / 100)
+        if "rule" in usable:
+            result.life_used_per_year = usable["rule"].per_window * YEAR_US / window_us
+        _set_ends(result, {method: calendar.end([trend]) for method, trend in usable.items()})
+        result.explanation = _explanation(result, short=short)
+        _set_range(result, calendar, list(usable.values()), points, ledger.chain.settings.sn_curve)
+        _warn_of_rare_overloads(result, calendar, recent, usable)
     return result
 
 
-def _project(
-    result: Forecast, ledger: Ledger, points: Sequence[Point], used: float, *, short: bool
-) -> None:
-    rate = result.life_used_per_year or 0.0
+@dataclass(frozen=True, slots=True)
+class _Calendar:
+    """Turns trends into dates. The window's loading repeats, and grows by a share each year."""
 
-    def remaining(life_factor: float, rate_factor: float) -> Remaining:
-        years = max(life_factor - used, 0.0) / (rate * rate_factor)
-        return _remaining(years, ledger.progress.last_us, result.growth_percent_per_year / 100)
+    last_us: int | None
+    window_us: float
+    growth: float
 
-    result.status = "ok" if used < 1 else "exhausted"
-    result.remaining = remaining(1.0, 1.0)
-    result.explanation = (
-        f"The rule is run forward on the loading of the last {result.window_measured_hours:,.4g} "
-        "measured hours."
+    def end(
+        self, trends: Iterable[Trend], life_factor: float = 1.0, rate_factor: float = 1.0
+    ) -> Remaining:
+        """Return the time until the first of some trends has used up the life."""
+        windows = min(max(life_factor - t.used, 0.0) / t.per_window for t in trends) / rate_factor
+        return _remaining(windows * self.window_us / YEAR_US, self.last_us, self.growth)
+
+
+def _has_a_rate(trend: Trend) -> bool:
+    return trend.per_window > 0 and trend.damaging_cycles >= _FEWEST_CYCLES
+
+
+def _set_ends(result: Forecast, ends: dict[Method, Remaining]) -> None:
+    """Enter each method's end of life, and let the earlier one govern."""
+    result.rule_remaining = ends.get("rule")
+    if result.miner:
+        result.miner.remaining = ends.get("miner")
+    years = {method: end.years for method, end in ends.items()}
+    miner_is_earlier = years.get("miner", math.inf) < years.get("rule", math.inf) * (1 - _ROUNDING)
+    result.governed_by = "miner" if miner_is_earlier else "rule"
+    result.remaining = ends[result.governed_by]
+    result.status = "ok" if result.remaining.years > 0 else "exhausted"
+
+
+def _explanation(result: Forecast, *, short: bool) -> str:
+    by_miner = result.governed_by == "miner"
+    if result.status == "exhausted":
+        ending = "Miner's sum has reached 1" if by_miner else "the life is used up"
+        return f"At the recent loading, and with the estimate for gaps, {ending}."
+    subject = "Miner's sum" if by_miner else "The rule"
+    text = (
+        f"{subject} is run forward on the loading of the last "
+        f"{result.window_measured_hours:,.4g} measured hours."
     )
     if short:
-        result.explanation += " That is too short to be typical, but it used much of the life."
-    if used >= 1:
-        result.explanation = (
-            "At the recent loading, and with the estimate for gaps, the life is used up."
-        )
-    curve = ledger.recipe.settings.sn_curve
+        text += " That is too short to be typical, but it used much of the life."
+    if by_miner and result.rule_remaining:
+        text += " It governs on this design curve, because it reaches 1 before the gauge's rule."
+    elif by_miner:
+        text += " It governs on this design curve: too few cycles do damage by the gauge's rule."
+    return text
+
+
+def _set_range(
+    result: Forecast,
+    calendar: _Calendar,
+    trends: Sequence[Trend],
+    points: Sequence[Point],
+    curve: Curve,
+) -> None:
     load, lives = load_factor(points), life_factors(curve)
     covered = []
     if load:
@@ -151,13 +227,56 @@ def _project(
         # A design curve's own life can lie outside the scatter band; the range always holds it.
         shortest, longest = lives or (1.0, 1.0)
         factor = load[0] if load else 1.0
-        result.earliest = remaining(min(shortest, 1.0), factor)
-        result.latest = remaining(max(longest, 1.0), 1 / factor)
+        result.earliest = calendar.end(trends, min(shortest, 1.0), factor)
+        result.latest = calendar.end(trends, max(longest, 1.0), 1 / factor)
         left_out = "" if lives else "S-N scatter, which this curve does not state; "
         result.range_covers = (
             f"The range covers {' and '.join(covered)}. It leaves out {left_out}seasons and "
             "changes of use; and any error in the curve, the rule or the calibration."
         )
+
+
+def _warn_of_rare_overloads(
+    result: Forecast, calendar: _Calendar, recent: Trends, methods: Collection[Method]
+) -> None:
+    """Give the life without the window's rare overloads recurring, if that is much longer."""
+    if not result.remaining or not (rare := recent.rare_cycles()):
+        return
+    trends = recent.by_method(rare_cycles_recur=False)
+    if any(trends[method].used >= 1 for method in methods):
+        return
+    damaging = [trends[method] for method in methods if trends[method].per_window > 0]
+    end = calendar.end(damaging) if damaging else None
+    if end and end.years <= _MATERIAL_FACTOR * result.remaining.years:
+        return
+    overloads = "a rare overload" if rare.cycles < 2 else "a few rare overloads"
+    otherwise = "the other cycles do no further damage"
+    if end:
+        otherwise = (
+            f"the remaining life is {_in_words(end.hours)}, not {_in_words(result.remaining.hours)}"
+        )
+    result.remaining_without_recurrence = end
+    result.warnings.append(
+        f"The forecast takes {overloads}, with a range of up to {rare.largest_range_mpa:.0f} MPa, "
+        f"to recur every {_in_words(calendar.window_us / HOUR)}. The other recent cycles reach "
+        f"about {rare.ordinary_range_mpa:.0f} MPa. Without that recurrence, {otherwise}."
+    )
+
+
+def _in_words(hours: float) -> str:
+    """Write a time to three digits, in the largest unit of which there are two.
+
+    >>> _in_words(672), _in_words(1e6), _in_words(1e9)
+    ('28 days', '114 years', 'over 1,000 years')
+    """
+    span_us = hours * HOUR
+    if span_us >= _LAST_DATE_US:
+        return "over 1,000 years"
+    if span_us >= 100 * YEAR_US:
+        return f"{span_us / YEAR_US:.0f} years"
+    if span_us >= 2 * YEAR_US:
+        return f"{span_us / YEAR_US:.3g} years"
+    return f"{span_us / DAY:.3g} days" if span_us >= 2 * DAY else f"{hours:.3g} hours"
 
 
 def _remaining(years_at_todays_load: float, from_us: int | None, growth: float) -> Remaining:

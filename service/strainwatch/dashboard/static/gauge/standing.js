@@ -5,6 +5,7 @@ import { h } from "../dom.js";
 import {
   ago, count, counted, date, duration, lifeLeft, metric, mpa, nameOf, number, percent, remainingLife, time,
 } from "../format.js";
+import { remainingLifeDetail } from "../remaining-life.js";
 import { facts, note, table } from "../widgets.js";
 
 const GAPS_SHOWN = 3;
@@ -28,11 +29,10 @@ export function cautions(damage, summary, forecast) {
 export function headline(damage, forecast) {
   const tile = (name, value, detail) => h("div.tile", h("span", name), h("b", value), h("small", detail));
   const gaps = forecast.gap_life_used > 0 && `; gaps add about ${percent(forecast.gap_life_used)}`;
-  const end = forecast.status === "ok" && forecast.remaining.date;
   return h(
     "div.tiles",
     tile("Life used", damage.samples ? percent(damage.life_used) : "–", [damage.rule, gaps]),
-    tile("Remaining life", remainingLife(forecast), end && `until ${date(end)}`),
+    tile("Remaining life", remainingLife(forecast), remainingLifeDetail(forecast)),
     tile("Miner's sum", number(damage.miner_damage), `rule's own D ${number(damage.damage)}`),
     tile("Cycles", count(damage.cycles), `largest range ${mpa(damage.max_range_mpa)}`),
     tile("Last sample", ago(damage.last_sample_at), damage.last_sample_at && time(damage.last_sample_at)),
@@ -40,11 +40,18 @@ export function headline(damage, forecast) {
 }
 
 export function forecastFacts(forecast) {
-  const when = (end) => [lifeLeft(end), end.date && [", ", h("time", date(end.date))]];
+  const when = (end) => (end.years ? [lifeLeft(end), end.date && [", ", h("time", date(end.date))]] : "used up");
+  const byMethod = (method, title, end) =>
+    forecast.miner && end && [title, [when(end), forecast.governed_by === method && " (governs)"]];
+  const withoutRecurrence = forecast.remaining_without_recurrence;
   const { earliest, latest, life_used_per_year, damage_rate_ratio, growth_percent_per_year } = forecast;
   return [
     h("p", forecast.explanation),
+    forecast.warnings.map((text) => h("p.caution", text)),
     facts([
+      byMethod("rule", "By the rule", forecast.rule_remaining),
+      byMethod("miner", "By Miner's sum", forecast.miner?.remaining),
+      withoutRecurrence && ["If no overload recurs", when(withoutRecurrence)],
       earliest && ["Earliest", when(earliest)],
       latest && ["Latest", when(latest)],
       life_used_per_year !== null && ["Life used a year", percent(life_used_per_year)],

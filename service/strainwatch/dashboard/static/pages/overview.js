@@ -2,8 +2,9 @@
 
 import { all, gaugeLink, get, mayWrite, session } from "../api.js";
 import { h, show } from "../dom.js";
-import { ago, count, date, percent, remainingLife } from "../format.js";
+import { ago, count, percent, remainingLife } from "../format.js";
 import { poll } from "../live.js";
+import { remainingLifeDetail } from "../remaining-life.js";
 import { STATES, badge, bar, card, gaugeBadges, heading, note, pager, select, table } from "../widgets.js";
 
 /** The overview's forecasts are renewed in the background, and lag behind a backfill. */
@@ -11,8 +12,7 @@ function storedForecast({ forecast, last_sample_at }) {
   if (!last_sample_at) return "–";
   const lagMs = Date.parse(last_sample_at) - Date.parse(forecast?.last_sample_at);
   if (!(lagMs < 86_400_000)) return "Updating…";
-  const end = forecast.status === "ok" && forecast.remaining.date;
-  return [remainingLife(forecast), end && h("small", `until ${date(end)}`)];
+  return [remainingLife(forecast), h("small", remainingLifeDetail(forecast))];
 }
 
 const GAUGE_COLUMNS = {
