@@ -362,9 +362,9 @@ class Chain:
         if self._on_cycles:
             self._on_cycles(cycles, times_us)
 
-    def _open_cycles(self, first: int = 0, stop: int | None = None) -> tuple[Cycles, Ints]:
-        """Return the half cycles between some of the residue's points, and their times."""
-        points = slice(first, self._depth if stop is None else stop)
+    def _open_cycles(self, stop: int | None = None) -> tuple[Cycles, Ints]:
+        """Return the half cycles between the residue's first points, or all, and their times."""
+        points = slice(self._depth if stop is None else stop)
         halves = half_cycles(self._stack[points], self._settings.gate_mpa)
         return halves, self._stack_times[points][1 : 1 + len(halves)].copy()
 

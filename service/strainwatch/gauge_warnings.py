@@ -1,6 +1,7 @@
 """All of a gauge's warnings, as the API, `analyze` and the report give them."""
 
 from strainwatch import plausibility
+from strainwatch.assessment.rule_warnings import rule_warnings
 from strainwatch.ledger import Progress
 from strainwatch.recipe import Recipe
 from strainwatch.signal_checks import wording
@@ -18,6 +19,7 @@ def gauge_warnings(
     members = [member.settings for member in recipe.members]
     found = plausibility.warnings_for(recipe.settings, figures, members)
     found += plausibility.late_start(recipe, progress)
+    found += rule_warnings(recipe.settings)
     if recipe.curve_is_outdated:
         found.append(
             f"The curve {recipe.settings.curve} has been corrected since this gauge was set up, "

@@ -20,7 +20,7 @@ from strainwatch.recipe import Recipe
 from strainwatch.signal_checks.findings import SignalFindings
 from strainwatch.signal_checks.monitor import SignalMonitor
 from strainwatch.times import BEGINNING, DAY, HOUR, MINUTE
-from strainwatch_core import Chain, Figures, Outlook
+from strainwatch_core import Chain, Figures
 from strainwatch_core._arrays import read_only
 from strainwatch_ingest.samples import Samples
 
@@ -146,13 +146,6 @@ class Ledger:
         """The gauge's one chain, or that of its critical plane."""
         counter = self.counter
         return counter if isinstance(counter, Chain) else counter.chains[counter.critical]
-
-    def outlook(self, since: "Ledger | None" = None) -> Outlook:
-        if isinstance(self.counter, Chain):
-            return self.counter.outlook(since=since.chain if since else None)
-        earlier = since.counter if since else None
-        assert not isinstance(earlier, Chain)
-        return self.counter.outlook(since=earlier)
 
     def stress(self, segment: Segment, piece: Samples) -> NDArray[np.float64]:
         """Return the stress of counted samples, with NaN for the invalid ones."""

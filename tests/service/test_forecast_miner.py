@@ -7,7 +7,6 @@ import pytest
 
 from strainwatch.api.overview import GaugeSummary
 from strainwatch.assessment.forecast import Forecast
-from strainwatch.assessment.stored import forecast_warnings
 from strainwatch.report.page import render
 from strainwatch.report.stored import structure_report
 from strainwatch.store import forecasts
@@ -118,4 +117,3 @@ def test_a_stored_forecast_without_miners_date_or_warnings_still_parses():
         "life_used_per_year": 0.45, "growth_percent_per_year": 0.0, "damage_rate_ratio": null}"""
     stored = Forecast.model_validate_json(document)
     assert (stored.remaining.years, stored.miner, stored.warnings) == (2, None, [])
-    assert forecast_warnings(document) == forecast_warnings(None) == []

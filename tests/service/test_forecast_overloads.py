@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from strainwatch.assessment.stored import forecast_warnings
 from strainwatch.report.page import render
 from strainwatch.report.stored import structure_report
 from strainwatch.store import forecasts
@@ -75,7 +74,7 @@ def test_miners_date_without_recurrence_keeps_the_overloads_damage(site, overloa
     hours = (1 - used) / by_traffic * 96
     assert made.remaining_without_recurrence.hours == pytest.approx(hours, rel=2e-3)
     refreshed_alerts(site)
-    [warning] = forecast_warnings(site.read(forecasts.overview, "s")[0].document)
+    [[warning]] = site.read(forecasts.warnings_of, [site.gauge().id]).values()
     assert "up to 400 MPa, to recur every 4 days" in warning
     assert f"the remaining life is {hours / 8766:.3g} years, not" in warning
 

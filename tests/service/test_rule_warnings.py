@@ -7,9 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from strainwatch.api.figures import GaugeDamage
 from strainwatch.assessment.comparison import RuleResult
 from strainwatch.assessment.rule_warnings import rule_warnings
 from strainwatch_core import CURVES, RULES, Chain, Settings
+from tests.support.site import window
 
 STREAM_RULES = [n for n, r in RULES.items() if not r.unfit_for_streams and n != "marco-starkey"]
 
@@ -107,3 +109,11 @@ def test_the_comparison_of_rules_marks_those_that_are_unsound():
     own = Settings(curve="aashto:d")
     results = [RuleResult.of(new_chain("aashto:d", rule), own) for rule in ("miner", "chaboche")]
     assert [len(result.warnings) for result in results] == [0, 1]
+
+
+def test_an_unsound_rule_keeps_working_and_says_so_beside_the_figures(site):
+    site.put(curve="aashto:d", rule="chaboche")
+    site.send(window([0, 100, 0], 0, 3))
+    damage = GaugeDamage.stored(site.gauge())
+    assert damage.life_used > 0
+    assert any("`chaboche` misses damage" in warning for warning in damage.warnings)

@@ -18,6 +18,7 @@ from strainwatch.signal_checks.wording import RecordSource, slow_sampling_warnin
 from strainwatch_ingest.files import ReadOptions, open_record
 from strainwatch_ingest.samples import Samples
 from tests.support.derived import SUM
+from tests.support.forecasts import forecast
 from tests.support.rosettes import rosette
 from tests.support.signal_warnings import analyze, damage, send
 from tests.support.site import PLAIN, SLOPE_3, T0
@@ -169,6 +170,14 @@ def test_readings_that_come_alone_with_only_their_times_are_judged_too(site):
     site.send(*({"times": [T0 + 600 * i], "values": [value]} for i, value in enumerate(WARMTH)))
     [warning] = damage(site).warnings
     assert warning.startswith("There is only one reading every 10 minutes.")
+
+
+def test_a_forecast_that_sees_no_damage_says_that_the_readings_are_too_slow(site):
+    site.put(curve="en1993:71")
+    send(site, WARMTH, fs=1 / 600, size=288)
+    found = forecast(site)
+    assert found.status == "no-damage"
+    assert "only one reading every 10 minutes" in found.explanation
 
 
 def test_analyze_says_that_a_reading_each_ten_minutes_is_too_slow(tmp_path):

@@ -74,10 +74,10 @@ class ShearChain(Chain):
         super()._resize_stack(size)
         self.legs = np.resize(self.legs, (size + 1, 3))
 
-    def _open_cycles(self, first: int = 0, stop: int | None = None) -> tuple[Cycles, Ints]:
-        _, times_us = super()._open_cycles(first, stop)
+    def _open_cycles(self, stop: int | None = None) -> tuple[Cycles, Ints]:
+        _, times_us = super()._open_cycles(stop)
         found = np.empty((2, len(times_us)))
-        _kernels.open_cycles(self._stack, self.legs, first, self._weight, found)
+        _kernels.open_cycles(self._stack, self.legs, 0, self._weight, found)
         return self._cycles(found, 0.5), times_us
 
     def _load(self, fields: dict[str, Any]) -> None:

@@ -144,12 +144,20 @@ class Rule(Named):
             return curve.exact_share_at(log_damage)
         return 1.0 + (self._damage(state) - 1.0) / curve.miner_sum_at_failure
 
+    def _share_used_ahead(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
+        """Return `_share_used` for a forecast. It differs if more than D decides the life left."""
+        return self._share_used(state, spectrum, detail)
+
     def _life_per_repeat(self, spectrum: Loading, detail: Detail) -> float:
         """For stream rules: return 1 over the repeats of a spectrum that a new part lasts."""
         if (curve := self._life_curve(spectrum, detail)) is None:
             return 0.0
         miner_sum = float(np.sum(spectrum.count / self._lives(spectrum, detail)))
         return miner_sum / curve.miner_sum_at_failure
+
+    def _life_per_repeat_from(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
+        """For linear rules: return the life that each repeat of a spectrum uses from `state` on."""
+        return self._life_per_repeat(spectrum, detail)
 
     def _spent_between(self, earlier: Floats, later: Floats) -> tuple[float, float] | None:
         """Return the life used from one state to another, and the cycles that did damage.

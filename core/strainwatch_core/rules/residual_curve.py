@@ -158,6 +158,23 @@ class PengMemory(RateRule):
         damages = np.append(0.0, np.cumsum(weights * np.diff(sums)))
         return float(np.interp(damage, damages, sums)) / miner
 
+    def _share_used_ahead(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
+        """Integrate on from the state's own α and weight, which an overload changes for good."""
+        damage, log_weight, memory, block, last_life = state.tolist()
+        levels, curve = self._harmful(spectrum, detail), self._life_curve(spectrum, detail)
+        if curve is None or not 0.0 < damage < 1.0:
+            return self._share_used(state, spectrum, detail)
+        ratios, logs = levels.count / levels.life, np.log(levels.life)
+        shares = ratios / ratios.sum()
+        # The weight of a cycle at the mean level, once the open block has ended.
+        memory *= max(1.0 - math.expm1(-block) / math.expm1(-1.0), 0.0)
+        weight = math.exp(log_weight + (1.0 - memory) * (shares @ logs - math.log(last_life)))
+        sums = np.linspace(0.0, 1.0, 129) ** 2 * (1.0 - damage) / weight
+        faded = 1.0 - memory * np.exp(0.5 * (sums[1:] + sums[:-1]) / math.expm1(-1.0))
+        weights = weight * np.exp(np.outer(faded, logs - shares @ logs)) @ shares
+        damages = damage + np.append(0.0, np.cumsum(weights * np.diff(sums)))
+        return 1.0 - float(np.interp(1.0, damages, sums)) / curve.miner_sum_at_failure
+
 
 @njit(cache=True)
 def _forget(state: Floats, counts: Floats, lives: Floats) -> None:

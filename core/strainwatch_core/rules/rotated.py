@@ -56,6 +56,9 @@ class RotatedRule(LinearRule):
         return float(state[_SUM])
 
     def _life_per_repeat(self, spectrum: Loading, detail: Detail) -> float:
+        return self._life_per_repeat_from(self._new_state(), spectrum, detail)
+
+    def _life_per_repeat_from(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
         """In random order, a low cycle is harmless if none of the last so many was a high one."""
         limit_mpa, saturation = self._saturation(detail)
         amplitudes = detail.on_curve(spectrum.amplitude_mpa)
@@ -64,7 +67,8 @@ class RotatedRule(LinearRule):
             return 0.0
         harmless = (spectrum.count[~high].sum() / spectrum.count.sum()) ** saturation
         counts = np.where(high, spectrum.count, spectrum.count * (1.0 - harmless))
-        order, state = np.argsort(-amplitudes), self._new_state()
+        order, state = np.argsort(-amplitudes), state.copy()
+        state[[_SUM, _SINCE_HIGH]] = 0.0
         _advance(
             state, counts[order], amplitudes[order], spectrum.life[order],
             *self._exponents(detail), limit_mpa, math.inf,

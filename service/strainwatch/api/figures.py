@@ -1,5 +1,6 @@
 """A gauge's damage: now, over time, by cycle size, and under other settings."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
@@ -15,7 +16,7 @@ from strainwatch.gauge_warnings import gauge_warnings
 from strainwatch.ledger import Gap, Point, Progress
 from strainwatch.recipe import METHOD, Recipe
 from strainwatch.signal_checks.wording import RecordSource, rezero_offers
-from strainwatch.store import entries
+from strainwatch.store import entries, forecasts
 from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, SECOND, optional_datetime, to_datetime
 from strainwatch_core import Figures
@@ -62,12 +63,14 @@ class GaugeDamage(Damage):
     suggested_rezeros: list[SuggestedRezero]
 
     @classmethod
-    def stored(cls, gauge: Gauge) -> Self:
+    def stored(cls, gauge: Gauge, forecast_warnings: Sequence[str] = ()) -> Self:
         recomputing = None
         if gauge.is_recounting:
             recomputing = Recomputing(reason=_reason(gauge), progress=gauge.recount_progress)
         status, recipe = gauge.status, gauge.counted_recipe
-        return cls.counted(gauge, recipe, status.figures, status.progress, recomputing)
+        damage = cls.counted(gauge, recipe, status.figures, status.progress, recomputing)
+        damage.warnings += forecast_warnings
+        return damage
 
     @classmethod
     def counted(
@@ -132,8 +135,9 @@ class RecordGap(BaseModel):
 
 @router.get(f"{GAUGE}/damage")
 def get_damage(service: Service, key: GaugeKey) -> GaugeDamage:
-    with looking_at(service, key) as (_, gauge):
-        return GaugeDamage.stored(gauge)
+    with looking_at(service, key) as (connection, gauge):
+        warnings = forecasts.warnings_of(connection, [gauge.id])
+    return GaugeDamage.stored(gauge, warnings.get(gauge.id, ()))
 
 
 @router.get(f"{GAUGE}/history")

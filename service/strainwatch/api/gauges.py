@@ -11,7 +11,7 @@ from strainwatch.api.paging import Page, Paging
 from strainwatch.errors import ConflictError
 from strainwatch.pipeline import changes
 from strainwatch.settings import GaugeSettings, Text
-from strainwatch.store import gauges
+from strainwatch.store import forecasts, gauges
 from strainwatch_core._document import Document
 
 router = APIRouter(tags=["structures and gauges"])
@@ -66,7 +66,12 @@ def list_gauges(service: Service, structure: Name, paging: Paging) -> Page[Gauge
     with service.database.read() as connection:
         gauges.get_structure(connection, structure)
         rows = gauges.of_structure(connection, structure, after=paging.cursor, limit=paging.limit)
-    return paging.of(rows, GaugeDamage.stored, lambda gauge: gauge.name)
+        warnings = forecasts.warnings_of(connection, [gauge.id for gauge in rows])
+    return paging.of(
+        rows,
+        lambda gauge: GaugeDamage.stored(gauge, warnings.get(gauge.id, ())),
+        lambda gauge: gauge.name,
+    )
 
 
 @router.get(GAUGE)

@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from strainwatch.api.context import NameFilter, Service
 from strainwatch.api.paging import Page, Paging
 from strainwatch.assessment.forecast import Forecast
+from strainwatch.assessment.trends import is_on_design_curve
 from strainwatch.ledger import Progress
 from strainwatch.recipe import METHOD, parse_recipe
 from strainwatch.store import dead_letters, forecasts
@@ -52,8 +53,9 @@ class GaugeSummary(BaseModel):
         # The sample's own time shows an old backfill; the arrival shows a clock that runs ahead.
         newest_us = min(progress.last_us or 0, row.heard_us or 0)
         silent = at_us - newest_us > patience_us
+        miner_used_up = figures["miner_damage"] >= 1 and is_on_design_curve(settings)
         applies = (
-            row.gravity == 2 or figures["life_used"] >= 1,
+            row.gravity == 2 or figures["life_used"] >= 1 or miner_used_up,
             row.gravity == 1,
             silent and figures["samples"],
             not figures["samples"],

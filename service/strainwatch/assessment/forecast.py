@@ -15,6 +15,7 @@ from strainwatch.assessment.spread import life_factors, load_factor
 from strainwatch.assessment.trends import Method, Trend, Trends
 from strainwatch.ledger import Ledger, Point
 from strainwatch.settings import ForecastSettings
+from strainwatch.signal_checks.wording import slow_sampling_warning
 from strainwatch.times import BEGINNING, DAY, HOUR, optional_datetime, to_datetime
 from strainwatch_core import Curve
 
@@ -154,6 +155,8 @@ def forecast(
         result.explanation = _explanation(result, short=short)
         _set_range(result, calendar, list(usable.values()), points, ledger.chain.settings.sn_curve)
         _warn_of_rare_overloads(result, calendar, recent, usable)
+    if slow := slow_sampling_warning(progress, has_damage=bool(fastest), since=before.progress):
+        result.explanation += f" {slow}"
     return result
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import orjson
 from sqlalchemy import Connection
 
 from strainwatch.assessment.forecast import Forecast, forecast, window_start_us
@@ -25,11 +24,6 @@ def forecast_for(
     if len(history) < 4:
         history = entries.points(connection, gauge, *period)
     return forecast(ledger, before, history, settings)
-
-
-def forecast_warnings(document: str | None) -> list[str]:
-    """Return the warnings of a stored forecast's JSON, without validating the rest of it."""
-    return orjson.loads(document).get("warnings", []) if document else []
 
 
 def recount(

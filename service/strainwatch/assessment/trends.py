@@ -39,7 +39,9 @@ class Trends:
         self._gap_share = gap_share
         self._initial = ledger.recipe.settings.initial_life_used
         self._with_miner = is_on_design_curve(ledger.recipe.settings)
-        self._rule_in_gaps = gap_share * ledger.outlook().life_per_repeat if gap_share else 0.0
+        self._rule_in_gaps = (
+            gap_share * ledger.counter.outlook().life_per_repeat if gap_share else 0.0
+        )
         pairs = zip(_chains(ledger), _chains(before), strict=True)
         self._planes = [RecentLoading(chain, earlier) for chain, earlier in pairs]
 

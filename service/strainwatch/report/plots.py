@@ -62,7 +62,9 @@ def _record(axes: Axes, section: Section, clock: Clock, start_us: int) -> None:
 
 
 def _forecast(axes: Axes, forecast: Forecast, remaining: Remaining) -> None:
-    used = min(forecast.life_used + forecast.gap_life_used, 1.0)
+    miner = forecast.miner if forecast.governed_by == "miner" else None
+    used = miner.damage + miner.gap_damage if miner else forecast.life_used + forecast.gap_life_used
+    used, title = min(used, 1.0), "Forecast of Miner's sum" if miner else "Forecast"
     shares = np.linspace(0, 1, 40)
     growth = math.log1p(forecast.growth_percent_per_year / 100)
     unit, per_year = ("Years", 1.0) if remaining.years >= 1 else ("Days", 365.25)
@@ -79,7 +81,7 @@ def _forecast(axes: Axes, forecast: Forecast, remaining: Remaining) -> None:
     axes.plot(times(remaining), lives, color=BLUE, linestyle="--", label="Forecast")
     axes.xaxis.set_major_formatter(lambda value, _: number(value, 6))
     axes.locator_params(axis="x", nbins=4)
-    axes.set(title="Forecast", xlabel=f"{unit} after the last sample", ylim=(0, 1.05))
+    axes.set(title=title, xlabel=f"{unit} after the last sample", ylim=(0, 1.05))
     axes.set_xlim(left=0)
 
 

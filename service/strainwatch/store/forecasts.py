@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
+import orjson
 from sqlalchemy import Connection, case, delete, func, select, update
 
 from strainwatch.exceedances import EXCEEDANCE_METRICS
@@ -13,6 +14,13 @@ def put(connection: Connection, gauge_id: int, now_us: int, document: str) -> No
     row = {"made_us": now_us, "document": document}
     statement = upsert(connection, forecasts).values(gauge_id=gauge_id, **row)
     connection.execute(statement.on_conflict_do_update(index_elements=["gauge_id"], set_=row))
+
+
+def warnings_of(connection: Connection, gauge_ids: Sequence[int]) -> dict[int, list[str]]:
+    """Return the warnings in the stored forecasts of some gauges."""
+    query = select(forecasts.c.gauge_id, forecasts.c.document)
+    rows = connection.execute(query.where(forecasts.c.gauge_id.in_(gauge_ids)))
+    return {gauge_id: orjson.loads(document).get("warnings", []) for gauge_id, document in rows}
 
 
 def withdraw(connection: Connection, gauge_id: int) -> None:

@@ -14,10 +14,13 @@ const GAPS_SHOWN = 3;
 export function cautions(damage, summary, forecast, remedy) {
   const { recomputing, overloads, coarse_samples, invalid_samples, residue_overflows } = damage;
   const cause = { settings: "new settings", upgrade: "an upgrade" }[recomputing?.reason] ?? "late data";
+  // The damage has the stored forecast's warning, which may be older than this forecast's.
+  const ofForecast = summary.forecast?.warnings ?? [];
+  const warnings = [...damage.warnings.filter((text) => !ofForecast.includes(text)), ...forecast.warnings];
   const applying = [
     [recomputing, "Recounting.", `The figures are not final: ${cause}, ${Math.floor(100 * recomputing?.progress)}% done.`],
     [summary.silent && damage.samples, "Silent.", `The last sample is from ${ago(damage.last_sample_at)}. Damage since then is in no figure.`],
-    ...damage.warnings.map((text) => [true, "Warning.", [text.replaceAll("`", ""), remedy(text)]]),
+    ...warnings.map((text) => [true, "Warning.", [text.replaceAll("`", ""), remedy(text)]]),
     [overloads, "Overload.", `${counted(overloads, "cycle")} reached the static strength. Check the detail and the calibration.`],
     [coarse_samples, derivationOf(damage.settings) ? "Cycles may be missing." : "Small cycles are missing.", `${counted(coarse_samples, "sample")} were archived too coarsely for these settings.`],
     [invalid_samples, "Invalid readings.", `${counted(invalid_samples, "sample")} could not be counted.`],
@@ -48,7 +51,6 @@ export function forecastFacts(forecast) {
   const { earliest, latest, life_used_per_year, damage_rate_ratio, growth_percent_per_year } = forecast;
   return [
     h("p", forecast.explanation),
-    forecast.warnings.map((text) => h("p.caution", text)),
     facts([
       byMethod("rule", "By the rule", forecast.rule_remaining),
       byMethod("miner", "By Miner's sum", forecast.miner?.remaining),

@@ -19,7 +19,10 @@ function ruleComparison(path) {
   const onclick = attempt(output, async () => {
     const { items } = await get(`${path}/rule-comparison`, {}, { patient: true });
     show(result, table(items, {
-      Rule: (row) => (row.selected ? h("strong", `${row.rule} (in force)`) : row.rule),
+      Rule: (row) => [
+        row.selected ? h("strong", `${row.rule} (in force)`) : row.rule,
+        row.warnings.length > 0 && h("small", { title: row.warnings.join(" ").replaceAll("`", "") }, "Unsound on this curve"),
+      ],
       "Life used>": (row) => percent(row.life_used),
       "Rule's D>": (row) => number(row.damage),
     }));
