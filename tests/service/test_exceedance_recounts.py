@@ -35,6 +35,24 @@ def test_a_new_calibration_corrects_clears_and_reveals_exceedances(any_site):
     assert len(site.alerts()) == 4
 
 
+@pytest.mark.parametrize(("factor", "stays_acknowledged"), [(1.05, True), (2, False)])
+def test_an_acknowledged_peak_that_a_correction_raises_must_be_seen_again(
+    site, factor, stays_acknowledged
+):
+    put(site)
+    send_live(site, [(0, 170)], acknowledging=True)
+    put(site, stress_factor=factor)
+    [alert] = site.alerts()
+    assert (alert.value, bool(alert.acknowledged_us)) == (170 * factor, stays_acknowledged)
+
+
+def test_a_peak_far_above_frequent_ones_alerts_although_an_earlier_was_higher(site):
+    put(site)
+    peaks = [340, *[170] * 6, 300]
+    send_live(site, [(2 * HOUR_S * number, mpa) for number, mpa in enumerate(peaks)])
+    assert [mpa for _, mpa in reported(site)] == [340, 170, 170, 170, 170, 300]
+
+
 def test_an_exclusion_clears_only_its_exceedance_and_withdrawing_it_alerts_again(site):
     put(site)
     send_live(site, THREE_PEAKS)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import rainflow
 
+from strainwatch.api.figures import GaugeDamage
 from strainwatch.archive.segment import Segment
 from strainwatch.assessment.stored import recount
 from strainwatch.gauge_warnings import gauge_warnings
@@ -170,6 +171,14 @@ def test_readings_that_come_alone_with_only_their_times_are_judged_too(site):
     site.send(*({"times": [T0 + 600 * i], "values": [value]} for i, value in enumerate(WARMTH)))
     [warning] = damage(site).warnings
     assert warning.startswith("There is only one reading every 10 minutes.")
+
+
+@pytest.mark.parametrize("fs", [1, 100])
+def test_lone_readings_are_judged_by_their_times_and_not_by_the_rate_they_declare(site, fs):
+    site.put()
+    site.send(*({"t0": T0 + 600 * i, "fs": fs, "values": [v]} for i, v in enumerate(WARMTH)))
+    [warning] = GaugeDamage.stored(site.gauge()).warnings
+    assert warning.startswith("There is only one reading every 10 minutes")
 
 
 def test_a_forecast_that_sees_no_damage_says_that_the_readings_are_too_slow(site):

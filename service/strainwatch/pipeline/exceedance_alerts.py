@@ -1,5 +1,7 @@
 """Raising one alert for each exceedance of a stress limit, without a flood of them."""
 
+from statistics import median
+
 from sqlalchemy import Connection
 
 from strainwatch.exceedances import (
@@ -180,6 +182,8 @@ class LimitAlerts:
         over an open alert that was itself raised beyond the limit.
         """
         if not rivals:
+            return True
+        if not is_old and period.peak_mpa >= FAR_HIGHER * median(alert.value for alert in rivals):
             return True
         top = max(rivals, key=lambda alert: alert.value)
         if period.peak_mpa <= top.value:

@@ -8,6 +8,7 @@ from strainwatch.exceedances import QUIET_US, Exceedance, Peaks
 from strainwatch.pipeline import alerting
 from strainwatch.pipeline.exceedance_alerts import CLEARLY_HIGHER, LimitAlerts
 from strainwatch.pipeline.live import LiveGauge
+from strainwatch.store import alerts
 from strainwatch.store.database import AnyRow
 from strainwatch.times import BEGINNING, END, MINUTE
 
@@ -89,6 +90,9 @@ def _revalue(judge: LimitAlerts, peaks: Peaks, after_us: int) -> list[AnyRow]:
                 undone.append(alert)
             else:
                 judge.set_peak(alert, peak_us, peak_mpa, min(factor * alert.baseline_mpa, peak_mpa))
+                if peak_mpa >= CLEARLY_HIGHER * alert.value:
+                    # Whoever acknowledged it saw a smaller peak.
+                    alerts.change(judge.connection, alert.id, acknowledged_us=None)
     return undone
 
 

@@ -52,6 +52,8 @@ class SignalMonitor:
         self._offset = 0.0
         """The sum of a plain gauge's final steps since its last re-zero."""
         self._last_us = BEGINNING
+        self._lone_apart_us = 0
+        """The time between the last reading and the one before, if the last came by itself."""
 
     def save(self) -> dict[str, Any]:
         """Return the state, without `findings`, in types that JSON has."""
@@ -61,6 +63,7 @@ class SignalMonitor:
             "final_shifts": self._final_shifts,
             "offset": self._offset,
             "last_us": self._last_us,
+            "lone_apart_us": self._lone_apart_us,
         }
 
     def resume(self, findings: SignalFindings, saved: dict[str, Any] | None) -> None:
@@ -71,6 +74,7 @@ class SignalMonitor:
             self._losses = [np.array(state, np.float64) for state in saved["losses"]]
             self._final_shifts, self._offset = saved["final_shifts"], saved["offset"]
             self._last_us = saved["last_us"]
+            self._lone_apart_us = saved.get("lone_apart_us", 0)
 
     def feed(
         self,
@@ -104,6 +108,13 @@ class SignalMonitor:
             )
         if has_changed:
             self._update_sampling_loss()
+        if len(times_us) == 1 and self._last_us != BEGINNING:
+            # The rate that a lone reading declares says nothing. One long pause may be an outage.
+            apart_us = times_us.item(0) - self._last_us
+            step_us = max(step_us, min(apart_us, self._lone_apart_us))
+            self._lone_apart_us = apart_us
+        else:
+            self._lone_apart_us = 0
         if step_us >= _SLOW_STEP_US:
             self._add_slow_time(int(weights.sum()) or len(times_us), step_us, int(times_us[-1]))
         self._last_us = times_us.item(-1)
