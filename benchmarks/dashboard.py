@@ -15,9 +15,11 @@ from playwright.sync_api import Browser, sync_playwright
 from rich.progress import track
 
 from benchmarks.serving import serving
-from strainwatch.pipeline import changes, forecasting, upkeep
-from strainwatch.pipeline.pipeline import Pipeline
-from strainwatch.settings import GaugeSettings
+from strainwatch.admin import gauge_changes
+from strainwatch.config.gauge import GaugeSettings
+from strainwatch.maintenance import forecasting, scheduler
+from strainwatch.pipeline import message_path
+from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.store.database import Database, locate
 from strainwatch.times import DAY, MINUTE, now_us
 from strainwatch_ingest.samples import Channel, Samples
@@ -48,20 +50,20 @@ def fill(data_dir: Path) -> None:
         return [Channel(*key, Samples(values, today_us - ago * DAY, MINUTE))]
 
     with Database(locate(None, data_dir), exclusive=True) as database:
-        pipeline = Pipeline(database)
-        with pipeline.transaction() as batch:
+        site = LiveSite(database)
+        with site.transaction() as batch:
             for key in keys:
                 settings = GaugeSettings(
                     curve="en1993:71", initial_life_used=random.uniform(0, 0.6)
                 )
-                changes.set_settings(pipeline, batch, key, settings, "benchmark")
+                gauge_changes.set_settings(site, batch, key, settings, "benchmark")
         for ago in track(range(DAYS, 2, -1), "Ten years", transient=True):
-            pipeline.ingest(days(keys[0], 1, ago))
-            upkeep.work(pipeline)
+            message_path.ingest(site, days(keys[0], 1, ago))
+            scheduler.run_slice(site)
         for key in track(keys, "Two days each", transient=True):
-            pipeline.ingest(days(key, 2, 2))
+            message_path.ingest(site, days(key, 2, 2))
         for _ in range(GAUGES // 100):
-            forecasting.refresh(pipeline, 60)
+            forecasting.refresh(site, 60)
 
 
 def load_s(browser: Browser, url: str, ready: str) -> float:

@@ -18,8 +18,8 @@ from benchmarks.service.fleet import Fleet, Message
 from benchmarks.service.publisher import Publisher
 from benchmarks.service.yardstick import Yardstick
 from benchmarks.serving import serving
-from strainwatch.embedded_broker import _nats_server
-from strainwatch.pipeline.compaction import RAW_SAMPLES_KEPT
+from strainwatch.archive.raw_limits import RAW_SAMPLES_KEPT
+from strainwatch.broker.embedded import _nats_server
 
 PATIENCE_S = 180
 

@@ -39,11 +39,13 @@ class PeakLog:
     Thinning keeps every minute's extremes, so a thinned record gives the same peaks as a raw one.
     """
 
-    __slots__ = ("floor_mpa", "tables")
+    __slots__ = ("floor_mpa", "shear_tables", "tables")
 
     def __init__(self, floor_mpa: float) -> None:
         self.floor_mpa = floor_mpa
         self.tables: list[Floats] = []
+        self.shear_tables: list[Floats] = []
+        """Overloads on shear planes, whose equivalent peak is no stress on any plane."""
 
     def scan(self, readings: Floats, times_us: Ints, scale: Scale) -> None:
         rows = _minute_peaks(readings, times_us, scale, self.floor_mpa)

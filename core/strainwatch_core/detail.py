@@ -13,7 +13,7 @@ from strainwatch_core.curves import Curve
 from strainwatch_core.materials import MATERIALS
 from strainwatch_core.mean_stress import MeanStress
 
-_FROM_MATERIAL = ("youngs_modulus_mpa", "yield_strength_mpa", "ultimate_strength_mpa")
+FROM_MATERIAL = ("youngs_modulus_mpa", "yield_strength_mpa", "ultimate_strength_mpa")
 _THICKNESS_LAW = ("reference_thickness_mm", "thickness_exponent")
 
 
@@ -70,7 +70,7 @@ class DetailSettings(Document):
         return {
             "mean_stress": named.default_mean_stress if named else "goodman",
             "material": name,
-            **{key: getattr(material, key) for key in _FROM_MATERIAL},
+            **{key: getattr(material, key) for key in FROM_MATERIAL},
             **given,
         }
 

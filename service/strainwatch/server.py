@@ -2,10 +2,12 @@
 
 import asyncio
 import errno
+import gc
 import logging
 import os
 import signal
 import socket
+import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field
@@ -14,23 +16,25 @@ from pathlib import Path
 
 import uvicorn
 
-from strainwatch import service_file
+from strainwatch.admin import service_file
+from strainwatch.admin.site_file import apply_site
+from strainwatch.admin.source_changes import OWN_TOPICS, present_filters
 from strainwatch.api.app import create_app
 from strainwatch.api.context import Parts
 from strainwatch.api.hosts import Hosts, is_loopback
 from strainwatch.api.keyring import Keyring
+from strainwatch.broker.embedded import EmbeddedBroker
 from strainwatch.cluster.sessions import Sessions
-from strainwatch.cluster.shared_pipeline import SharedPipeline
-from strainwatch.embedded_broker import EmbeddedBroker
+from strainwatch.cluster.worker import Worker
+from strainwatch.config.site import SiteFile
+from strainwatch.counting.warm_up import compile_kernels
+from strainwatch.delivery.sender import Sender
 from strainwatch.errors import UserError
-from strainwatch.pipeline.pipeline import Pipeline
-from strainwatch.pipeline.source_changes import OWN_TOPICS, present_filters
-from strainwatch.pipeline.warm_up import compile_kernels
+from strainwatch.maintenance.loop import keep_up
+from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.pipeline.writer import Writer
-from strainwatch.site_file import Site, apply_site
-from strainwatch.store import access, shares, site
+from strainwatch.store import access, shares, site_values
 from strainwatch.store.database import UNAVAILABLE, Database, cause, locate
-from strainwatch.webhooks.sender import Sender
 from strainwatch_ingest.mqtt import BrokerAddress, Subscriber
 
 log = logging.getLogger(__name__)
@@ -43,7 +47,7 @@ _ACCESS_POLL_S = 1.0
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Options:
     data_dir: Path
-    site: Site | None = None
+    site: SiteFile | None = None
     database: str | None = field(default=None, repr=False)
     broker: BrokerAddress | None = None
     spare_brokers: tuple[BrokerAddress, ...] = ()
@@ -112,18 +116,20 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_listen(options.host, options.port))
         url = _url(options.host, listener)
-        shared = SharedPipeline(database) if options.cluster else None
-        writer = Writer(shared or Pipeline(database))
+        worker = Worker(database) if options.cluster else None
+        writer = Writer(worker.site if worker else LiveSite(database))
         stack.callback(writer.close)
         try:
-            if shared:
-                await writer.call(lambda _: shared.join())
+            if worker:
+                await writer.call(lambda _: worker.join())
             elif await writer.transact(shares.count):
                 log.warning(
                     "this site has run as a cluster, whose broker sessions may hold messages "
                     'that this process will not see: follow "From one process" in docs/cluster.md'
                 )
-            client_id = options.client_id or f"strainwatch-{await writer.transact(site.identity)}"
+            client_id = (
+                options.client_id or f"strainwatch-{await writer.transact(site_values.identity)}"
+            )
             await writer.call(lambda _: compile_kernels())
             if options.site:
                 await writer.call(apply_site, options.site)
@@ -142,8 +148,8 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         stack.enter_context(service_file.announced(options.data_dir, **note))
         subscriber: Subscriber | Sessions
         spares = options.spare_brokers
-        if shared:
-            subscriber = Sessions(writer, shared, [broker, *spares], client_id)
+        if worker:
+            subscriber = Sessions(writer, worker, [broker, *spares], client_id)
             receive = subscriber.run
         else:
             subscriber = Subscriber(broker, client_id=client_id, topics=[OWN_TOPICS], spares=spares)
@@ -151,8 +157,8 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
             receive = partial(subscriber.run, writer.receive)
         sender = Sender(writer)
         loop = asyncio.get_running_loop()
-        writer.pipeline.on_outbox = lambda: loop.call_soon_threadsafe(sender.nudge)
-        writer.pipeline.on_reply = lambda reply: loop.call_soon_threadsafe(
+        writer.site.on_outbox = lambda: loop.call_soon_threadsafe(sender.nudge)
+        writer.site.on_reply = lambda reply: loop.call_soon_threadsafe(
             subscriber.publish, reply.topic, reply.payload
         )
         parts = Parts(database, writer, subscriber)
@@ -170,7 +176,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         async with asyncio.TaskGroup() as tasks:
             receiving = tasks.create_task(receive())
             chores = [
-                tasks.create_task(writer.keep_up(lambda: subscriber.subscribed)),
+                tasks.create_task(keep_up(writer, lambda: subscriber.subscribed)),
                 tasks.create_task(sender.run()),
                 tasks.create_task(_follow_access(database, keyring, embedded)),
             ]
@@ -242,3 +248,12 @@ def _listen(host: str, port: int) -> socket.socket:
 def _url(host: str, listener: socket.socket) -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+
+
+def tune_the_interpreter() -> None:
+    """Set Python's garbage collector and thread switching for a busy service."""
+    # A batch makes thousands of objects and no cycles, so frequent collections are wasted.
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
+    # A request needs Python's lock some thirty times, and waits this long for a busy writer's.
+    sys.setswitchinterval(0.0005)

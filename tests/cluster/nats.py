@@ -3,7 +3,7 @@
 import json
 from contextlib import ExitStack, contextmanager
 
-from strainwatch.embedded_broker import _nats_server
+from strainwatch.broker.embedded import _nats_server
 from strainwatch_ingest.mqtt import BrokerAddress, BrokerError, Publisher
 from tests.support.servers import Server, free_port
 from tests.support.waiting import wait_until

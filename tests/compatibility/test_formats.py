@@ -10,14 +10,15 @@ import psycopg
 import pytest
 from sqlalchemy import MetaData, NullPool, create_engine, select, text
 
+from strainwatch.admin import gauge_changes
+from strainwatch.alerts.alert import Alert
 from strainwatch.api.figures import GaugeDamage
-from strainwatch.documents import Alert
-from strainwatch.pipeline import changes, upkeep
+from strainwatch.config.webhook import WebhookSettings
+from strainwatch.maintenance import scheduler
 from strainwatch.store import audit, gauges, outbox
 from strainwatch.store.backups import restore
 from strainwatch.store.database import SQLITE_FILE, locate
 from strainwatch.times import END
-from strainwatch.webhooks.settings import WebhookSettings
 from strainwatch_core import Chain
 from tests.compatibility.write_fixture import LATER, RECORDS, TENSOR, counted_parts
 from tests.support import time_order
@@ -129,11 +130,11 @@ def test_the_figures_stand_and_more_data_continues_the_count(folder, old_url, tm
 def test_a_recount_of_the_old_archive_gives_the_same_counts(folder, old_url, tmp_path, expected):
     with Site(tmp_path, old_url) as site:
         for name, pinned in expected["gauges"].items():
-            settings = site.gauge(name).recipe.settings
+            settings = site.gauge(name).counting.settings
             for each in (settings.changed({"curve": "en1993:36"}), settings):
-                changes.put_gauge(site.pipeline, ("s", name), each, "test", accept_coarse=False)
+                gauge_changes.put_gauge(site.live, ("s", name), each, "test", accept_coarse=False)
                 site.settle()
-                assert site.gauge(name).counted_recipe.settings == each
+                assert site.gauge(name).counted.settings == each
             assert_recounted(site, folder, name, pinned["stored"], RECORDS[name][:-LATER])
 
 
@@ -145,9 +146,9 @@ def test_rosettes_resume_and_recount_exactly(folder, old_url, tmp_path, expected
     pinned = expected["rosettes"]
     with Site(tmp_path, old_url) as site:
         for name, figures in pinned["stored"].items():
-            settings = site.gauge(name).recipe.settings
+            settings = site.gauge(name).counting.settings
             for each in (settings.changed({"curve": "en1993:36"}), settings) * recount:
-                changes.put_gauge(site.pipeline, ("s", name), each, "test", accept_coarse=False)
+                gauge_changes.put_gauge(site.live, ("s", name), each, "test", accept_coarse=False)
                 site.settle()
             assert site.gauge(name).status.coarsest
             assert not site.gauge(name).status.progress.coarse_samples
@@ -156,7 +157,7 @@ def test_rosettes_resume_and_recount_exactly(folder, old_url, tmp_path, expected
         site.send(pinned["later"], topic="strainwatch/s")
         for name, figures in pinned["continued"].items():
             if folder.name < "0007":
-                clean = site.gauge(name).recipe.new_counter()
+                clean = site.gauge(name).counting.new_chain()
                 clean.feed(np.array(microstrain(TENSOR)).T, np.arange(TENSOR.shape[1]), [None] * 3)
                 figures = figures | {"life_used": clean.figures().life_used}
             assert_figures(site.figures(name), figures)
@@ -172,7 +173,7 @@ def test_the_upgrade_recounts_one_gauge_at_a_time_and_once_through_restarts(old_
         reasons = {GaugeDamage.stored(gauge).recomputing.reason for gauge in before.values()}
         assert reasons == {"upgrade"}
         turns = 0
-        while upkeep.work(site.pipeline, slice_s=0):
+        while scheduler.run_slice(site.live, slice_s=0):
             assert len(site.read(gauges.stale)) <= 1
             if (turns := turns + 1) in (3, 40):
                 site.restart()

@@ -29,9 +29,9 @@ def site(tmp_path):
 
 
 def recount_all(site):
-    with site.pipeline.transaction() as batch:
+    with site.live.transaction() as batch:
         for name in ("g", "rising", "overloaded"):
-            batch.touch(live := site.pipeline.get(batch, "s", name))
+            batch.touch(live := batch.gauges.get("s", name))
             live.mark_stale(BEGINNING)
     site.settle()
 

@@ -17,13 +17,15 @@ from unittest.mock import patch
 import numpy as np
 from sqlalchemy import func, select, text
 
-from strainwatch.pipeline import changes, compaction, forecasting, source_changes
-from strainwatch.source_settings import SourceSettings
+from strainwatch.admin import corrections, source_changes
+from strainwatch.archive import raw_limits
+from strainwatch.config.source import SourceSettings
+from strainwatch.config.webhook import WebhookSettings, new_secret
+from strainwatch.maintenance import forecasting
 from strainwatch.store import access, outbox
 from strainwatch.store.backups import back_up
 from strainwatch.store.schema import metadata
 from strainwatch.times import SECOND
-from strainwatch.webhooks.settings import WebhookSettings, new_secret
 from strainwatch_core import Chain, Settings
 from tests.support.rosettes import NAMES, along, microstrain, rosette
 from tests.support.servers import Postgres, program
@@ -57,7 +59,7 @@ def fill_rosettes(site):
         site.put(name, unit="microstrain")
     for name, criterion in CRITERIA.items():
         site.put(name, unit="microstrain", rosette=rosette(criterion, planes=4))
-    with patch.object(compaction, "RAW_SAMPLES_KEPT", 200):
+    with patch.object(raw_limits, "RAW_SAMPLES_KEPT", 200):
         for first in range(0, 900, 6):
             site.send(frame(first, first + 6), topic="strainwatch/s")
             site.settle()
@@ -92,7 +94,7 @@ def fill(site):
     source = SourceSettings(
         topic="cs/#", format="csijson", structure="s", channels={"SG(1)": "long"}
     )
-    source_changes.put_source(site.pipeline, "logger", source, "test")
+    source_changes.put_source(site.live, "logger", source, "test")
     for name in RECORDS:
         site.put(name, alerts=[{"metric": "miner_damage", "threshold": 1e-6}])
 
@@ -112,8 +114,8 @@ def fill(site):
         ("rezero", 600, 600, {"zero": 100.0}),
     ):
         period = {"start_us": (T0 + start_s) * SECOND, "end_us": (T0 + end_s) * SECOND}
-        changes.adjust(
-            site.pipeline,
+        corrections.adjust(
+            site.live,
             ("s", "adjusted"),
             "test",
             kind=kind,
@@ -134,7 +136,7 @@ def fill(site):
     site.put("warm", temperature={"channel": "t", "microstrain_per_c": [12]})
     site.send(window([18.5, 19.0], 0, 2, fs=0.01), topic="strainwatch/s/t")
     fill_rosettes(site)
-    forecasting.refresh(site.pipeline, 60)
+    forecasting.refresh(site.live, 60)
     with site.database.read() as connection:
         for table in metadata.sorted_tables:
             rows = connection.scalar(select(func.count()).select_from(table))

@@ -9,8 +9,8 @@ from pytest import approx
 from strainwatch_core import Chain, Programme, Settings
 from strainwatch_core.derived.chain import DerivedChain
 from strainwatch_core.derived.settings import Rosette
+from tests.core.rules.test_rule_fitness import STREAM_RULES, with_parameters
 from tests.core.signals import peer_cycles, random_signal, random_windows
-from tests.core.test_rule_fitness import STREAM_RULES, with_parameters
 from tests.support import time_order
 
 CORRECTIONS = [

@@ -4,7 +4,7 @@ import time
 import pytest
 from paho.mqtt.publish import single
 
-from strainwatch.embedded_broker import EmbeddedBroker
+from strainwatch.broker.embedded import EmbeddedBroker
 from strainwatch_ingest.mqtt import Message, Subscriber, inbox
 from strainwatch_ingest.mqtt.inbox import Delivery
 from strainwatch_ingest.mqtt.receipts import Receipts

@@ -5,7 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from strainwatch.pipeline import changes
+from strainwatch.admin import corrections
+from strainwatch.pipeline import message_path
 from strainwatch.times import SECOND
 from strainwatch_ingest.mqtt import Message
 from tests.support.rosettes import NAMES, along, microstrain, rosette
@@ -38,11 +39,12 @@ def apart(readings=READINGS, steps=(100, 100, 100), **timing):
 
 def send(site, messages, batch=7, restarts=False):
     for at in range(0, len(messages), batch):
-        site.pipeline.receive(
+        message_path.receive(
+            site.live,
             [
                 Message(f"strainwatch/s/{name}", json.dumps(payload).encode(), False, site.now_us)
                 for name, payload in messages[at : at + batch]
-            ]
+            ],
         )
         site.settle()
         if restarts:
@@ -63,8 +65,8 @@ def assert_counted(site, *tensors):
 
 def adjust(site, name, kind, start_s, end_s, **more):
     period = {"start_us": round((T0 + start_s) * SECOND), "end_us": round((T0 + end_s) * SECOND)}
-    made = changes.adjust(
-        site.pipeline, ("s", name), "test", kind=kind, reason="", **period, **more
+    made = corrections.adjust(
+        site.live, ("s", name), "test", kind=kind, reason="", **period, **more
     )
     site.settle()
     return made

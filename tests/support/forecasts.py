@@ -1,8 +1,8 @@
 """Days of simulated loading on a `Site`, and the forecast that they give."""
 
 from strainwatch.assessment.stored import forecast_for
-from strainwatch.pipeline import forecasting
-from strainwatch.store import entries
+from strainwatch.maintenance import forecasting
+from strainwatch.state import replay
 from strainwatch.times import SECOND
 from tests.support.site import T0
 
@@ -25,12 +25,12 @@ def steady(range_mpa):
 
 def forecast(site, name="g"):
     gauge = site.gauge(name)
-    return site.read(lambda c: forecast_for(c, gauge, entries.present_ledger(c, gauge)))
+    return site.read(lambda c: forecast_for(c, gauge, replay.present_counter(c, gauge)))
 
 
 def refreshed_alerts(site):
     site.now_us += 60 * SECOND
-    forecasting.refresh(site.pipeline, 60)
+    forecasting.refresh(site.live, 60)
     return [(alert.metric, alert.cleared_us is None) for alert in site.alerts()]
 
 

@@ -5,9 +5,11 @@ import json
 import numpy as np
 import rainflow
 
-from strainwatch.pipeline import changes, upkeep
-from strainwatch.pipeline.pipeline import Pipeline
-from strainwatch.settings import GaugeSettings
+from strainwatch.admin import gauge_changes
+from strainwatch.config.gauge import GaugeSettings
+from strainwatch.maintenance import scheduler
+from strainwatch.pipeline import message_path
+from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.store import alerts, dead_letters, entries, gauges
 from strainwatch.store.database import Database, locate
 from strainwatch.times import BEGINNING, END, SECOND
@@ -59,22 +61,24 @@ class Site:
 
     def restart(self):
         """Lose everything that is not committed."""
-        self.pipeline = Pipeline(self.database, lambda: self.now_us)
+        self.live = LiveSite(self.database, lambda: self.now_us)
 
     def put(self, gauge="g", *, accept_coarse=False, **settings):
         settings = GaugeSettings(**{**PLAIN, **settings})
-        changes.put_gauge(
-            self.pipeline, ("s", gauge), settings, "test", accept_coarse=accept_coarse
+        gauge_changes.put_gauge(
+            self.live, ("s", gauge), settings, "test", accept_coarse=accept_coarse
         )
 
     def send(self, *payloads, topic="strainwatch/s/g", settle=True):
         encoded = [p if isinstance(p, bytes) else json.dumps(p).encode() for p in payloads]
-        self.pipeline.receive([Message(topic, each, False, self.now_us) for each in encoded])
+        message_path.receive(
+            self.live, [Message(topic, each, False, self.now_us) for each in encoded]
+        )
         if settle:
             self.settle()
 
     def settle(self):
-        while upkeep.work(self.pipeline):
+        while scheduler.run_slice(self.live):
             pass
 
     def read(self, query, *args, **more):

@@ -1,6 +1,6 @@
 """A derived gauge's count: one ordinary chain for each of its signals, and the worst reported."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,17 +8,22 @@ import numpy as np
 
 from strainwatch_core import _state
 from strainwatch_core._arrays import Floats, Ints, read_only
+from strainwatch_core._peaks import PeakLog
 from strainwatch_core._spikes import Despiker
 from strainwatch_core.chain import Chain, saved_settings
 from strainwatch_core.derived import criteria
-from strainwatch_core.derived.members import Celsius, Mask, Members, spike_jumps
+from strainwatch_core.derived.members import Members, spike_jumps
 from strainwatch_core.derived.path import Path
 from strainwatch_core.derived.settings import Combination, Rosette
 from strainwatch_core.derived.shear import ShearChain
+from strainwatch_core.derived.shear_overloads import ShearOverloads
+from strainwatch_core.derived.thinning import essential_samples
+from strainwatch_core.gauge_chain import Celsius, Mask, SensorSignals, ThinningLimits
 from strainwatch_core.results import Figures, Outlook
 from strainwatch_core.settings import CALIBRATION, Settings
 
 _SAMPLES_AT_A_TIME = 1 << 13
+_IN_MPA = (0.0, 1.0, 0.0, np.inf)
 _EARLY_LIFE = 0.01
 """Until then Miner's sum ranks the planes: `life_used` is too rough to tell neighbours apart."""
 _LIFE_USED, _DAMAGE, _MINER, _MAX_RANGE, _PEAK, _OVERLOADS = 0, 1, 2, 4, 5, 6
@@ -34,7 +39,9 @@ class RosetteFigures(Figures):
 
 
 class DerivedChain:
-    """Readings come as a row for each sample, with a column for each member."""
+    """Counts a rosette or a combination. It implements `GaugeChain`, which has the details."""
+
+    zero = None
 
     def __init__(
         self, settings: Settings, derivation: Rosette | Combination, members: Sequence[Settings]
@@ -47,6 +54,7 @@ class DerivedChain:
         kept = Settings.model_fields.keys() - {*CALIBRATION, "spike_filter"}
         self._make_chains(Settings(unit="mpa", **{key: getattr(settings, key) for key in kept}))
         self._samples = self.invalid_samples = 0
+        self._shear_overloads: list[ShearOverloads] = []
         self._despiker = Despiker()
         self._jumps = spike_jumps(settings, members)
         filters = [each.spike_filter for each in (settings, *members) if each.spike_filter]
@@ -57,6 +65,10 @@ class DerivedChain:
         return self.unit_mpa * self.chains[0].mpa_per_unit
 
     @property
+    def planes(self) -> Sequence[criteria.Plane]:
+        return self.criterion.planes
+
+    @property
     def critical(self) -> int:
         """The plane with the most life used; among planes without damage, the largest range."""
         found = [chain._assessed() for chain in self.chains]
@@ -65,6 +77,10 @@ class DerivedChain:
             ranks = [(miner, max_range, 0.0) for _, miner, max_range in ranks]
         return ranks.index(max(ranks))
 
+    def skip_rest(self, readings: Floats) -> bool:
+        """Whether a plane is at rest shows only once the members are resolved, in `feed`."""
+        return False
+
     def feed(
         self, readings: Floats, times_us: Ints, celsius: Celsius, sudden: Mask | None = None
     ) -> None:
@@ -72,14 +88,23 @@ class DerivedChain:
         loads, valid = self.members.next_loads(readings, times_us, celsius)
         for first in range(0, len(valid), _SAMPLES_AT_A_TIME):
             part = slice(first, first + _SAMPLES_AT_A_TIME)
-            self._take(
+            self._feed_loads(
                 np.ascontiguousarray(loads[:, part]),
                 valid[part],
                 read_only(np.ascontiguousarray(times_us[part])),
                 None if sudden is None else sudden[part],
             )
+        for plane in self._shear_overloads:
+            plane.log_new()
 
-    def _take(self, loads: Floats, valid: Mask, times_us: Ints, sudden: Mask | None) -> None:
+    def watch_peaks(self, log: PeakLog, overload_mpa: float) -> None:
+        for chain in self.chains:
+            if isinstance(chain, ShearChain):
+                self._shear_overloads.append(ShearOverloads(chain, overload_mpa, log))
+            else:
+                chain._peak_log = log
+
+    def _feed_loads(self, loads: Floats, valid: Mask, times_us: Ints, sudden: Mask | None) -> None:
         signals = self.criterion.signals(loads)
         valid = valid & self.within_limits(signals)
         invalid = len(valid) - int(np.count_nonzero(valid))
@@ -136,10 +161,34 @@ class DerivedChain:
         signal = self.criterion.signals(loads, slice(plane, plane + 1))[0]
         return self.chains[plane].to_stress(np.where(valid, signal, np.nan))
 
-    def fingerprint(self, calibration: Floats | None = None) -> int:
-        members = self.members
-        calibration = members.calibration if calibration is None else calibration
-        return criteria.fingerprint(self._derivation, self._settings, members.settings, calibration)
+    def are_invalid(self, readings: Floats, times_us: Ints, celsius: Celsius) -> Mask:
+        return ~self.past_loads(readings, times_us, celsius)[1]
+
+    def sensor_signals(self, readings: Floats, times_us: Ints, celsius: Celsius) -> SensorSignals:
+        loads, valid = self.members.past_loads(readings, times_us, celsius)
+        loads[:, ~valid] = np.nan
+        sensors = signals = list(read_only(loads))
+        if isinstance(self._derivation, Combination):
+            signals = [read_only(np.dot(self._derivation.weights, loads))]
+        return SensorSignals(sensors, _IN_MPA, signals, self.chains[0]._scale)
+
+    def essential_samples(
+        self, readings: Floats, times_us: Ints, celsius: Celsius, cuts: Mask, limits: ThinningLimits
+    ) -> Mask:
+        loads, valid = self.past_loads(readings, times_us, celsius)
+        loads /= self.unit_mpa
+        return essential_samples(self.criterion, loads, valid, times_us, cuts, limits)
+
+    def fingerprints_during(self, start_us: int, end_us: int) -> tuple[int, ...]:
+        calibrations = self.members.calibrations_during(start_us, end_us)
+        return tuple(sorted(set(map(self._fingerprint, calibrations))))
+
+    def can_count_thinned(self, fingerprints: Collection[int]) -> bool:
+        return self._fingerprint(self.members.calibration) in fingerprints
+
+    def _fingerprint(self, calibration: Floats) -> int:
+        members = self.members.settings
+        return criteria.fingerprint(self._derivation, self._settings, members, calibration)
 
     def rezero(
         self, zero: float | Literal["first"], stress_factor: float | None, member: int | None

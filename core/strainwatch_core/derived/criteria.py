@@ -40,8 +40,8 @@ class Criterion:
         if isinstance(derivation, Combination):
             self._rows = np.array([derivation.weights], np.float64)
             return
-        self._mohr_rows = derivation._mohr_rows()
-        if derivation._is_signed:
+        self._mohr_rows = derivation.mohr_rows()
+        if derivation.is_signed:
             self._signed = derivation.criterion
             self._rows, _ = derivation._plane_rows(_OUTLINE_PLANES)
             return
@@ -124,7 +124,7 @@ def fingerprint(
     if isinstance(derivation, Rosette):
         words.append(derivation.criterion)
         numbers += [*derivation.angles_deg, derivation.poisson_ratio]
-        numbers += [*zeros] if derivation._is_signed else [derivation.planes]
+        numbers += [*zeros] if derivation.is_signed else [derivation.planes]
         numbers += [derivation.findley_k] * derivation.criterion.endswith("findley")
     for member in members:
         words.append(member.temperature.channel if member.temperature else "")

@@ -73,10 +73,10 @@ class Rosette(Derivation):
         return self
 
     @property
-    def _is_signed(self) -> bool:
+    def is_signed(self) -> bool:
         return self.criterion.startswith("signed")
 
-    def _mohr_rows(self) -> Floats:
+    def mohr_rows(self) -> Floats:
         """Return the rows of (σx + σy)/2, (σx − σy)/2 and τxy."""
         twice = 2 * np.radians(self.angles_deg)
         strains = np.linalg.inv(np.column_stack([np.ones(3), np.cos(twice), np.sin(twice)]))
@@ -86,7 +86,7 @@ class Rosette(Derivation):
 
     def _plane_rows(self, planes: int) -> tuple[Floats, Floats]:
         """Return the rows of the normal and the shear stress on planes spread over 180°."""
-        centre, half_difference, shear = self._mohr_rows()
+        centre, half_difference, shear = self.mohr_rows()
         twice = 2 * np.pi * np.arange(planes)[:, None] / planes
         cos, sin = np.cos(twice), np.sin(twice)
         return centre + cos * half_difference + sin * shear, cos * shear - sin * half_difference

@@ -8,6 +8,7 @@ import numpy as np
 from numba import njit
 
 from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._peaks import PeakLog
 from strainwatch_core.counting import Cycles
 from strainwatch_core.derived import _kernels
 from strainwatch_core.derived.shear import ShearChain
@@ -29,16 +30,16 @@ def _open_overloads(
 class ShearOverloads:
     """Follows one shear plane from the moment at which it is made."""
 
-    def __init__(self, chain: ShearChain, limit_mpa: float) -> None:
-        self._chain, self._limit_mpa = chain, limit_mpa
+    def __init__(self, chain: ShearChain, limit_mpa: float, log: PeakLog) -> None:
+        self._chain, self._limit_mpa, self._log = chain, limit_mpa, log
         self._closed: list[tuple[Cycles, Ints]] = []
         self._open_count = self._count_open()
         self._seen_us = self._last_turn_us()
         self._watch_until_us = 0
         chain._on_cycles = self._note_closed
 
-    def new_peaks(self) -> Floats | None:
-        """Return a table of peaks for the overloads in the samples fed since the last call.
+    def log_new(self) -> None:
+        """Log the peaks of the overloads in the samples fed since the last call.
 
         An old overload's open half cycle grows with any new extreme, months later too. So cycles
         are reported only if the number of overloads has risen, or rose a moment ago.
@@ -48,16 +49,16 @@ class ShearOverloads:
         before, self._open_count = self._open_count, self._count_open()
         gained = self._open_count - before + sum(cycles.count.sum() for cycles, _ in closed)
         if gained <= 0 and self._seen_us > self._watch_until_us:
-            return None
+            return
         found = [*closed, self._overloads_among(*self._chain._open_cycles())]
         times_us = np.concatenate([times for _, times in found])
         peaks_mpa = np.concatenate([_peaks_mpa(cycles) for cycles, _ in found])
         # Rounded down, so that a plane on which the stress itself is as high gives the time.
         peaks_mpa = np.maximum(np.floor(1000 * peaks_mpa) / 1000, self._limit_mpa)
         if not (is_new := times_us > since_us).any():
-            return None
+            return
         self._watch_until_us = int(times_us.max()) + _STILL_GROWING_US
-        return np.column_stack([times_us, times_us, peaks_mpa])[is_new]
+        self._log.shear_tables.append(np.column_stack([times_us, times_us, peaks_mpa])[is_new])
 
     def _last_turn_us(self) -> int:
         chain = self._chain

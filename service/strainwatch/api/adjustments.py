@@ -6,13 +6,13 @@ from typing import Literal, Self
 from fastapi import APIRouter
 from pydantic import BaseModel, Field, field_validator, model_validator
 
-from strainwatch import recipe
+from strainwatch.admin import corrections, gauge_changes
 from strainwatch.api.context import GAUGE, Actor, GaugeKey, Id, Service, looking_at
 from strainwatch.api.paging import Page, Paging
-from strainwatch.pipeline import changes
-from strainwatch.settings import Text
+from strainwatch.config.gauge import Text
+from strainwatch.counting.settings import Adjustment as StoredAdjustment
 from strainwatch.times import to_datetime, to_us
-from strainwatch_core._document import Document
+from strainwatch_core.internal import Document
 
 router = APIRouter(tags=["corrections"])
 
@@ -67,7 +67,7 @@ class Adjustment(BaseModel):
     reason: str
 
     @classmethod
-    def of(cls, stored: recipe.Adjustment) -> Self:
+    def of(cls, stored: StoredAdjustment) -> Self:
         return cls(
             **stored.model_dump(exclude={"zero"}),
             start=to_datetime(stored.start_us),
@@ -84,7 +84,7 @@ async def exclude_period(
     period = {"start_us": to_us(asked.start), "end_us": to_us(asked.end)}
     return Adjustment.of(
         await service.writer.call(
-            changes.adjust, key, actor, kind="exclusion", reason=asked.reason, **period
+            corrections.adjust, key, actor, kind="exclusion", reason=asked.reason, **period
         )
     )
 
@@ -95,21 +95,21 @@ async def rezero(service: Service, actor: Actor, key: GaugeKey, asked: Rezero) -
     keys = asked.model_dump(exclude={"at", "until"})
     keys |= {"start_us": to_us(asked.at), "end_us": to_us(asked.until or asked.at)}
     return Adjustment.of(
-        await service.writer.call(changes.adjust, key, actor, kind="rezero", **keys)
+        await service.writer.call(corrections.adjust, key, actor, kind="rezero", **keys)
     )
 
 
 @router.post(f"{GAUGE}/recount", status_code=204)
 async def recount(service: Service, actor: Actor, key: GaugeKey) -> None:
     """Count the whole record again, on the named curve as the catalogue has it now."""
-    await service.writer.call(changes.recount, key, actor)
+    await service.writer.call(gauge_changes.recount, key, actor)
 
 
 @router.get(f"{GAUGE}/adjustments")
 def list_adjustments(service: Service, key: GaugeKey, paging: Paging) -> Page[Adjustment]:
     """Exclusions and re-zeros, in the order in which they were made."""
     with looking_at(service, key) as (_, gauge):
-        later = [a for a in gauge.recipe.adjustments if a.id > paging.number(0)]
+        later = [a for a in gauge.counting.adjustments if a.id > paging.number(0)]
     return paging.of(later, Adjustment.of, lambda adjustment: adjustment.id)
 
 
@@ -117,4 +117,4 @@ def list_adjustments(service: Service, key: GaugeKey, paging: Paging) -> Page[Ad
 async def withdraw_adjustment(
     service: Service, actor: Actor, key: GaugeKey, adjustment_id: Id
 ) -> None:
-    await service.writer.call(changes.withdraw, key, adjustment_id, actor)
+    await service.writer.call(corrections.withdraw, key, adjustment_id, actor)

@@ -5,10 +5,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from sqlalchemy import Connection
 
+from strainwatch.alerts.alert import Alert
 from strainwatch.api.context import Actor, Id, NameFilter, Service
 from strainwatch.api.paging import Page, Paging
-from strainwatch.documents import Alert
-from strainwatch.settings import Severity
+from strainwatch.config.gauge import Severity
 from strainwatch.store import alerts, audit
 from strainwatch.times import END, now_us
 

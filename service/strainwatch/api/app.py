@@ -12,6 +12,7 @@ from strainwatch.api import (
     blocks,
     catalogue,
     combined,
+    dashboard,
     exports,
     figures,
     gauges,
@@ -28,7 +29,6 @@ from strainwatch.api import (
 from strainwatch.api.context import Parts
 from strainwatch.api.hosts import Hosts
 from strainwatch.api.keyring import Keyring
-from strainwatch.dashboard import routes as dashboard
 
 _ROUTES = (
     overview,

@@ -13,7 +13,8 @@ from strainwatch.assessment.forecast import Forecast
 from strainwatch.assessment.planes import PlaneDamage, planes_of
 from strainwatch.assessment.spectrum import Spectrum
 from strainwatch.assessment.stored import forecast_for, recount
-from strainwatch.store import entries, segments, temperatures
+from strainwatch.state import replay
+from strainwatch.store import segments, temperatures
 from strainwatch.times import SECOND
 
 router = APIRouter(tags=["assessment"])
@@ -36,10 +37,10 @@ def get_forecast(
 ) -> Forecast:
     """The remaining life at the recent loading. Growth defaults to that in the gauge's settings."""
     with looking_at(service, key) as (connection, gauge):
-        settings = gauge.recipe.settings.forecast
+        settings = gauge.counting.settings.forecast
         if growth_percent_per_year is not None:
             settings = settings.replace(growth_percent_per_year=growth_percent_per_year)
-        return forecast_for(connection, gauge, entries.present_ledger(connection, gauge), settings)
+        return forecast_for(connection, gauge, replay.present_counter(connection, gauge), settings)
 
 
 @router.get(f"{GAUGE}/spectrum")
@@ -47,7 +48,7 @@ def get_spectrum(
     service: Service, key: GaugeKey, reference_cycles: Annotated[float, Query(ge=1, le=1e15)] = 2e6
 ) -> Spectrum:
     with looking_at(service, key) as (connection, gauge):
-        chain = entries.present_ledger(connection, gauge).chain
+        chain = replay.present_counter(connection, gauge).critical_chain
     return Spectrum.of(chain, reference_cycles=reference_cycles)
 
 
@@ -55,16 +56,18 @@ def get_spectrum(
 def get_planes(service: Service, key: GaugeKey) -> Page[PlaneDamage]:
     """A rosette's damage on each plane. Empty unless it has a critical-plane criterion."""
     with looking_at(service, key) as (connection, gauge):
-        return Page(items=planes_of(entries.present_ledger(connection, gauge)), next=None)
+        return Page(items=planes_of(replay.present_counter(connection, gauge)), next=None)
 
 
 @router.get(f"{GAUGE}/rule-comparison")
 def compare_rules(service: Service, key: GaugeKey) -> Page[RuleResult]:
     """Recount the whole record under every rule that is fit for streams. This can take a while."""
     with looking_at(service, key) as (connection, gauge):
-        own = gauge.recipe.settings
-        ledgers = recount(connection, gauge, under_each_rule(own))
-    return Page(items=[RuleResult.of(ledger.chain, own) for ledger in ledgers], next=None)
+        own = gauge.counting.settings
+        counters = recount(connection, gauge, under_each_rule(own))
+    return Page(
+        items=[RuleResult.of(counter.critical_chain, own) for counter in counters], next=None
+    )
 
 
 @router.get(f"{GAUGE}/trace")
@@ -73,15 +76,17 @@ def get_trace(
 ) -> Trace:
     """The stress up to the last sample, since the last re-zero at most."""
     with looking_at(service, key) as (connection, gauge):
-        ledger = entries.present_ledger(connection, gauge)
-        if (end_us := ledger.progress.last_us) is None:
+        counter = replay.present_counter(connection, gauge)
+        if (end_us := counter.progress.last_us) is None:
             return Trace(times=[], stress_mpa=[])
-        start_us = max(end_us - round(seconds * SECOND), ledger.progress.rezeroed_us)
-        found = segments.around(connection, gauge.id, start_us, ledger.progress.position_us)
-        found = [temperatures.attach(connection, gauge.structure, ledger.recipe, s) for s in found]
+        start_us = max(end_us - round(seconds * SECOND), counter.progress.rezeroed_us)
+        found = segments.around(connection, gauge.id, start_us, counter.progress.position_us)
+        found = [
+            temperatures.attach(connection, gauge.structure, counter.counting, s) for s in found
+        ]
     times = np.maximum.accumulate(np.concatenate([s.samples.times_us() for s in found]))
-    stress = np.concatenate([ledger.stress(s, s.samples) for s in found])
-    for left_out in ledger.recipe.in_force:
+    stress = np.concatenate([counter.stress(s, s.samples) for s in found])
+    for left_out in counter.counting.in_force:
         stress[(left_out.start_us <= times) & (times < left_out.end_us)] = np.nan
     shown = np.flatnonzero((start_us <= times) & (times <= end_us))
     if len(shown) > 2 * _TRACE_BUCKETS:

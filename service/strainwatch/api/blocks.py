@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from strainwatch.programmes import BlocksAnswer, BlocksRequest, compare, damage_curves
+from strainwatch.calculators.programmes import BlocksAnswer, BlocksRequest, compare, damage_curves
 
 router = APIRouter(tags=["block programmes"])
 

@@ -6,7 +6,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel
 
 from strainwatch.api.paging import Page, Paging
-from strainwatch.rule_list import RuleEntry, rule_entries
+from strainwatch.assessment.rule_list import RuleEntry, rule_entries
 from strainwatch_core import CURVES, MATERIALS, Curve
 
 router = APIRouter(tags=["catalogue"])

@@ -2,7 +2,11 @@
 
 from fastapi import APIRouter
 
-from strainwatch.combined_loading import CombinedAnswer, CombinedRequest, compare_criteria
+from strainwatch.calculators.combined_loading import (
+    CombinedAnswer,
+    CombinedRequest,
+    compare_criteria,
+)
 
 router = APIRouter(tags=["combined loading"])
 

@@ -11,8 +11,8 @@ from sqlalchemy import Connection
 
 from strainwatch.cluster.sessions import Sessions
 from strainwatch.errors import UserError
-from strainwatch.pipeline.pipeline import Key
 from strainwatch.pipeline.writer import Writer
+from strainwatch.state.cache import Key
 from strainwatch.store import gauges
 from strainwatch.store.database import Database
 from strainwatch.times import BEGINNING, END, to_us

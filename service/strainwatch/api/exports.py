@@ -8,9 +8,9 @@ from tempfile import SpooledTemporaryFile
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
-from strainwatch import exports
 from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, looking_at
-from strainwatch.pipeline.pipeline import Key
+from strainwatch.report import csv_export
+from strainwatch.state.cache import Key
 
 
 class Csv(StreamingResponse):
@@ -22,7 +22,7 @@ router = APIRouter(tags=["export"], default_response_class=Csv)
 _CHUNK = 1 << 20
 
 
-def _download(key: Key, name: str, rows: Iterable[exports.Row]) -> Csv:
+def _download(key: Key, name: str, rows: Iterable[csv_export.Row]) -> Csv:
     """Write all rows first, so that a slow client holds no database snapshot open."""
     with ExitStack() as stack:
         spool = stack.enter_context(SpooledTemporaryFile(_CHUNK, "w+", newline=""))
@@ -42,17 +42,17 @@ def _download(key: Key, name: str, rows: Iterable[exports.Row]) -> Csv:
 @router.get(f"{GAUGE}/export/history.csv")
 def export_history(service: Service, key: GaugeKey, period: Period) -> Csv:
     with looking_at(service, key) as (connection, gauge):
-        return _download(key, "history", exports.history(connection, gauge, *period))
+        return _download(key, "history", csv_export.history(connection, gauge, *period))
 
 
 @router.get(f"{GAUGE}/export/cycles.csv")
 def export_cycles(service: Service, key: GaugeKey, period: Period) -> Csv:
     """Every cycle above the gate, unbinned. `cycles_to_failure` is empty for a harmless one."""
     with looking_at(service, key) as (connection, gauge):
-        return _download(key, "cycles", exports.cycles(connection, gauge, *period))
+        return _download(key, "cycles", csv_export.cycles(connection, gauge, *period))
 
 
 @router.get(f"{GAUGE}/export/histogram.csv")
 def export_histogram(service: Service, key: GaugeKey) -> Csv:
     with looking_at(service, key) as (connection, gauge):
-        return _download(key, "histogram", exports.histogram(connection, gauge))
+        return _download(key, "histogram", csv_export.histogram(connection, gauge))

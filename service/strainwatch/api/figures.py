@@ -9,13 +9,15 @@ from pydantic import BaseModel, Field, ValidationError
 
 from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, looking_at
 from strainwatch.api.paging import Page, Paging
+from strainwatch.assessment.damage import Damage
+from strainwatch.assessment.gauge_warnings import gauge_warnings
+from strainwatch.assessment.signal_warnings import RecordSource, rezero_offers
 from strainwatch.assessment.stored import recount
-from strainwatch.documents import Damage
+from strainwatch.counting.history import Point
+from strainwatch.counting.settings import METHOD, CountingSettings
+from strainwatch.counting.timing import Gap, Progress
 from strainwatch.errors import UserError, describe
-from strainwatch.gauge_warnings import gauge_warnings
-from strainwatch.ledger import Gap, Point, Progress
-from strainwatch.recipe import METHOD, Recipe
-from strainwatch.signal_checks.wording import RecordSource, rezero_offers
+from strainwatch.state import replay
 from strainwatch.store import entries, forecasts
 from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, SECOND, optional_datetime, to_datetime
@@ -33,9 +35,9 @@ class Recomputing(BaseModel):
 
 
 def _reason(gauge: Gauge) -> _Reason:
-    if gauge.counted_recipe.method != METHOD:
+    if gauge.counted.method != METHOD:
         return "upgrade"
-    return "late-data" if gauge.recipe == gauge.counted_recipe else "settings"
+    return "late-data" if gauge.counting == gauge.counted else "settings"
 
 
 class SuggestedRezero(BaseModel):
@@ -67,8 +69,8 @@ class GaugeDamage(Damage):
         recomputing = None
         if gauge.is_recounting:
             recomputing = Recomputing(reason=_reason(gauge), progress=gauge.recount_progress)
-        status, recipe = gauge.status, gauge.counted_recipe
-        damage = cls.counted(gauge, recipe, status.figures, status.progress, recomputing)
+        status, counting = gauge.status, gauge.counted
+        damage = cls.counted(gauge, counting, status.figures, status.progress, recomputing)
         damage.warnings += forecast_warnings
         return damage
 
@@ -76,18 +78,18 @@ class GaugeDamage(Damage):
     def counted(
         cls,
         gauge: Gauge,
-        recipe: Recipe,
+        counting: CountingSettings,
         figures: Figures,
         progress: Progress,
         recomputing: Recomputing | None = None,
     ) -> Self:
         source = RecordSource.stored(gauge.structure, gauge.name)
-        offers = rezero_offers(recipe, progress, source)
+        offers = rezero_offers(counting, progress, source)
         return cls.of(
             structure=gauge.structure,
             gauge=gauge.name,
-            settings=recipe.settings,
-            warnings=gauge_warnings(recipe, figures, progress, source),
+            settings=counting.settings,
+            warnings=gauge_warnings(counting, figures, progress, source),
             figures=figures,
             last_sample_us=progress.last_us,
             duplicate_samples=gauge.status.duplicate_samples,
@@ -164,7 +166,7 @@ def get_history(
 def get_histogram(service: Service, key: GaugeKey) -> CycleHistogram:
     """The rainflow matrix. It is for display: damage is computed before binning."""
     with looking_at(service, key) as (connection, gauge):
-        histogram = entries.present_ledger(connection, gauge).chain.histogram()
+        histogram = replay.present_counter(connection, gauge).critical_chain.histogram()
     return CycleHistogram(
         **{name: getattr(histogram, name).tolist() for name in CycleHistogram.model_fields}
     )
@@ -192,10 +194,10 @@ def what_if(
     """
     with looking_at(service, key) as (connection, gauge):
         try:
-            settings = gauge.recipe.settings.changed(changes)
+            settings = gauge.counting.settings.changed(changes)
         except ValidationError as error:
             raise UserError(describe(error.errors())) from None
-        if settings.members != gauge.recipe.settings.members:
+        if settings.members != gauge.counting.settings.members:
             raise UserError("a what-if cannot change which gauges this one is derived from")
-        [ledger] = recount(connection, gauge, [settings])
-    return GaugeDamage.counted(gauge, ledger.recipe, ledger.figures(), ledger.progress)
+        [counter] = recount(connection, gauge, [settings])
+    return GaugeDamage.counted(gauge, counter.counting, counter.figures(), counter.progress)

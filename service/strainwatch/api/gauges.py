@@ -5,14 +5,14 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
+from strainwatch.admin import gauge_changes
 from strainwatch.api.context import GAUGE, Actor, GaugeKey, Name, Service, looking_at
 from strainwatch.api.figures import GaugeDamage
 from strainwatch.api.paging import Page, Paging
+from strainwatch.config.gauge import GaugeSettings, Text
 from strainwatch.errors import ConflictError
-from strainwatch.pipeline import changes
-from strainwatch.settings import GaugeSettings, Text
 from strainwatch.store import forecasts, gauges
-from strainwatch_core._document import Document
+from strainwatch_core.internal import Document
 
 router = APIRouter(tags=["structures and gauges"])
 
@@ -49,7 +49,7 @@ def get_structure(service: Service, structure: Name) -> Structure:
 async def put_structure(
     service: Service, actor: Actor, structure: Name, settings: StructureSettings
 ) -> Structure:
-    row = await service.writer.call(changes.put_structure, structure, settings.title, actor)
+    row = await service.writer.call(gauge_changes.put_structure, structure, settings.title, actor)
     await service.hear(structure)
     return _structure(row)
 
@@ -57,7 +57,7 @@ async def put_structure(
 @router.delete("/structures/{structure}", status_code=204)
 async def delete_structure(service: Service, actor: Actor, structure: Name) -> None:
     """Only a structure without gauges can be deleted."""
-    await service.writer.call(changes.delete_structure, structure, actor)
+    await service.writer.call(gauge_changes.delete_structure, structure, actor)
 
 
 @router.get("/structures/{structure}/gauges")
@@ -78,7 +78,7 @@ def list_gauges(service: Service, structure: Name, paging: Paging) -> Page[Gauge
 def get_gauge(service: Service, key: GaugeKey) -> GaugeSettings:
     """The settings, with defaults filled in."""
     with looking_at(service, key) as (_, gauge):
-        return gauge.recipe.settings
+        return gauge.counting.settings
 
 
 @router.put(GAUGE, responses={201: {"model": GaugeSettings, "description": "Created"}})
@@ -98,7 +98,7 @@ async def put_gauge(
     with the old settings, and the progress under `recomputing`.
     """
     if await service.writer.call(
-        changes.put_gauge, key, settings, actor, accept_coarse=accept_coarse
+        gauge_changes.put_gauge, key, settings, actor, accept_coarse=accept_coarse
     ):
         response.status_code = 201
     await service.hear(key[0])
@@ -118,4 +118,4 @@ async def delete_gauge(
             f"deleting {key[1]!r} destroys its record and damage for good; "
             f"repeat the request with ?confirm={key[1]}"
         )
-    await service.writer.call(changes.delete_gauge, key, actor)
+    await service.writer.call(gauge_changes.delete_gauge, key, actor)

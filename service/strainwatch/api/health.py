@@ -4,7 +4,7 @@ from fastapi import APIRouter, HTTPException, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 
 from strainwatch.api.context import Service
-from strainwatch.metrics import Metrics
+from strainwatch.api.metrics import Metrics
 
 router = APIRouter(tags=["health"])
 

@@ -12,8 +12,8 @@ from strainwatch.api.context import NameFilter, Service
 from strainwatch.api.paging import Page, Paging
 from strainwatch.assessment.forecast import Forecast
 from strainwatch.assessment.trends import is_on_design_curve
-from strainwatch.ledger import Progress
-from strainwatch.recipe import METHOD, parse_recipe
+from strainwatch.counting.settings import METHOD, parse_counting_settings
+from strainwatch.counting.timing import Progress
 from strainwatch.store import dead_letters, forecasts
 from strainwatch.store.database import AnyRow
 from strainwatch.times import SECOND, now_us, optional_datetime, to_datetime
@@ -46,8 +46,8 @@ class GaugeSummary(BaseModel):
 
     @classmethod
     def of(cls, row: AnyRow, at_us: int) -> Self:
-        recipe = parse_recipe(row.counted_recipe)
-        settings = recipe.settings
+        counting = parse_counting_settings(row.counted_recipe)
+        settings = counting.settings
         figures, progress = orjson.loads(row.figures), Progress(**orjson.loads(row.progress))
         patience_us = (settings.silent_after_s or _PATIENCE_S) * SECOND
         # The sample's own time shows an old backfill; the arrival shows a clock that runs ahead.
@@ -74,7 +74,7 @@ class GaugeSummary(BaseModel):
             last_sample_at=optional_datetime(progress.last_us),
             availability_percent=progress.availability_percent,
             open_alerts=row.open_alerts or 0,
-            recomputing=row.stale_from_us is not None or recipe.method != METHOD,
+            recomputing=row.stale_from_us is not None or counting.method != METHOD,
         )
 
     def urgency(self) -> tuple[int, float, float, str, str]:

@@ -5,8 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Query
 from fastapi.responses import HTMLResponse
 
-from strainwatch import settings
 from strainwatch.api.context import Name, Period, Service
+from strainwatch.config.gauge import Name as GaugeName
 from strainwatch.report.content import MOST_SECTIONS
 from strainwatch.report.stored import structure_report
 from strainwatch.times import now_us
@@ -22,7 +22,7 @@ def get_report(
     structure: Name,
     period: Period,
     gauge: Annotated[
-        list[settings.Name],
+        list[GaugeName],
         Query(
             default_factory=list,
             max_length=MOST_SECTIONS,

@@ -14,11 +14,11 @@ from starlette.requests import ClientDisconnect
 
 from strainwatch.api.context import Actor, Name, Parts, Service
 from strainwatch.errors import UserError
-from strainwatch.importing import plan
+from strainwatch.files import import_plan
+from strainwatch.files.reading_choices import ReadingChoices
+from strainwatch.files.replaying import gauge_names
+from strainwatch.pipeline import message_path
 from strainwatch.pipeline.intake import Receipt
-from strainwatch.pipeline.pipeline import Pipeline
-from strainwatch.reading_choices import ReadingChoices
-from strainwatch.replaying import gauge_names
 from strainwatch.store import gauges
 from strainwatch_ingest.files import FileError, Record, open_record
 from strainwatch_ingest.payloads import PayloadError, decode
@@ -67,15 +67,15 @@ async def post_samples(service: Service, structure: Name, request: Request) -> R
         raise UserError("the body broke off") from None
     except PayloadError as error:
         raise UserError(str(error).partition(", or publish to ")[0]) from None
-    return await service.writer.call(Pipeline.ingest, channels)
+    return await service.writer.call(message_path.ingest, channels)
 
 
 @router.post("/structures/{structure}/import/announce", status_code=204)
 async def announce_import(
-    service: Service, actor: Actor, structure: Name, what: plan.Announcement
+    service: Service, actor: Actor, structure: Name, what: import_plan.Announcement
 ) -> None:
     """Put a backfill that is about to come through `samples` in the audit log."""
-    await service.writer.call(plan.announce, structure, what, actor)
+    await service.writer.call(import_plan.announce, structure, what, actor)
 
 
 @router.post(
@@ -103,10 +103,12 @@ async def import_file(
         except (FileError, UserError) as error:
             kind = type(error) if isinstance(error, UserError) else UserError
             raise kind(_for_http(str(error), path)) from None
-        await service.writer.call(plan.announce, structure, what, actor)
+        await service.writer.call(import_plan.announce, structure, what, actor)
         receipt = Receipt()
-        async for channels in iterate_in_threadpool(plan.pieces(record, structure, what.gauges)):
-            receipt.add(await service.writer.call(Pipeline.ingest, channels))
+        async for channels in iterate_in_threadpool(
+            import_plan.pieces(record, structure, what.gauges)
+        ):
+            receipt.add(await service.writer.call(message_path.ingest, channels))
     notes = [_for_http(note, path) for note in record.notes]
     return ImportReceipt(**asdict(receipt), gauges=what.gauges, notes=notes)
 
@@ -124,18 +126,18 @@ async def _spool(request: Request, path: Path) -> None:
 
 def _check(
     service: Parts, structure: str, path: Path, choices: ImportChoices
-) -> tuple[Record, plan.Announcement]:
+) -> tuple[Record, import_plan.Announcement]:
     record = open_record([path], choices.parsed())
-    plan.check_dated(record)
+    import_plan.check_dated(record)
     names = gauge_names(record, choices.gauge)
     for name, column in zip(names, record.columns, strict=True):
         with service.database.read() as connection:
             gauge = gauges.find(connection, structure, name)
         if gauge:
-            plan.check_fit(column, name, gauge.recipe.settings, {})
+            import_plan.check_fit(column, name, gauge.counting.settings, {})
         elif column.gauge_unit != "celsius":  # a temperature channel has no settings of its own
             raise gauges.missing(structure, name)
-    return record, plan.survey(record, choices.source, names, lambda _: None)
+    return record, import_plan.survey(record, choices.source, names, lambda _: None)
 
 
 def _for_http(text: str, path: Path) -> str:

@@ -3,10 +3,10 @@
 from fastapi import APIRouter, Response
 from pydantic import BaseModel, Field
 
+from strainwatch.admin import source_changes
 from strainwatch.api.context import Actor, Name, Parts, Service
 from strainwatch.api.paging import Page, Paging
-from strainwatch.pipeline import source_changes
-from strainwatch.source_settings import SourceSettings
+from strainwatch.config.source import SourceSettings
 from strainwatch.store import sources
 
 router = APIRouter(tags=["sources"])

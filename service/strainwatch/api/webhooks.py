@@ -8,13 +8,13 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from strainwatch.alerts import events
 from strainwatch.api.context import Actor, Id, Service
 from strainwatch.api.paging import Page, Paging
+from strainwatch.config.webhook import WebhookSettings, new_secret
 from strainwatch.errors import ConflictError
 from strainwatch.store import audit, outbox
 from strainwatch.times import END, now_us, optional_datetime, to_datetime
-from strainwatch.webhooks import events
-from strainwatch.webhooks.settings import WebhookSettings, new_secret
 
 router = APIRouter(tags=["webhooks"])
 

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from strainwatch.archive.likeness import Floats, Mask
+from strainwatch.archive.duplicates import Floats, Mask
 from strainwatch.archive.placement import BRIEF_JITTER_US, runs
 from strainwatch.archive.segment import GAP_STEPS, Segment
 from strainwatch_ingest.samples import Samples

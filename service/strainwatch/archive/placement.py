@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from strainwatch.archive import likeness
-from strainwatch.archive.likeness import Floats, Mask, same, telling
+from strainwatch.archive import duplicates
+from strainwatch.archive.duplicates import Floats, Mask, same, telling
 from strainwatch.archive.segment import Segment
 from strainwatch.times import BEGINNING, END, SECOND
 from strainwatch_ingest.samples import Samples
@@ -159,7 +159,7 @@ class _Matcher:
         # There and back, since a match can vouch for a slighter one on either side of it.
         for segment in [*thinned, *thinned[-2::-1]]:
             if segment.position_us not in aligned and (
-                span := likeness.repeated(self._block, segment, self._jitter_us, self.known)
+                span := duplicates.repeated(self._block, segment, self._jitter_us, self.known)
             ):
                 self._own(span, segment.position_us)
                 aligned.add(segment.position_us)
@@ -177,7 +177,7 @@ class _Matcher:
         """Return the owner of each stored sample that the start of `block` repeats."""
         offsets = np.abs(times - start_us)
         near = np.flatnonzero((offsets <= self._jitter_us) & same(values, block[:1]))
-        for at in near[np.argsort(offsets[near])][: likeness.TRIES]:
+        for at in near[np.argsort(offsets[near])][: duplicates.TRIES]:
             size = min(len(block), len(values) - at)
             equal = same(block[:size], values[at : at + size])
             run = size if equal.all() else int(equal.argmin())
@@ -208,7 +208,7 @@ class _Matcher:
                 equal = same(block.values[span], stored.values[at.clip(max=len(stored) - 1)])
                 self.conflicts += int((~equal & ~self.known[span]).sum())
             else:
-                self.conflicts += likeness.contradictions(block, segment.samples)
+                self.conflicts += duplicates.contradictions(block, segment.samples)
             self._own(span, segment.position_us)
         if self.conflicts:
             # The slivers between jittered messages are no gaps for another source to fill.
@@ -228,7 +228,7 @@ class _Matcher:
         aligned = on_grid(overlap_us, block.period_us)
         may_repeat = aligned or block.irregular_us is not None
         if segment.thinning is not None and (
-            not sticks_out or (may_repeat and likeness.shares_an_edge(block, stored))
+            not sticks_out or (may_repeat and duplicates.shares_an_edge(block, stored))
         ):
             return False
         if aligned and abs(math.remainder(overlap_us, block.period_us)) <= 2:

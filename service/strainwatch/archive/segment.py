@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from strainwatch.thermometry import Temperatures
+from strainwatch.archive.temperature_series import Temperatures
 from strainwatch.times import DAY
 from strainwatch_core import Settings
 from strainwatch_ingest.samples import Packed, Samples

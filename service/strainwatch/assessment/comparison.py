@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import BaseModel, Field, ValidationError
 
 from strainwatch.assessment.rule_warnings import rule_warnings
-from strainwatch.settings import GaugeSettings
+from strainwatch.config.gauge import GaugeSettings
 from strainwatch_core import RULES, Chain
 
 

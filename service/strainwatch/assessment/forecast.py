@@ -11,11 +11,12 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
+from strainwatch.assessment.signal_warnings import slow_sampling_warning
 from strainwatch.assessment.spread import life_factors, load_factor
 from strainwatch.assessment.trends import Method, Trend, Trends
-from strainwatch.ledger import Ledger, Point
-from strainwatch.settings import ForecastSettings
-from strainwatch.signal_checks.wording import slow_sampling_warning
+from strainwatch.config.gauge import ForecastSettings
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch.counting.history import Point
 from strainwatch.times import BEGINNING, DAY, HOUR, optional_datetime, to_datetime
 from strainwatch_core import Curve
 
@@ -84,17 +85,20 @@ class Forecast(BaseModel):
     )
 
 
-def window_start_us(ledger: Ledger, settings: ForecastSettings) -> int:
+def window_start_us(counter: GaugeCounter, settings: ForecastSettings) -> int:
     """The recent loading begins at the last checkpoint before this time."""
-    last_us = ledger.progress.last_us
+    last_us = counter.progress.last_us
     return BEGINNING if last_us is None else (last_us // DAY - settings.window_days + 1) * DAY
 
 
 def forecast(
-    ledger: Ledger, before: Ledger, history: Sequence[Point], settings: ForecastSettings
+    counter: GaugeCounter,
+    before: GaugeCounter,
+    history: Sequence[Point],
+    settings: ForecastSettings,
 ) -> Forecast:
     """`before` is the ledger as it was when the window began; `history` has the points since."""
-    progress, figures = ledger.progress, ledger.figures()
+    progress, figures = counter.progress, counter.figures()
     start_us, last_us = before.progress.last_us or progress.first_us, progress.last_us
     points = [
         Point.of(start_us or 0, 0, before.figures(), before.progress),
@@ -103,7 +107,9 @@ def forecast(
     ]
     measured_us = progress.measured_us - before.progress.measured_us
     has_gaps = settings.estimate_gaps and progress.measured_us
-    recent = Trends(ledger, before, progress.missing_us / progress.measured_us if has_gaps else 0.0)
+    recent = Trends(
+        counter, before, progress.missing_us / progress.measured_us if has_gaps else 0.0
+    )
     trends = recent.by_method()
     result = Forecast(
         status="too-little-data",
@@ -153,7 +159,13 @@ def forecast(
             result.life_used_per_year = usable["rule"].per_window * YEAR_US / window_us
         _set_ends(result, {method: calendar.end([trend]) for method, trend in usable.items()})
         result.explanation = _explanation(result, short=short)
-        _set_range(result, calendar, list(usable.values()), points, ledger.chain.settings.sn_curve)
+        _set_range(
+            result,
+            calendar,
+            list(usable.values()),
+            points,
+            counter.critical_chain.settings.sn_curve,
+        )
         _warn_of_rare_overloads(result, calendar, recent, usable)
     if slow := slow_sampling_warning(progress, has_damage=bool(fastest), since=before.progress):
         result.explanation += f" {slow}"

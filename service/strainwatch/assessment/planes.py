@@ -2,8 +2,7 @@
 
 from pydantic import BaseModel, Field
 
-from strainwatch.ledger import Ledger
-from strainwatch_core.derived.chain import DerivedChain
+from strainwatch.counting.counter import GaugeCounter
 
 
 class PlaneDamage(BaseModel):
@@ -17,11 +16,9 @@ class PlaneDamage(BaseModel):
     max_range_mpa: float
 
 
-def planes_of(ledger: Ledger) -> list[PlaneDamage]:
-    counter = ledger.counter
-    if not isinstance(counter, DerivedChain):
-        return []
-    critical = ledger.chain
+def planes_of(counter: GaugeCounter) -> list[PlaneDamage]:
+    """Return the damage on each plane. Only a critical-plane criterion has any."""
+    critical = counter.critical_chain
     return [
         PlaneDamage(
             angle_deg=plane.angle_deg,
@@ -29,7 +26,7 @@ def planes_of(ledger: Ledger) -> list[PlaneDamage]:
             critical=chain is critical and figures.cycles > 0,
             **vars(figures),
         )
-        for plane, chain in zip(counter.criterion.planes, counter.chains, strict=True)
+        for plane, chain in zip(counter.chain.planes, counter.chain.chains, strict=True)
         if plane.angle_deg is not None
         for figures in [chain.figures()]
     ]

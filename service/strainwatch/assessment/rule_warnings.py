@@ -4,14 +4,14 @@ import math
 from functools import lru_cache
 
 from strainwatch_core import Curve, Settings
-from strainwatch_core._traffic_check import (
+from strainwatch_core.internal import (
     HIGH_GATE_MPA,
     LOW_GATE_MPA,
     SHARE_ABOVE_LIMIT,
+    RegePavlou,
+    Rule,
     TrafficCheck,
 )
-from strainwatch_core.rules.base import Rule
-from strainwatch_core.rules.power import RegePavlou
 
 _MOST_LIFE_OVER_MINERS = 1.5
 _MOST_GATE_EFFECT = 1.1

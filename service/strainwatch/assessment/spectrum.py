@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from strainwatch.times import to_datetime
 from strainwatch_core import Chain, StressHistory, stress_history
+from strainwatch_core.internal import curve_outline
 
 
 class Level(BaseModel):
@@ -81,5 +82,5 @@ class Spectrum(BaseModel):
                 )
                 for cycle in spectrum.most_damaging
             ],
-            curve=curve._outline(),
+            curve=curve_outline(curve),
         )

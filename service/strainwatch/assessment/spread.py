@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from statistics import NormalDist
 
-from strainwatch.ledger import Point
+from strainwatch.counting.history import Point
 from strainwatch_core import Curve
 
 _Z_95 = NormalDist().inv_cdf(0.95)

@@ -3,10 +3,9 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from strainwatch.ledger import Ledger
-from strainwatch_core import Chain, Outlook, Settings
-from strainwatch_core._outlook import RareCycles, RecentLoading
-from strainwatch_core.catalogue.codes import CODES
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch_core import Outlook, Settings
+from strainwatch_core.internal import CODES, RareCycles, RecentLoading
 
 Method = Literal["rule", "miner"]
 
@@ -35,14 +34,14 @@ class Trends:
     `gap_share` is the time in gaps over the time measured, or 0 if gaps carry no load.
     """
 
-    def __init__(self, ledger: Ledger, before: Ledger, gap_share: float) -> None:
+    def __init__(self, counter: GaugeCounter, before: GaugeCounter, gap_share: float) -> None:
         self._gap_share = gap_share
-        self._initial = ledger.recipe.settings.initial_life_used
-        self._with_miner = is_on_design_curve(ledger.recipe.settings)
+        self._initial = counter.counting.settings.initial_life_used
+        self._with_miner = is_on_design_curve(counter.counting.settings)
         self._rule_in_gaps = (
-            gap_share * ledger.counter.outlook().life_per_repeat if gap_share else 0.0
+            gap_share * counter.chain.outlook().life_per_repeat if gap_share else 0.0
         )
-        pairs = zip(_chains(ledger), _chains(before), strict=True)
+        pairs = zip(counter.chain.chains, before.chain.chains, strict=True)
         self._planes = [RecentLoading(chain, earlier) for chain, earlier in pairs]
 
     def by_method(self, *, rare_cycles_recur: bool = True) -> dict[Method, Trend]:
@@ -62,11 +61,6 @@ class Trends:
         """Return the window's rare overloads, on the plane where they are largest."""
         found = (rare for plane in self._planes if (rare := plane.rare_cycles()))
         return max(found, key=lambda rare: rare.largest_range_mpa, default=None)
-
-
-def _chains(ledger: Ledger) -> list[Chain]:
-    counter = ledger.counter
-    return [counter] if isinstance(counter, Chain) else counter.chains
 
 
 def _trend(outlook: Outlook, in_gaps: float) -> Trend:

@@ -12,8 +12,8 @@ from strainwatch.cli.file_options import Files, option, progress_bar, reading, w
 from strainwatch.errors import UserError
 
 if TYPE_CHECKING:
-    from strainwatch.analysis import Analysis
-    from strainwatch.documents import Damage
+    from strainwatch.assessment.damage import Damage
+    from strainwatch.files.analysis import Analysis
     from strainwatch_ingest.files import ReadOptions, Record
 
 
@@ -33,8 +33,8 @@ def analyze(
     ] = None,
 ) -> None:
     """Count the cycles in a recorded file and print each gauge's fatigue damage."""
-    from strainwatch.analysis import analyze_record, member_columns
-    from strainwatch.settings_file import read_keys
+    from strainwatch.config.settings_file import read_keys
+    from strainwatch.files.analysis import analyze_record, member_columns
 
     keys = read_keys(settings) if settings else {}
     keys |= {key: value for key, value in (("curve", curve), ("rule", rule)) if value is not None}
@@ -78,9 +78,9 @@ def _write_report(
     from strainwatch.report.recorded import file_report
     from strainwatch.times import now_us
 
-    folds = [analysis.fold for analysis in analyses if analysis.fold]
+    file_counters = [analysis.file_counter for analysis in analyses if analysis.file_counter]
     try:
-        page = render(file_report(files, record, folds, now_us(), chosen=chosen))
+        page = render(file_report(files, record, file_counters, now_us(), chosen=chosen))
         report.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
         raise UserError(
@@ -115,7 +115,7 @@ def _print_table(damages: Sequence["Damage"]) -> None:
         f"gate {settings.gate_mpa:g} MPa, readings in {units}. Life used is 1 at failure."
     )
     if settings.rosette and (only := damages[0]).critical_angle_deg is not None:
-        what = "main principal stress" if settings.rosette._is_signed else "critical plane's normal"
+        what = "main principal stress" if settings.rosette.is_signed else "critical plane's normal"
         line = f"By {settings.rosette.criterion}, the {what} is at {only.critical_angle_deg:.0f}°."
         if only.non_proportionality is not None:
             line += f" Non-proportionality, from 0 to 1: {only.non_proportionality:.2f}."

@@ -37,18 +37,18 @@ def restore(
     """Put a backup in place of a SQLite site's database. The service must be stopped."""
     from strainwatch.store import backups
 
-    recipe = "pg_restore --single-transaction --no-owner --dbname=URL FILE"
-    target = _sqlite_file(database, data_dir, recipe)
+    advice = "pg_restore --single-transaction --no-owner --dbname=URL FILE"
+    target = _sqlite_file(database, data_dir, advice)
     kept = backups.restore(file, target, now_us(), force=force)
     typer.echo(f"Restored {file} to {target}.")
     if kept:
         typer.echo(f"The old database is kept as {kept}.")
 
 
-def _sqlite_file(database: str | None, data_dir: Path, recipe: str) -> Path:
+def _sqlite_file(database: str | None, data_dir: Path, advice: str) -> Path:
     from strainwatch.store.database import locate
 
     url = locate(database, data_dir)
     if url.drivername != "sqlite":
-        raise UserError(f"this command is for SQLite. For PostgreSQL, run: {recipe}")
+        raise UserError(f"this command is for SQLite. For PostgreSQL, run: {advice}")
     return Path(url.database or "")

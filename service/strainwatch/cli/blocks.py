@@ -11,7 +11,7 @@ from strainwatch.cli.file_options import option
 from strainwatch.errors import UserError, validated
 
 if TYPE_CHECKING:
-    from strainwatch.programmes import BlocksAnswer
+    from strainwatch.calculators.programmes import BlocksAnswer
 
 
 def blocks(
@@ -30,8 +30,8 @@ def blocks(
 ) -> None:
     """Give the damage and remaining life of a block programme, rule by rule."""
 
-    from strainwatch.programmes import BlocksRequest, compare, damage_curves
-    from strainwatch.settings_file import read_keys
+    from strainwatch.calculators.programmes import BlocksRequest, compare, damage_curves
+    from strainwatch.config.settings_file import read_keys
 
     if plot and plot.suffix.lower() != ".svg":
         raise UserError(f"--plot writes SVG, so name it {plot.with_suffix('.svg')}")

@@ -11,7 +11,7 @@ from strainwatch.cli.file_options import option
 from strainwatch.errors import UserError, validated
 
 if TYPE_CHECKING:
-    from strainwatch.combined_loading import CriterionOutcome
+    from strainwatch.calculators.combined_loading import CriterionOutcome
 
 _WAVE = "AMPLITUDE[:MEAN[:PHASE]]"
 
@@ -48,8 +48,8 @@ def combined(
 ) -> None:
     """Give the utilisation and life under combined normal and shear stress, by criterion."""
 
-    from strainwatch.combined_loading import CombinedRequest, compare_criteria
-    from strainwatch.settings_file import read_keys
+    from strainwatch.calculators.combined_loading import CombinedRequest, compare_criteria
+    from strainwatch.config.settings_file import read_keys
 
     keys = read_keys(file) if file else {}
     waves = {"normal": normal, "transverse": transverse, "shear": shear}

@@ -12,6 +12,7 @@ def curves(
 ) -> None:
     """List the named S-N curves, with their sources and limits."""
     from strainwatch.api.catalogue import curve_entries
+    from strainwatch_core.internal import curve_lines
 
     entries = curve_entries()
     if as_json:
@@ -23,7 +24,7 @@ def curves(
         typer.secho(source, bold=True)
         typer.echo(f"{validity}\n  {'Name':26}{'Range at 2e6':>14}{'Slope':>7}  Material")
         for entry in family:
-            lines = entry.curve._branches
+            lines = curve_lines(entry.curve).tolist()
             _, amplitude, cycles, slope = next((b for b in lines if b[2] >= 2e6), lines[-1])
             strength = 2 * amplitude * (cycles / 2e6) ** (1 / slope)
             typer.echo(f"  {entry.name:26}{strength:10.1f} MPa{lines[0][3]:7.3g}  {entry.material}")

@@ -69,7 +69,7 @@ def _read_options(
     ] = False,
 ) -> "ReadOptions":
     given = dict(locals())
-    from strainwatch.reading_choices import ReadingChoices
+    from strainwatch.files.reading_choices import ReadingChoices
 
     return ReadingChoices.model_construct(**given).parsed()
 

@@ -98,7 +98,7 @@ def _words(bound: dict[str, float]) -> str:
 
 
 def _curve(file: Path, measure: Measure, stress_ratio: float, bound: dict[str, float]) -> _Answer:
-    from strainwatch.specimen_file import SpecimenFile
+    from strainwatch.calculators.specimen_file import SpecimenFile
     from strainwatch_core import fit_basquin
 
     tests = SpecimenFile(file)
@@ -131,7 +131,7 @@ def _curve(file: Path, measure: Measure, stress_ratio: float, bound: dict[str, f
 def _limit(
     file: Path, measure: Measure, method: Method, sd: float | None, bound: dict[str, float]
 ) -> _Answer:
-    from strainwatch.specimen_file import SpecimenFile
+    from strainwatch.calculators.specimen_file import SpecimenFile
     from strainwatch_core import modified_staircase, staircase
 
     tests = SpecimenFile(file)

@@ -11,7 +11,7 @@ from strainwatch.cli.file_options import option
 from strainwatch.errors import UserError, validated
 
 if TYPE_CHECKING:
-    from strainwatch.settings import GaugeSettings
+    from strainwatch.config.gauge import GaugeSettings
 
 _LIVES = (1e4, 1e5, 1e6, 2e6, 1e7, 1e8)
 
@@ -36,7 +36,7 @@ def gassner(
 ) -> None:
     """Print the Gaßner curve of a load spectrum: its life against its largest range."""
     from strainwatch_core import GassnerCurve, gaussian_spectrum
-    from strainwatch_core.gassner import HIGHEST_RANGE_MPA
+    from strainwatch_core.internal import HIGHEST_RANGE_MPA
 
     if gaussian == (file is not None):
         raise UserError("give either a FILE of ranges and counts, or --gaussian.")
@@ -83,8 +83,8 @@ def gassner(
 
 def _gauge(settings: Path | None, curve: str | None) -> "GaugeSettings":
 
-    from strainwatch.settings import GaugeSettings
-    from strainwatch.settings_file import read_keys
+    from strainwatch.config.gauge import GaugeSettings
+    from strainwatch.config.settings_file import read_keys
 
     keys = (read_keys(settings) if settings else {}) | ({"curve": curve} if curve else {})
     if "curve" not in keys:
@@ -93,12 +93,12 @@ def _gauge(settings: Path | None, curve: str | None) -> "GaugeSettings":
 
 
 def _read(file: Path) -> tuple[list[float], list[float]]:
-    from strainwatch.sheet import CYCLES, MPA, Sheet
+    from strainwatch.calculators.csv_table import CYCLES, MPA, CsvTable
 
-    sheet = Sheet(file)
-    ranges = sheet.require("(stress)?range(mpa)?", "range_mpa")
-    counts = sheet.require("counts?|cycles|n", "count")
-    return sheet.numbers(ranges, units=MPA), sheet.numbers(counts, units=CYCLES, whole=True)
+    table = CsvTable(file)
+    ranges = table.require("(stress)?range(mpa)?", "range_mpa")
+    counts = table.require("counts?|cycles|n", "count")
+    return table.numbers(ranges, units=MPA), table.numbers(counts, units=CYCLES, whole=True)
 
 
 def _print_table(document: dict[str, Any]) -> None:

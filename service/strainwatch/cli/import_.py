@@ -11,11 +11,12 @@ import typer
 from strainwatch.cli.file_options import Files, option, progress_bar, reading, with_file_options
 from strainwatch.cli.site_options import DEFAULT_DATA_DIR, DatabaseUrl, DataDir
 from strainwatch.errors import UserError
+from strainwatch.files import import_plan
 
 if TYPE_CHECKING:
-    from strainwatch.importing.targets import Direct, Remote
+    from strainwatch.config.gauge import GaugeSettings
+    from strainwatch.files.import_targets import Direct, Remote
     from strainwatch.pipeline.intake import Receipt
-    from strainwatch.settings import GaugeSettings
     from strainwatch_ingest.files import ReadOptions, Record
 
 
@@ -39,11 +40,10 @@ def import_(
     database: DatabaseUrl = None,
 ) -> None:
     """Count a recorded file into a site's record. Importing it twice changes no figure."""
-    from strainwatch.importing import plan
-    from strainwatch.importing.targets import Remote, local_site
+    from strainwatch.config.settings_file import read_keys
+    from strainwatch.files.import_targets import Remote, local_site
+    from strainwatch.files.replaying import check_name, gauge_names
     from strainwatch.pipeline.intake import Receipt
-    from strainwatch.replaying import check_name, gauge_names
-    from strainwatch.settings_file import read_keys
 
     check_name("--structure", structure)
     keys = read_keys(settings) if settings else {}
@@ -51,7 +51,7 @@ def import_(
     token = os.environ.get("STRAINWATCH_TOKEN") or os.environ.get("STRAINWATCH_ADMIN_TOKEN")
     receipt = Receipt()
     with reading(files, options) as record:
-        plan.check_dated(record)
+        import_plan.check_dated(record)
         names = gauge_names(record, gauge or ())
         with (
             closing(Remote(url, token, structure))
@@ -60,14 +60,14 @@ def import_(
         ) as target:
             missing = _missing_gauges(target, record, structure, names, keys)
             with progress_bar("Checking", record.size_bytes) as advance:
-                what = plan.survey(record, ", ".join(f.name for f in files), names, advance)
+                what = import_plan.survey(record, ", ".join(f.name for f in files), names, advance)
             for name, new in missing.items():
                 target.create(name, new)
                 typer.echo(f"Created the gauge {structure}/{name}, reading {new.unit}.")
             target.announce(what)
             with progress_bar("Counting", what.samples) as advance:
                 rows = 0
-                for channels in plan.pieces(record, structure, names):
+                for channels in import_plan.pieces(record, structure, names):
                     receipt.add(target.count(channels))
                     advance(rows := rows + len(channels[0].samples))
                 target.finish()
@@ -86,9 +86,9 @@ def _missing_gauges(
     keys: Mapping[str, Any],
 ) -> dict[str, "GaugeSettings"]:
     """Check the gauges that exist, and return the settings of those to create."""
-    from strainwatch.analysis import settings_for
-    from strainwatch.importing.plan import check_fit
-    from strainwatch.settings import DERIVATIONS
+    from strainwatch.config.gauge import DERIVATIONS
+    from strainwatch.files.analysis import settings_for
+    from strainwatch.files.import_plan import check_fit
 
     if any(keys.get(key) is not None for key in DERIVATIONS):
         raise UserError(

@@ -9,7 +9,7 @@ import typer
 from strainwatch.cli.file_options import Files, option, progress_bar, reading, with_file_options
 
 if TYPE_CHECKING:
-    from strainwatch.inspection import Inspection
+    from strainwatch.files.inspection import Inspection
     from strainwatch_ingest.files import ReadOptions
 
 
@@ -20,7 +20,7 @@ def inspect(
     as_json: Annotated[bool, option("json", "Print JSON in place of a table.")] = False,
 ) -> None:
     """Show how a recorded file is understood: format, channels, units, rate and gaps."""
-    from strainwatch.inspection import inspect_record
+    from strainwatch.files.inspection import inspect_record
 
     with reading(files, options) as record:
         with progress_bar("Reading", record.size_bytes) as advance:

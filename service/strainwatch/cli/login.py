@@ -29,7 +29,7 @@ def create(
     database: DatabaseUrl = None,
 ) -> None:
     """Print a new login's password. From then on the broker refuses anonymous clients."""
-    from strainwatch import broker_users
+    from strainwatch.config.topic_filter import check_topic_filter
     from strainwatch.store import access
     from strainwatch.times import now_us
     from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
@@ -40,7 +40,7 @@ def create(
             raise UserError(f"{each!r} cannot name a structure: {NAME_RULE}")
         topics.append(f"strainwatch/{each}/#")
     for each in topic or ():
-        broker_users.subjects(each)  # raises if the broker could not take it
+        check_topic_filter(each)
         topics.append(each)
     topics = topics or ["strainwatch/#"]
     with transaction(data_dir, database, may_create=True) as connection:

@@ -37,7 +37,7 @@ def replay(
     broker_ca: BrokerCa = None,
 ) -> None:
     """Publish a recorded file over MQTT, as a logger would."""
-    from strainwatch.replaying import check_name, gauge_names, read_through, windows
+    from strainwatch.files.replaying import check_name, gauge_names, read_through, windows
     from strainwatch_ingest.mqtt import BrokerError, Publisher
 
     check_name("--structure", structure)

@@ -18,7 +18,7 @@ def rules(
     markdown: Annotated[bool, typer.Option("--markdown", hidden=True)] = False,
 ) -> None:
     """List the damage rules, and say which can be trusted on a measured signal."""
-    from strainwatch.rule_list import markdown_table, rule_entries
+    from strainwatch.assessment.rule_list import markdown_table, rule_entries
 
     entries = [entry for entry in rule_entries() if name in (None, entry.name)]
     if not entries:

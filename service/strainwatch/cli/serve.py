@@ -54,8 +54,7 @@ def serve(
 ) -> None:
     """Run the service: MQTT in; damage, REST and webhooks out."""
     from strainwatch import server
-    from strainwatch.pipeline.warm_up import tune_the_interpreter
-    from strainwatch.site_file import read_site
+    from strainwatch.config.site import read_site
 
     if not broker and (broker_user or broker_password or broker_ca):
         raise UserError("--broker-user, --broker-password and --broker-ca need --broker")
@@ -65,7 +64,7 @@ def serve(
     # A comma elsewhere may be part of a password.
     urls = re.split(r",\s*(?=\w+://)", broker) if broker else []
     nodes = [broker_address(url, broker_user, broker_password, broker_ca) for url in urls]
-    tune_the_interpreter()
+    server.tune_the_interpreter()
     server.serve(
         server.Options(
             data_dir=data_dir,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from strainwatch.cluster.division import own_filter, share_of, wanted_filters
-from strainwatch.cluster.shared_pipeline import SharedPipeline
+from strainwatch.cluster.worker import Worker
 from strainwatch.pipeline.writer import Writer
 from strainwatch.store import shares
 from strainwatch.store.database import EVICT_AFTER_S, UNAVAILABLE, cause
@@ -37,12 +37,12 @@ class Sessions:
     def __init__(
         self,
         writer: Writer,
-        pipeline: SharedPipeline,
+        worker: Worker,
         brokers: Sequence[BrokerAddress],
         client_id: str,
     ) -> None:
         self.address = brokers[0]
-        self.pipeline = pipeline
+        self.worker = worker
         self._writer = writer
         self._brokers = brokers
         self._client_id = client_id
@@ -103,10 +103,10 @@ class Sessions:
 
     async def hear(self, structure: str) -> str | None:
         """Wait until the broker keeps a structure's messages. Return why it does not."""
-        share, topic = share_of(structure, self.pipeline.count), own_filter(structure)
+        share, topic = share_of(structure, self.worker.count), own_filter(structure)
 
         def problem() -> str | None:
-            with self.pipeline.database.read() as connection:
+            with self.worker.site.database.read() as connection:
                 noted = shares.filters(connection).get(share, {})
             return next((why for wide, why in noted.items() if covers(wide, topic)), _PENDING)
 
@@ -138,24 +138,24 @@ class Sessions:
             await self._close(set(self._open), _HAND_OVER_S)
 
     async def _round(self, tasks: asyncio.TaskGroup) -> None:
-        pipeline, before = self.pipeline, set(self._open)
-        surplus = await self._writer.call(lambda _: pipeline.balance())
-        await self._close(before - pipeline.held, patience_s=0.0)
+        worker, before = self.worker, set(self._open)
+        surplus = await self._writer.call(lambda _: worker.balance())
+        await self._close(before - worker.held, patience_s=0.0)
         if surplus:
             await self._close(surplus, _HAND_OVER_S)
-            await self._writer.call(lambda _: pipeline.release(surplus))
+            await self._writer.call(lambda _: worker.release(surplus))
         wanted = await asyncio.to_thread(self._look)
-        for share in pipeline.held:
+        for share in worker.held:
             session = self._open.get(share) or self._connect(tasks, share)
             if session.following is None or session.following.done():
                 session.following = tasks.create_task(self._follow(share, session, wanted[share]))
         if before != self._open.keys():
-            log.info("holding %d of %d shares", len(self._open), pipeline.count)
+            log.info("holding %d of %d shares", len(self._open), worker.count)
 
     def _look(self) -> list[set[str]]:
-        with self.pipeline.database.read() as connection:
+        with self.worker.site.database.read() as connection:
             self._noted = shares.filters(connection)
-            return wanted_filters(connection, self.pipeline.count)
+            return wanted_filters(connection, self.worker.count)
 
     def _connect(self, tasks: asyncio.TaskGroup, share: int) -> _Session:
         first = share % len(self._brokers)
@@ -164,7 +164,7 @@ class Sessions:
             address, client_id=f"{self._client_id}-{share}", topics=None, spares=spares
         )
         handle = partial(
-            self._writer.receive, count=lambda _, batch: self.pipeline.receive_share(batch, share)
+            self._writer.receive, count=lambda _, batch: self.worker.receive_share(batch, share)
         )
         self._open[share] = _Session(subscriber, tasks.create_task(subscriber.run(handle)))
         return self._open[share]
@@ -175,7 +175,7 @@ class Sessions:
 
         async def note(filters: shares.Filters) -> None:
             if filters != noted:
-                await self._writer.call(lambda _: self.pipeline.note_filters(share, filters))
+                await self._writer.call(lambda _: self.worker.note_filters(share, filters))
 
         with suppress(*UNAVAILABLE):
             if wanted != session.followed:
@@ -207,7 +207,7 @@ class Sessions:
         """Not on the writer's thread, which may be waiting for a lock of the stalled worker's."""
 
         def evict() -> None:
-            with suppress(*UNAVAILABLE), self.pipeline.database.read() as connection:
+            with suppress(*UNAVAILABLE), self.worker.site.database.read() as connection:
                 if shares.evict_stalled(connection):
                     log.warning("ended the database connection of a stalled worker")
 

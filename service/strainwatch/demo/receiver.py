@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from standardwebhooks.webhooks import Webhook, WebhookVerificationError
 
-from strainwatch.webhooks.settings import new_secret
+from strainwatch.config.webhook import new_secret
 
 _MAX_BODY_BYTES = 65_536
 

@@ -113,7 +113,7 @@ class Show:
         return answer.raise_for_status().json()
 
     def _counted_samples(self) -> int:
-        return self.service.parts.writer.pipeline.totals.new_samples
+        return self.service.parts.writer.site.statistics.samples.new_samples
 
     def _wait_until_counted(self, samples: int) -> None:
         self._wait_for(lambda: self._counted_samples() >= samples, "count the samples")

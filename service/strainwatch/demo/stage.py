@@ -11,12 +11,12 @@ from tempfile import TemporaryDirectory
 from rich.console import Console
 
 from strainwatch import server
+from strainwatch.config.site import SiteFile
+from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.demo.loggers import Loggers
 from strainwatch.demo.receiver import Receiver
 from strainwatch.demo.show import Show
 from strainwatch.errors import UserError
-from strainwatch.pipeline.warm_up import compile_kernels
-from strainwatch.site_file import Site
 from strainwatch_ingest.mqtt import BrokerError
 
 
@@ -64,7 +64,7 @@ def free_or_any(port: int) -> int:
     return port
 
 
-def _site(loggers: Loggers, receiver: Receiver) -> Site:
+def _site(loggers: Loggers, receiver: Receiver) -> SiteFile:
     structures = {
         structure.name: {
             "title": structure.title,
@@ -73,4 +73,4 @@ def _site(loggers: Loggers, receiver: Receiver) -> Site:
         for structure in loggers.structures
     }
     webhook = {"url": receiver.url, "secret": receiver.secret}
-    return Site.model_validate({"structures": structures, "webhooks": [webhook]})
+    return SiteFile.model_validate({"structures": structures, "webhooks": [webhook]})

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 
 from pydantic import ValidationError
 
+from strainwatch.config.source import SourceSettings
 from strainwatch.errors import describe
 from strainwatch.listening.survey import HeardTopic
-from strainwatch.source_settings import SourceSettings
 from strainwatch_ingest.files.units import gauge_unit
 from strainwatch_ingest.payloads.decoding import gauge_name
 

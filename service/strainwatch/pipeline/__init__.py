@@ -1,1 +1,1 @@
-"""From timed samples to stored figures and alerts. All of it runs on the writer's thread."""
+"""The path of a message, from its bytes to a committed transaction: see `message_path`."""

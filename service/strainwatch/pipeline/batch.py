@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
+from strainwatch.alerts import exceedance_alerts, thresholds
 from strainwatch.archive.segment import Segment
-from strainwatch.exceedances import stress_limits
-from strainwatch.pipeline import alerting, exceedance_alerts
-from strainwatch.pipeline.live import LiveGauge
-from strainwatch.recipe import Recipe
+from strainwatch.counting.peaks import stress_limits
+from strainwatch.counting.settings import CountingSettings
+from strainwatch.state.cache import GaugeLookup
+from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import dead_letters, entries, forecasts, gauges, segments
 from strainwatch.store.dead_letters import Letter
 from strainwatch.times import BEGINNING
@@ -18,6 +19,7 @@ from strainwatch.times import BEGINNING
 class Batch:
     connection: Connection
     now_us: int
+    gauges: GaugeLookup
     rows: list[segments.NewRow] = field(default_factory=list)
     letters: list[Letter] = field(default_factory=list)
     touched: dict[LiveGauge, int | None] = field(default_factory=dict)
@@ -30,55 +32,59 @@ class Batch:
         if live not in self.touched:
             self.touched[live] = live.gauge.stale_from_us
 
-    def set_recipe(self, live: LiveGauge, recipe: Recipe) -> None:
+    def set_counting(self, live: LiveGauge, counting: CountingSettings) -> None:
         """Begin a recount from where the figures differ under it, if they do."""
         gauge = live.gauge
         self.touch(live)
-        gauge.recipe = recipe
+        gauge.counting = counting
         live.recount = None
-        if _adds_an_exceeded_threshold(live, recipe):
+        if _adds_an_exceeded_threshold(live, counting):
             # Only a recount can tell when the exceedances were.
             live.mark_stale(BEGINNING)
-        if (from_us := recipe.differs_from_us(gauge.counted_recipe)) is None:
-            gauge.counted_recipe = live.ledger.recipe = recipe
-            live.ledger.watch_peaks().set_limits(recipe.settings)
-            self.alert_events += alerting.rearm(self.connection, live, self.now_us)
+        if (from_us := counting.differs_from_us(gauge.counted)) is None:
+            gauge.counted = live.counter.counting = counting
+            live.counter.watch_peaks().set_limits(counting.settings)
+            self.alert_events += thresholds.rearm(self.connection, live, self.now_us)
         else:
             live.mark_stale_since(self.connection, from_us)
         gauges.save(self.connection, gauge)
         forecasts.withdraw(self.connection, gauge.id)
 
-    def store(self, live: LiveGauge, segment: Segment) -> None:
+    def add_segment(self, live: LiveGauge, segment: Segment) -> None:
         self.rows.append(segments.row(live.gauge.id, segment))
 
     def write_segments(self) -> None:
         segments.add(self.connection, self.rows)
         self.rows.clear()
 
-    def write(self) -> None:
-        """Store the samples, and with them the figures, alerts and webhooks that they cause."""
+    def judge(self) -> None:
+        """Renew the figures of the touched gauges, and raise the alerts that they call for."""
+        for live in self.touched:
+            status, counter = live.gauge.status, live.counter
+            status.figures, status.progress = counter.figures(), counter.progress
+            self.alert_events += thresholds.check(self.connection, live, self.now_us)
+            self.alert_events += exceedance_alerts.check(self.connection, live, self.now_us)
+
+    def store(self) -> None:
+        """Write the samples and dead letters, and the touched gauges' figures and history."""
         self.write_segments()
         dead_letters.add(self.connection, self.letters)
         for live, stale_from_us in self.touched.items():
-            gauge, ledger = live.gauge, live.ledger
-            gauge.status.figures, gauge.status.progress = ledger.figures(), ledger.progress
-            self.alert_events += alerting.check(self.connection, live, self.now_us)
-            self.alert_events += exceedance_alerts.check(self.connection, live, self.now_us)
-            if gauge.stale_from_us != stale_from_us:
-                gauges.save(self.connection, gauge)
+            if live.gauge.stale_from_us != stale_from_us:
+                gauges.save(self.connection, live.gauge)
         new = [
-            (live.gauge.id, live.ledger.take_entries())
+            (live.gauge.id, live.counter.history.take_entries())
             for live in self.touched
-            if live.ledger.has_entries
+            if live.counter.history.has_entries
         ]
         entries.add(self.connection, new)
         gauges.save_status(self.connection, [live.gauge for live in self.touched])
 
 
-def _adds_an_exceeded_threshold(live: LiveGauge, recipe: Recipe) -> bool:
+def _adds_an_exceeded_threshold(live: LiveGauge, counting: CountingSettings) -> bool:
     """Say whether a recipe has a new peak-stress threshold that the record has already reached."""
-    had = {limit.condition for limit in stress_limits(live.gauge.counted_recipe.settings)}
+    had = {limit.condition for limit in stress_limits(live.gauge.counted.settings)}
     return any(
-        limit.condition not in had and limit.mpa <= live.ledger.figures().peak_stress_mpa
-        for limit in stress_limits(recipe.settings)
+        limit.condition not in had and limit.mpa <= live.counter.figures().peak_stress_mpa
+        for limit in stress_limits(counting.settings)
     )

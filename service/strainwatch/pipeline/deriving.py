@@ -5,14 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from strainwatch.alerts import silence
 from strainwatch.archive import alignment, placement
 from strainwatch.archive.alignment import Member
-from strainwatch.archive.likeness import Mask
+from strainwatch.archive.duplicates import Mask
 from strainwatch.archive.segment import Segment, stretches
-from strainwatch.ledger import Gap
-from strainwatch.pipeline import alerting, intake
+from strainwatch.counting.timing import Gap
+from strainwatch.pipeline import intake
 from strainwatch.pipeline.batch import Batch
-from strainwatch.pipeline.live import LiveGauge
+from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import segments
 from strainwatch.times import BEGINNING
 from strainwatch_ingest.samples import Samples
@@ -26,7 +27,7 @@ class Arrival(NamedTuple):
     receipt: intake.Receipt
 
 
-def take(
+def count_joined(
     batch: Batch,
     live: LiveGauge,
     members: Sequence[LiveGauge],
@@ -45,9 +46,9 @@ def take(
 
 def learn(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
     """Follow how the members' records begin, which late data and recounts can change."""
-    recipe, learnt = live.gauge.recipe, learnt_from(members)
-    if any(getattr(recipe, key) != value for key, value in learnt.items()):
-        batch.set_recipe(live, recipe.replace(**learnt))
+    counting, learnt = live.gauge.counting, learnt_from(members)
+    if any(getattr(counting, key) != value for key, value in learnt.items()):
+        batch.set_counting(live, counting.replace(**learnt))
 
 
 def _join(
@@ -60,7 +61,7 @@ def _join(
     blocks = [segment.samples for own in new.values() for segment in own]
     if not blocks:
         return
-    reach_us = alignment.reach_us(max(member.ledger.progress.step_us for member in members))
+    reach_us = alignment.reach_us(max(member.counter.progress.step_us for member in members))
     period = (
         min(block.start_us for block in blocks) - reach_us,
         max(block.end_us for block in blocks) + reach_us,
@@ -117,7 +118,7 @@ def _fill(
 
 def learnt_from(members: Sequence[LiveGauge]) -> dict[str, Any]:
     """Return the part of a derived gauge's recipe that its members' records decide."""
-    progresses = [member.ledger.progress for member in members]
+    progresses = [member.counter.progress for member in members]
     return {
         "first_zeros": tuple(progress.first_zero for progress in progresses),
         "members_from_us": min((p.first_us for p in progresses if p.first_us), default=None),
@@ -136,17 +137,17 @@ def begin(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
     for segment in alignment.newly_aligned(records):
         position_us = segment.position_us = max(segment.position_us, position_us + 1)
         batch.touch(live)
-        batch.store(live, segment)
+        batch.add_segment(live, segment)
         live.note_raw(segment)
         live.mark_stale(BEGINNING)
     batch.write_segments()
     live.reload_recent(batch.connection)
     # Whatever is late for these segments must start the recount again.
-    live.ledger.progress.position_us = position_us
+    live.counter.progress.position_us = position_us
 
 
 def _member(live: LiveGauge, old: Sequence[Segment], new: Sequence[Segment]) -> Member:
-    return Member(old, new, live.ledger.progress.step_us, live.ledger.chain.to_stress)
+    return Member(old, new, live.counter.progress.step_us, live.counter.critical_chain.to_stress)
 
 
 def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:
@@ -162,10 +163,10 @@ def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:
 
 def _add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
     batch.touch(live)
-    if segment.position_us <= live.ledger.progress.position_us:
+    if segment.position_us <= live.counter.progress.position_us:
         _make_unique(batch, live, segment)
     intake.add(batch, live, segment)
-    batch.alert_events += alerting.heard(batch.connection, live, batch.now_us)
+    batch.alert_events += silence.heard(batch.connection, live, batch.now_us)
 
 
 def _make_unique(batch: Batch, live: LiveGauge, segment: Segment) -> None:

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from strainwatch.alerts import silence
 from strainwatch.archive import placement
 from strainwatch.archive.segment import Segment, stretches
-from strainwatch.pipeline import alerting
 from strainwatch.pipeline.batch import Batch
-from strainwatch.pipeline.live import LiveGauge
+from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import segments, temperatures
 from strainwatch.store.dead_letters import Kind, Letter
 from strainwatch.times import DAY, to_iso
@@ -51,12 +51,12 @@ def set_aside(batch: Batch, channel: Channel, kind: Kind, reason: str, received_
         )
 
 
-def take(
+def place_and_count(
     batch: Batch, live: LiveGauge, channel: Channel, received_us: int, receipt: Receipt
 ) -> list[Segment]:
-    """Return what was new."""
-    if live.gauge.recipe.members:
-        members = ", ".join(live.gauge.recipe.settings.members)
+    """Place samples in a gauge's record, count the new ones, and return their segments."""
+    if live.gauge.counting.members:
+        members = ", ".join(live.gauge.counting.settings.members)
         reason = f"{channel.gauge!r} is derived, and takes no samples: send them to {members}"
         set_aside(batch, channel, "conflict", reason, received_us)
         receipt.set_aside_samples += len(channel.samples)
@@ -79,7 +79,7 @@ def take(
             added.append(segment)
             new += len(segment.samples.values)
     if new:
-        batch.alert_events += alerting.heard(batch.connection, live, batch.now_us)
+        batch.alert_events += silence.heard(batch.connection, live, batch.now_us)
         receipt.new_samples += new
     if conflicts:
         reason = (
@@ -96,9 +96,9 @@ def take(
 
 
 def add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
-    structure, recipe = live.gauge.structure, live.ledger.recipe
-    live.add(temperatures.attach(batch.connection, structure, recipe, segment))
-    batch.store(live, segment)
+    structure, counting = live.gauge.structure, live.counter.counting
+    live.add(temperatures.attach(batch.connection, structure, counting, segment))
+    batch.add_segment(live, segment)
 
 
 def _reach_us(block: Samples) -> tuple[int, int]:

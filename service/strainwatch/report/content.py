@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Self
 
+from strainwatch.alerts.alert import Alert
 from strainwatch.assessment.forecast import Forecast
-from strainwatch.documents import Alert
-from strainwatch.ledger import Gap, Ledger, Point
-from strainwatch.settings import GaugeSettings
+from strainwatch.config.gauge import GaugeSettings
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch.counting.history import Point
+from strainwatch.counting.timing import Gap
 from strainwatch.times import BEGINNING, END
 
 WORST_SECTIONS = 8
@@ -48,14 +50,14 @@ class Row:
     def between(
         cls,
         gauge: str,
-        before: Ledger,
-        after: Ledger,
+        before: GaugeCounter,
+        after: GaugeCounter,
         forecast: Forecast | None,
         *,
         recounting: bool = False,
     ) -> Self:
         points = last_point(before), last_point(after)
-        return cls(gauge, after.recipe.settings, *points, forecast, recounting)
+        return cls(gauge, after.counting.settings, *points, forecast, recounting)
 
     @property
     def measured(self) -> bool:
@@ -85,8 +87,8 @@ class Section:
     """One gauge in full: its ledger at the period's start, and at its end."""
 
     row: Row
-    before: Ledger
-    after: Ledger
+    before: GaugeCounter
+    after: GaugeCounter
     history: Sequence[Point]
     gaps: Gaps
     duplicate_samples: int | None = None
@@ -118,9 +120,9 @@ class Report:
     """By gauge, newest first."""
 
 
-def last_point(ledger: Ledger) -> Point | None:
-    last_us = ledger.progress.last_us
-    return None if last_us is None else Point.of(last_us, 0, ledger.figures(), ledger.progress)
+def last_point(counter: GaugeCounter) -> Point | None:
+    last_us = counter.progress.last_us
+    return None if last_us is None else Point.of(last_us, 0, counter.figures(), counter.progress)
 
 
 def worst_first(rows: Iterable[Row]) -> list[Row]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 from strainwatch.assessment.planes import PlaneDamage, planes_of
-from strainwatch.ledger import Ledger
-from strainwatch.plausibility import TURNING
-from strainwatch_core.derived.chain import RosetteFigures
+from strainwatch.assessment.plausibility import TURNING
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch_core.internal import RosetteFigures
 
 _PROPORTIONAL = 0.1
 
@@ -20,11 +20,11 @@ class StressState:
     initial_life_used: float
 
     @classmethod
-    def of(cls, ledger: Ledger) -> Self | None:
-        figures = ledger.figures()
+    def of(cls, counter: GaugeCounter) -> Self | None:
+        figures = counter.figures()
         if not isinstance(figures, RosetteFigures):
             return None
-        return cls(figures, planes_of(ledger), ledger.recipe.settings.initial_life_used)
+        return cls(figures, planes_of(counter), counter.counting.settings.initial_life_used)
 
     @property
     def critical(self) -> PlaneDamage | None:

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from strainwatch.gauge_warnings import gauge_warnings
+from strainwatch.assessment.gauge_warnings import gauge_warnings
+from strainwatch.assessment.signal_warnings import RecordSource
 from strainwatch.report.content import Report, Row, Section
 from strainwatch.report.wording import count, duration, number
-from strainwatch.signal_checks.wording import RecordSource
 from strainwatch.times import HOUR, SECOND
 
 _SIGNAL_FAULTS = {
@@ -56,7 +56,7 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
     source = RecordSource(None, report.clock)
     if report.structure:
         source = RecordSource.stored(report.structure, row.gauge)
-    warnings = gauge_warnings(section.after.recipe, figures, progress, source)
+    warnings = gauge_warnings(section.after.counting, figures, progress, source)
     yield from (text.replace("`", "") for text in warnings)
     for member, what in _faults_of_members(row, report):
         yield f"Alert on the member {member}: {what}, so this gauge's figures may be wrong."

@@ -14,7 +14,7 @@ from strainwatch.report.plane_plot import damage_by_plane
 from strainwatch.report.svg import to_svg
 from strainwatch.times import BEGINNING, END, HOUR
 from strainwatch_core import CURVES
-from strainwatch_core.derived.settings import Rosette
+from strainwatch_core.internal import Rosette, curve_lines, thickness_law
 
 _TEMPLATES = Environment(
     loader=PackageLoader("strainwatch.report"),
@@ -44,6 +44,8 @@ def render(report: Report) -> str:
         stress_state=StressState.of,
         damaging_levels=damaging_levels,
         CURVES=CURVES,
+        curve_lines=curve_lines,
+        thickness_law=thickness_law,
         HOUR=HOUR,
     )
 
@@ -68,7 +70,7 @@ def _plane_plot(state: StressState, rosette: Rosette, place: int) -> Markup:
 
 def _loading_plot(section: Section, place: int) -> Markup:
     return to_svg(
-        lambda figure: plots.loading(figure, section.after.chain),
+        lambda figure: plots.loading(figure, section.after.critical_chain),
         inches=(7.1, 2.4),
         name=f"loading{place}",
         label="The spectrum against the S-N curve, and damage by range",

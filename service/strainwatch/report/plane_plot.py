@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from strainwatch.report.derived import StressState
 from strainwatch.report.plots import BLUE, GREY, RED
 from strainwatch.report.wording import direction, number
-from strainwatch_core.derived.settings import Rosette
+from strainwatch_core.internal import Rosette
 
 _TICKS_DEG = range(0, 181, 30)
 

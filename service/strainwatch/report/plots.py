@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from strainwatch.assessment.forecast import Forecast, Remaining
+from strainwatch.config.gauge import GaugeSettings
 from strainwatch.report.content import Clock, Section
 from strainwatch.report.wording import number, power_of_ten
-from strainwatch.settings import GaugeSettings
 from strainwatch.times import BEGINNING, SECOND
 from strainwatch_core import Chain
+from strainwatch_core.internal import curve_outline
 
 BLUE, GREY, RED, PALE = "#17558f", "#5d6670", "#b3261e", "#dce8f4"
 _TIME_AXES = {"dates": "UTC", "seconds": "Time in the file, s", "samples": "Sample"}
@@ -118,7 +119,7 @@ def loading(figure: Figure, chain: Chain) -> None:
 
 def _spectrum(axes: Axes, chain: Chain) -> None:
     spectrum, curve = chain.spectrum(), chain.settings.sn_curve
-    lives, ranges = zip(*curve._outline(), strict=True)
+    lives, ranges = zip(*curve_outline(curve), strict=True)
     axes.plot(lives, ranges, color=RED, linestyle="--", label="S-N curve")
     sizes = np.maximum(spectrum.range_mpa, 1e-3)
     reached = np.concatenate([[0.3], np.cumsum(spectrum.count)])

@@ -6,26 +6,27 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from strainwatch.archive.segment import Segment, stretches
+from strainwatch.archive.temperature_series import Temperatures
 from strainwatch.assessment.forecast import Forecast, forecast, window_start_us
-from strainwatch.ledger import Checkpoint, Ledger, Point
-from strainwatch.recipe import Recipe
+from strainwatch.assessment.signal_warnings import RecordSource
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch.counting.history import Checkpoint, Point
+from strainwatch.counting.settings import CountingSettings
 from strainwatch.report import content
 from strainwatch.report.content import Gaps, Report, Row, Section, SourceFile
-from strainwatch.signal_checks.wording import RecordSource
-from strainwatch.thermometry import Temperatures
 from strainwatch_ingest.files import Record
 from strainwatch_ingest.samples import Samples
 
 _PLOTTED_POINTS = 200
 
 
-class Fold:
+class FileCounter:
     """One column's ledger, and as much of what it produces as a report needs."""
 
-    def __init__(self, gauge: str, recipe: Recipe) -> None:
+    def __init__(self, gauge: str, counting: CountingSettings) -> None:
         self.gauge = gauge
-        self.ledger = Ledger(recipe)
-        days = recipe.settings.forecast.window_days + 1
+        self.counter = GaugeCounter(counting)
+        days = counting.settings.forecast.window_days + 1
         self._days: deque[Checkpoint] = deque(maxlen=days)
         self._hours: deque[Point] = deque(maxlen=24 * days)
         self._minutes: deque[Point] = deque(maxlen=300)
@@ -42,8 +43,8 @@ class Fold:
                 first = stop
 
     def _add(self, piece: Samples, temperatures: Mapping[str, Temperatures]) -> None:
-        self.ledger.add(Segment(piece.start_us, piece, temperatures=temperatures))
-        new = self.ledger.take_entries()
+        self.counter.add(Segment(piece.start_us, piece, temperatures=temperatures))
+        new = self.counter.history.take_entries()
         self._days.extend(checkpoint for checkpoint in new.checkpoints if checkpoint.grain >= 2)
         self._hours.extend(point for point in new.history if point.grain >= 1)
         self._minutes.extend(new.history)
@@ -52,32 +53,39 @@ class Fold:
         self._until_point -= len(piece)
         if not self._until_point:
             self._plotted.append(
-                Point.of(piece.end_us, 0, self.ledger.figures(), self.ledger.progress)
+                Point.of(piece.end_us, 0, self.counter.figures(), self.counter.progress)
             )
             if len(self._plotted) == _PLOTTED_POINTS:
                 self._plotted, self._stride = self._plotted[1::2], 2 * self._stride
             self._until_point = self._stride
 
     def _forecast(self) -> Forecast:
-        ledger, settings = self.ledger, self.ledger.recipe.settings.forecast
-        start_us = window_start_us(ledger, settings)
+        counter, settings = self.counter, self.counter.counting.settings.forecast
+        start_us = window_start_us(counter, settings)
         checkpoint = next((c for c in reversed(self._days) if c.position_us < start_us), None)
         history = self._hours if len(self._hours) >= 3 else self._minutes
-        return forecast(ledger, Ledger.resume(ledger.recipe, checkpoint), list(history), settings)
+        return forecast(
+            counter, GaugeCounter.resume(counter.counting, checkpoint), list(history), settings
+        )
 
     def section(self, record: Record) -> Section:
-        before = Ledger(self.ledger.recipe)
+        before = GaugeCounter(self.counter.counting)
         ahead = self._forecast() if record.dated else None
-        row = Row.between(self.gauge, before, self.ledger, ahead)
-        columns = [column.label for column in record.columns] if before.recipe.members else []
-        return Section(row, before, self.ledger, self._plotted, self._gaps, columns=columns)
+        row = Row.between(self.gauge, before, self.counter, ahead)
+        columns = [column.label for column in record.columns] if before.counting.members else []
+        return Section(row, before, self.counter, self._plotted, self._gaps, columns=columns)
 
 
 def file_report(
-    paths: Sequence[Path], record: Record, folds: Sequence[Fold], now_us: int, *, chosen: bool
+    paths: Sequence[Path],
+    record: Record,
+    file_counters: Sequence[FileCounter],
+    now_us: int,
+    *,
+    chosen: bool,
 ) -> Report:
     """The record has been read into the folds. `chosen` says that the user named the columns."""
-    sections = [fold.section(record) for fold in folds]
+    sections = [file_counter.section(record) for file_counter in file_counters]
     by_row = {id(section.row): section for section in sections}
     rows = content.worst_first(section.row for section in sections)
     most = content.MOST_SECTIONS if chosen else content.WORST_SECTIONS

@@ -5,12 +5,14 @@ from dataclasses import replace
 
 from sqlalchemy import Connection
 
+from strainwatch.alerts.alert import Alert
 from strainwatch.archive.segment import Segment
 from strainwatch.assessment.forecast import Forecast
 from strainwatch.assessment.stored import forecast_for
-from strainwatch.documents import Alert
-from strainwatch.ledger import Ledger, Point
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch.counting.history import Point
 from strainwatch.report.content import WORST_SECTIONS, Gaps, Report, Row, Section, worst_first
+from strainwatch.state import replay
 from strainwatch.store import alerts, entries, forecasts, gauges, segments
 from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, DAY, END, HOUR, MINUTE
@@ -50,28 +52,28 @@ def structure_report(
     return Report(title, now_us, rows, in_order, structure, start_us, end_us, alerts=raised)
 
 
-def ledger_before(connection: Connection, gauge: Gauge, cut_us: int) -> Ledger:
+def counter_before(connection: Connection, gauge: Gauge, cut_us: int) -> GaugeCounter:
     """Return the gauge's state after all its samples before a whole minute."""
     if cut_us == BEGINNING:
-        return Ledger(gauge.counted_recipe)
+        return GaugeCounter(gauge.counted)
     if cut_us == END:
-        return entries.present_ledger(connection, gauge)
+        return replay.present_counter(connection, gauge)
     # A checkpoint holds its segment whole, and that may reach past the cut.
     reaching_in = segments.around(connection, gauge.id, cut_us, cut_us)
     position_us = reaching_in[0].position_us if reaching_in else cut_us
     while True:
         checkpoint = entries.checkpoint_before(connection, gauge.id, position_us)
-        ledger = Ledger.resume(gauge.counted_recipe, checkpoint)
-        if ledger.progress.last_us is None or ledger.progress.last_us < cut_us:
+        counter = GaugeCounter.resume(gauge.counted, checkpoint)
+        if counter.progress.last_us is None or counter.progress.last_us < cut_us:
             break
-        position_us = ledger.progress.position_us
-    ledger.newest_us = END
-    for segment in entries.still_to_fold(connection, gauge, ledger):
+        position_us = counter.progress.position_us
+    counter.history.newest_us = END
+    for segment in replay.segments_after(connection, gauge, counter):
         if segment.samples.start_us >= cut_us:
             break
-        ledger.add(segment if segment.samples.end_us < cut_us else _head(segment, cut_us))
-        ledger.take_entries()
-    return ledger
+        counter.add(segment if segment.samples.end_us < cut_us else _head(segment, cut_us))
+        counter.history.take_entries()
+    return counter
 
 
 def _head(segment: Segment, cut_us: int) -> Segment:
@@ -101,7 +103,7 @@ def _row(
     is_present = (gauge.status.progress.last_us or BEGINNING) < end_us
     return Row(
         gauge.name,
-        gauge.counted_recipe.settings,
+        gauge.counted.settings,
         _point_before(connection, gauge, start_us),
         _point_before(connection, gauge, end_us),
         Forecast.model_validate_json(forecast) if forecast and is_present else None,
@@ -122,7 +124,7 @@ def _point_before(connection: Connection, gauge: Gauge, cut_us: int) -> Point | 
 
 
 def _section(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> Section:
-    before, after = (ledger_before(connection, gauge, cut_us) for cut_us in (start_us, end_us))
+    before, after = (counter_before(connection, gauge, cut_us) for cut_us in (start_us, end_us))
     forecast = forecast_for(connection, gauge, after)
     recounting = gauge.is_recounting
     row = Row.between(gauge.name, before, after, forecast, recounting=recounting)

@@ -8,7 +8,7 @@ from typing import Literal
 from sqlalchemy import Connection, delete, func, select
 
 from strainwatch.errors import NotFoundError
-from strainwatch.store import site
+from strainwatch.store import site_values
 from strainwatch.store.database import LETTERS_LOCK, AnyRow, upsert, wait_for_turn
 from strainwatch.store.schema import dead_letters, gauges
 
@@ -79,12 +79,12 @@ def trim(connection: Connection, kind: Kind) -> int:
                 break
         connection.execute(delete(dead_letters).where(of_kind, dead_letters.c.id <= row.id))
     if dropped:
-        site.put(connection, _DROPPED, str(dropped_so_far(connection) + dropped))
+        site_values.put(connection, _DROPPED, str(dropped_so_far(connection) + dropped))
     return dropped
 
 
 def dropped_so_far(connection: Connection) -> int:
-    return int(site.get(connection, _DROPPED) or 0)
+    return int(site_values.get(connection, _DROPPED) or 0)
 
 
 def now_registered(connection: Connection) -> list[tuple[str, str]]:

@@ -1,15 +1,15 @@
 """What a ledger derives from the archive: history, gaps and checkpoints."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from sqlalchemy import Connection, Table, bindparam, delete, select
 
-from strainwatch.archive.segment import Segment
-from strainwatch.ledger import HISTORY_KEPT_US, Checkpoint, Entries, Gap, Ledger, Point, Progress
-from strainwatch.store import bulk, segments, temperatures
+from strainwatch.counting.history import HISTORY_KEPT_US, Checkpoint, Entries, Point
+from strainwatch.counting.timing import Gap, Progress
+from strainwatch.store import bulk
 from strainwatch.store.gauges import Gauge
 from strainwatch.store.schema import checkpoints, gaps, history
-from strainwatch.times import BEGINNING, DAY, END
+from strainwatch.times import BEGINNING, DAY
 
 _DAILY_CHECKPOINTS_KEPT_US = 400 * DAY
 
@@ -79,21 +79,6 @@ def remove_checkpoints(connection: Connection, gauge_id: int, first_us: int, las
 def checkpoint_before(connection: Connection, gauge_id: int, position_us: int) -> Checkpoint | None:
     row = connection.execute(_CHECKPOINT_BEFORE, {"id": gauge_id, "at": position_us}).first()
     return Checkpoint(*row) if row else None
-
-
-def still_to_fold(connection: Connection, gauge: Gauge, ledger: Ledger) -> Iterator[Segment]:
-    """Yield the gauge's segments after those that a ledger has, as it needs them."""
-    for segment in segments.after(connection, gauge.id, ledger.progress.position_us):
-        yield temperatures.attach(connection, gauge.structure, ledger.recipe, segment)
-
-
-def present_ledger(connection: Connection, gauge: Gauge) -> Ledger:
-    """Return the gauge's state: its last checkpoint, and the segments since."""
-    ledger = Ledger.resume(gauge.counted_recipe, checkpoint_before(connection, gauge.id, END))
-    for segment in still_to_fold(connection, gauge, ledger):
-        ledger.add(segment)
-    ledger.take_entries()
-    return ledger
 
 
 def points(

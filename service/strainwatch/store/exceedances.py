@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 
 from sqlalchemy import Connection, bindparam, delete, func, insert, select
 
-from strainwatch.exceedances import Exceedance
+from strainwatch.counting.peaks import Exceedance
 from strainwatch.store.schema import exceedances
 
 _OF_LIMIT = (exceedances.c.gauge_id == bindparam("id"), exceedances.c.condition == bindparam("of"))

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import orjson
 from sqlalchemy import Connection, case, delete, func, select, update
 
-from strainwatch.exceedances import EXCEEDANCE_METRICS
+from strainwatch.config.alert_metrics import EXCEEDANCE_METRICS
 from strainwatch.store.database import AnyRow, upsert
 from strainwatch.store.schema import alerts, forecasts, gauges, status, structures
 

@@ -8,15 +8,16 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, Select, bindparam, delete, func, insert, select, update
 
+from strainwatch.archive import raw_limits
+from strainwatch.counting.settings import METHOD, CountingSettings, parse_counting_settings
+from strainwatch.counting.timing import Progress
 from strainwatch.errors import NotFoundError
-from strainwatch.ledger import Progress
-from strainwatch.recipe import METHOD, Recipe, parse_recipe
 from strainwatch.store import bulk, segments
 from strainwatch.store.database import AnyRow, upsert
 from strainwatch.store.schema import gauges, status, structures
 from strainwatch.times import END
 from strainwatch_core import Figures
-from strainwatch_core.derived.chain import RosetteFigures
+from strainwatch_core.internal import RosetteFigures
 
 
 @dataclass(slots=True)
@@ -37,6 +38,9 @@ class Status:
     coarsest: float = 0.0
     """The largest resolution of any thinned segment."""
 
+    def needs_thinning(self, is_member: bool = False) -> bool:
+        return raw_limits.is_exceeded(self.raw_samples, self.raw_segments, is_member)
+
 
 _PLAIN = [name for name in Status.__slots__ if name not in ("figures", "progress")]
 
@@ -47,8 +51,8 @@ class Gauge:
     structure: str
     name: str
     created_us: int
-    recipe: Recipe
-    counted_recipe: Recipe
+    counting: CountingSettings
+    counted: CountingSettings
     declared: str | None
     stale_from_us: int | None
     """From this position on, the figures wait to be recounted."""
@@ -58,7 +62,7 @@ class Gauge:
     @property
     def is_recounting(self) -> bool:
         """Whether the stored figures are to be replaced, now or when the gauge's turn comes."""
-        return self.stale_from_us is not None or self.counted_recipe.method != METHOD
+        return self.stale_from_us is not None or self.counted.method != METHOD
 
 
 _WITH_STATUS = select(gauges, status).join_from(gauges, status)
@@ -81,8 +85,8 @@ def _gauge(row: AnyRow) -> Gauge:
         row.structure,
         row.name,
         row.created_us,
-        parse_recipe(row.recipe),
-        parse_recipe(row.counted_recipe),
+        parse_counting_settings(row.recipe),
+        parse_counting_settings(row.counted_recipe),
         row.declared,
         row.stale_from_us,
         row.recount_progress,
@@ -130,8 +134,8 @@ def derived_by_member(connection: Connection, structure: str) -> dict[str, list[
         gauges.c.structure == structure, gauges.c.recipe.contains('"members":[{')
     )
     found: dict[str, list[str]] = {}
-    for name, recipe in connection.execute(query):
-        for member in parse_recipe(recipe).settings.members:
+    for name, counting in connection.execute(query):
+        for member in parse_counting_settings(counting).settings.members:
             found.setdefault(member, []).append(name)
     return found
 
@@ -149,8 +153,8 @@ def counted_by_an_earlier_method(connection: Connection) -> list[tuple[str, str]
     query = select(*gauges.c["structure", "name", "counted_recipe"]).order_by(gauges.c.id)
     return [
         (structure, name)
-        for structure, name, recipe in connection.execute(query)
-        if parse_recipe(recipe).method != METHOD
+        for structure, name, counting in connection.execute(query)
+        if parse_counting_settings(counting).method != METHOD
     ]
 
 
@@ -168,11 +172,16 @@ def structure_names(connection: Connection) -> Sequence[str]:
 
 
 def create(
-    connection: Connection, structure: str, name: str, recipe: Recipe, first: Status, now_us: int
+    connection: Connection,
+    structure: str,
+    name: str,
+    counting: CountingSettings,
+    first: Status,
+    now_us: int,
 ) -> None:
     new_structure = upsert(connection, structures).values(name=structure, title="")
     connection.execute(new_structure.on_conflict_do_nothing())
-    text = recipe.model_dump_json()
+    text = counting.model_dump_json()
     gauge_id = connection.scalar(
         insert(gauges)
         .values(structure=structure, name=name, created_us=now_us, recount_progress=0.0)
@@ -187,8 +196,8 @@ def save(connection: Connection, gauge: Gauge) -> None:
     connection.execute(
         update(gauges).where(gauges.c.id == gauge.id),
         {
-            "recipe": gauge.recipe.model_dump_json(),
-            "counted_recipe": gauge.counted_recipe.model_dump_json(),
+            "recipe": gauge.counting.model_dump_json(),
+            "counted_recipe": gauge.counted.model_dump_json(),
             "declared": gauge.declared,
             "stale_from_us": gauge.stale_from_us,
             "recount_progress": gauge.recount_progress,

@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 import orjson
 from sqlalchemy import Connection, select, text
 
-from strainwatch.store import site
+from strainwatch.store import site_values
 from strainwatch.store.database import EVICT_AFTER_S, WRITER_LOCK
 from strainwatch.store.schema import site as site_table
 
@@ -22,13 +22,13 @@ _LOCKS = """pg_locks WHERE locktype = 'advisory' AND granted
 
 def count(connection: Connection) -> int:
     """Return 0 for a site that has never run as a cluster."""
-    return int(site.get(connection, "shares") or 0)
+    return int(site_values.get(connection, "shares") or 0)
 
 
 def establish(connection: Connection) -> int:
-    site.put(connection, "shares", str(FIRST_COUNT))
+    site_values.put(connection, "shares", str(FIRST_COUNT))
     for share in range(FIRST_COUNT):
-        site.put(connection, f"share_changes/{share}", "{}")
+        site_values.put(connection, f"share_changes/{share}", "{}")
     return FIRST_COUNT
 
 
@@ -74,15 +74,15 @@ def lock(connection: Connection, wanted: Collection[int]) -> dict[int, dict[str,
 
 
 def put_changes(connection: Connection, share: int, changes: Mapping[str, int]) -> None:
-    site.put(connection, f"share_changes/{share}", orjson.dumps(changes).decode())
+    site_values.put(connection, f"share_changes/{share}", orjson.dumps(changes).decode())
 
 
 def site_version(connection: Connection) -> int:
-    return int(site.get(connection, "site_version") or 0)
+    return int(site_values.get(connection, "site_version") or 0)
 
 
 def put_site_version(connection: Connection, version: int) -> None:
-    site.put(connection, "site_version", str(version))
+    site_values.put(connection, "site_version", str(version))
 
 
 def filters(connection: Connection) -> dict[int, Filters]:
@@ -91,4 +91,4 @@ def filters(connection: Connection) -> dict[int, Filters]:
 
 
 def put_filters(connection: Connection, share: int, present: Filters) -> None:
-    site.put(connection, f"share_filters/{share}", orjson.dumps(present).decode())
+    site_values.put(connection, f"share_filters/{share}", orjson.dumps(present).decode())

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import orjson
 from sqlalchemy import Connection, delete, select, update
 
+from strainwatch.config.source import SourceSettings
 from strainwatch.errors import NotFoundError
-from strainwatch.source_settings import SourceSettings
-from strainwatch.store import site
+from strainwatch.store import site_values
 from strainwatch.store.database import upsert
 from strainwatch.store.schema import sources
 
@@ -60,7 +60,7 @@ def save_memory(connection: Connection, name: str, memory: str) -> None:
 
 def filters_ever(connection: Connection, present: Iterable[str]) -> set[str]:
     """Note the present filters, and return all so far: the broker's session may hold any."""
-    known = set(orjson.loads(site.get(connection, _FILTERS) or "[]"))
+    known = set(orjson.loads(site_values.get(connection, _FILTERS) or "[]"))
     if (ever := known.union(present)) != known:
-        site.put(connection, _FILTERS, orjson.dumps(sorted(ever)).decode())
+        site_values.put(connection, _FILTERS, orjson.dumps(sorted(ever)).decode())
     return ever

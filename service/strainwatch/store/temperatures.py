@@ -6,10 +6,10 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
 from strainwatch.archive.segment import Segment
-from strainwatch.recipe import Recipe
+from strainwatch.archive.temperature_series import SLOT_US, Temperatures
+from strainwatch.counting.settings import CountingSettings
 from strainwatch.store.database import upsert
 from strainwatch.store.schema import temperatures
-from strainwatch.thermometry import SLOT_US, Temperatures
 
 _SLOT = temperatures.c.slot
 _OF_CHANNEL = (
@@ -60,10 +60,12 @@ def put(connection: Connection, structure: str, channel: str, new: Temperatures)
     )
 
 
-def attach(connection: Connection, structure: str, recipe: Recipe, segment: Segment) -> Segment:
+def attach(
+    connection: Connection, structure: str, counting: CountingSettings, segment: Segment
+) -> Segment:
     """Return the segment with the temperatures that the recipe compensates by, if it does."""
-    if not recipe.temperature_channels:
+    if not counting.temperature_channels:
         return segment
     period = segment.samples.start_us, segment.samples.end_us
-    found = {c: around(connection, structure, c, *period) for c in recipe.temperature_channels}
+    found = {c: around(connection, structure, c, *period) for c in counting.temperature_channels}
     return replace(segment, temperatures=found)

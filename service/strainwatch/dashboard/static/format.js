@@ -1,5 +1,7 @@
 // Figures as an engineer reads them. Nothing that is above zero is ever shown as zero.
 
+import { ALWAYS_WATCHED, METRICS } from "./definitions.js";
+
 import { now } from "./api.js";
 
 const SUPERSCRIPT = "⁰¹²³⁴⁵⁶⁷⁸⁹";
@@ -57,24 +59,20 @@ export function remainingLife(forecast) {
 }
 
 /** What a threshold can watch: its name, and how its values are written. */
-export const METRICS = {
-  life_used_or_miner: ["Life used or Miner's sum", percent],
-  life_used: ["Life used", percent],
-  miner_damage: ["Miner's sum", number],
-  damage: ["Rule's damage D", number],
-  peak_stress_mpa: ["Peak stress", mpa],
-  remaining_life_years: ["Remaining life", (years) => `${number(years)} years`],
-  damage_rate_ratio: ["Damage rate", (ratio) => `${number(ratio)}× usual`],
+const VALUE_WRITERS = {
+  percent,
+  number,
+  mpa,
+  duration,
+  years: (years) => `${number(years)} years`,
+  ratio: (ratio) => `${number(ratio)}× usual`,
 };
 
-const ALWAYS_WATCHED = {
-  overload: ["Overload", mpa],
-  silent: ["No data", duration],
-  flat_line: ["Flat line", duration],
-  clipped: ["Signal clipped", mpa],
-  mostly_invalid: ["Invalid readings", percent],
-};
-export const metric = (name) => METRICS[name] ?? ALWAYS_WATCHED[name] ?? [name, number];
+/** Returns an alert metric's label, and the function that writes its values. */
+export function metric(name) {
+  const [label, shownAs] = METRICS[name] ?? ALWAYS_WATCHED[name] ?? [name, "number"];
+  return [label, VALUE_WRITERS[shownAs]];
+}
 
 /** A rule or correction is a name, or an object with a name and parameters. */
 export const nameOf = (choice) => choice?.name ?? choice;

@@ -1,0 +1,132 @@
+"""Creating, changing, recounting and deleting gauges, and the structures that hold them."""
+
+import re
+from typing import Any
+
+from strainwatch.admin import applying, membership
+from strainwatch.alerts import silence
+from strainwatch.config.gauge import GaugeSettings
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch.counting.settings import CountingSettings
+from strainwatch.errors import ConflictError, UserError
+from strainwatch.maintenance import early_data
+from strainwatch.pipeline import deriving
+from strainwatch.pipeline.batch import Batch
+from strainwatch.pipeline.live_site import LiveSite
+from strainwatch.state.cache import Key
+from strainwatch.state.live_gauge import LiveGauge
+from strainwatch.store import audit, gauges
+from strainwatch.times import BEGINNING, END
+from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
+
+
+def put_gauge(
+    site: LiveSite, key: Key, settings: GaugeSettings, actor: str, *, accept_coarse: bool
+) -> bool:
+    """Create a gauge or change its settings. Return whether it is new."""
+    with site.transaction() as batch:
+        created = batch.gauges.find(*key) is None
+        set_settings(site, batch, key, settings, actor, accept_coarse=accept_coarse)
+    applying.recount_briefly(site, key)
+    return created
+
+
+def set_settings(
+    site: LiveSite,
+    batch: Batch,
+    key: Key,
+    settings: GaugeSettings,
+    actor: str,
+    *,
+    accept_coarse: bool = False,
+) -> LiveGauge:
+    new = settings.model_dump(mode="json")
+    if settings.temperature and not re.fullmatch(NAME_PATTERN, settings.temperature.channel):
+        raise UserError(f"temperature.channel: must be {NAME_RULE}")
+    if settings.temperature and (
+        settings.temperature.channel == key[1]
+        or batch.gauges.find(key[0], settings.temperature.channel)
+    ):
+        raise ConflictError(f"temperature.channel: {settings.temperature.channel!r} is a gauge")
+    site.cache.forget_temperature_users(key[0])
+    live = batch.gauges.find(*key)
+    members = membership.members_for(batch, key, settings, live)
+    counting = (live.gauge.counting if live else CountingSettings(settings=settings)).replace(
+        settings=settings,
+        members=tuple(member.gauge.counting for member in members),
+        **deriving.learnt_from(members),
+    )
+    had = live.gauge.counting.settings.members if live else ()
+    if live is None:
+        empty = GaugeCounter(counting)
+        first = gauges.Status(empty.figures(), empty.progress)
+        gauges.create(batch.connection, *key, counting, first, batch.now_us)
+        live = batch.gauges.get(*key)
+        batch.touch(live)
+        if early_data.waiting(batch, live, limit=1):
+            # The figures are not final until that data is counted, which comes before a recount.
+            live.mark_stale(END)
+            site.queue.add(key)
+        applying.log_change(batch, actor, "gauge.created", key, settings=new)
+    elif settings != live.gauge.counting.settings:
+        old = live.gauge.counting.settings.model_dump(mode="json")
+        if had != settings.members:
+            # The record is empty, so there is nothing to recount.
+            live.gauge.counted, live.counter = counting, GaugeCounter(counting)
+        applying.set_counting(batch, live, counting, accept_coarse=accept_coarse)
+        changed = {k: {"from": old[k], "to": new[k]} for k in new if old[k] != new[k]}
+        applying.log_change(batch, actor, "gauge.changed", key, **changed)
+    if had != settings.members:
+        site.cache.forget_members(key[0])
+        if members:
+            deriving.begin(batch, live, members)
+    silence.expect_data(live)
+    return live
+
+
+def recount(site: LiveSite, key: Key, actor: str) -> None:
+    """Count a gauge's whole record again, on its curve as the catalogue has it now."""
+    with site.transaction() as batch:
+        live = batch.gauges.get(*key)
+        old = live.gauge.counting
+        new = old.replace(curve=old.settings.sn_curve)
+        batch.set_counting(live, new)
+        live.mark_stale(BEGINNING)
+        curves = {"from": old.curve.model_dump(), "to": new.curve.model_dump()}
+        applying.log_change(
+            batch,
+            actor,
+            "gauge.recounted",
+            key,
+            **{"curve": curves} if old.curve_is_outdated else {},
+        )
+    applying.recount_briefly(site, key)
+
+
+def delete_gauge(site: LiveSite, key: Key, actor: str) -> None:
+    with site.transaction() as batch:
+        live = batch.gauges.get(*key)
+        membership.refuse_if_member(batch, key, "deleted")
+        gauge = live.gauge
+        settings = gauge.counting.settings.model_dump(mode="json")
+        applying.log_change(
+            batch, actor, "gauge.deleted", key, figures=gauge.status.figures, settings=settings
+        )
+        gauges.remove(batch.connection, gauge.id)
+        site.cache.forget(live)
+
+
+def put_structure(site: LiveSite, name: str, title: str, actor: str) -> Any:
+    with site.transaction() as batch:
+        gauges.put_structure(batch.connection, name, title)
+        audit.add(batch.connection, batch.now_us, actor, "structure.set", name, title=title)
+        return gauges.get_structure(batch.connection, name)
+
+
+def delete_structure(site: LiveSite, name: str, actor: str) -> None:
+    with site.transaction() as batch:
+        site.ownership.enter(batch.connection, name)
+        if count := gauges.get_structure(batch.connection, name).gauges:
+            raise ConflictError(f"{name!r} still has {count} gauges; delete those first")
+        gauges.remove_structure(batch.connection, name)
+        audit.add(batch.connection, batch.now_us, actor, "structure.deleted", name)

@@ -1,0 +1,1 @@
+"""Judging a gauge's alert conditions, and writing the webhook outbox."""

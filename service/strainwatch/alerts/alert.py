@@ -1,0 +1,49 @@
+"""An alert, as the API, the webhooks and the report give it."""
+
+from datetime import datetime
+from typing import Any, Self
+
+from pydantic import BaseModel, Field
+
+from strainwatch.config.alert_metrics import EXCEEDANCE_METRICS
+from strainwatch.config.gauge import Severity
+from strainwatch.times import optional_datetime, to_datetime
+
+
+class Alert(BaseModel):
+    id: int
+    structure: str
+    gauge: str
+    metric: str = Field(
+        description="The figure that crossed, or `overload`, `silent`, `flat_line`, `clipped` or "
+        "`mostly_invalid`."
+    )
+    threshold: float
+    value: float
+    severity: Severity
+    raised_at: datetime
+    last_sample_at: datetime | None = Field(description="How far the record went at that moment.")
+    peak_at: datetime | None = Field(
+        None, description="For `peak_stress_mpa` and `overload`: when the stress was `value`."
+    )
+    acknowledged_at: datetime | None
+    cleared_at: datetime | None = Field(
+        description="When sound data came again, or a correction undid the crossing."
+    )
+
+    @property
+    def stands(self) -> bool:
+        """Whether it counts towards its gauge's state: an exceedance only until acknowledged."""
+        is_over = self.metric in EXCEEDANCE_METRICS and self.acknowledged_at is not None
+        return self.cleared_at is None and not is_over
+
+    @classmethod
+    def of(cls, row: Any) -> Self:
+        return cls(
+            **row._mapping,
+            raised_at=to_datetime(row.raised_us),
+            last_sample_at=optional_datetime(row.sample_us),
+            peak_at=optional_datetime(row.peak_us),
+            acknowledged_at=optional_datetime(row.acknowledged_us),
+            cleared_at=optional_datetime(row.cleared_us),
+        )

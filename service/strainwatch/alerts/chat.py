@@ -1,0 +1,53 @@
+"""Alerts as chat messages. Users' text must stay text there: no link, markup or mention."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from strainwatch.alerts.alert import Alert
+from strainwatch.config.alert_metrics import ALWAYS_WATCHED, METRICS
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    heading: str
+    place: str
+    """Users' own words."""
+    sentence: str
+
+    @classmethod
+    def of(cls, alert: Alert, title: str) -> "Note":
+        place = f"{alert.structure}/{alert.gauge}" + (f" ({title})" if title else "")
+        sentence = (METRICS | ALWAYS_WATCHED)[alert.metric].sentence
+        heading, sentence = f"Strainwatch {alert.severity}", sentence.format(**dict(alert))
+        if alert.cleared_at:
+            return cls(f"{heading} cleared", place, f"This no longer holds: {sentence}")
+        return cls(heading, place, sentence)
+
+
+def _slack(note: Note) -> dict[str, Any]:
+    # Mattermost always renders Markdown and mentions, except inside a code span.
+    place = " ".join(note.place.split()).replace("`", "'")
+    place = place.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return {"text": f"{note.heading}: `{place}` {note.sentence}", "unfurl_links": False}
+
+
+def _teams(note: Note) -> dict[str, Any]:
+    # A TextRun, unlike a TextBlock, is never read as Markdown.
+    runs = [
+        {"text": note.heading, "weight": "Bolder"},
+        {"text": note.place},
+        {"text": note.sentence},
+    ]
+    card = {
+        "type": "AdaptiveCard",
+        "version": "1.2",
+        "body": [
+            {"type": "RichTextBlock", "inlines": [{"type": "TextRun", **run}]} for run in runs
+        ],
+    }
+    attachment = {"contentType": "application/vnd.microsoft.card.adaptive", "content": card}
+    return {"type": "message", "attachments": [attachment]}
+
+
+SHAPES: dict[str, Callable[[Note], dict[str, Any]]] = {"slack": _slack, "teams": _teams}

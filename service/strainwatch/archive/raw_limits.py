@@ -1,0 +1,14 @@
+"""How much of a gauge's newest signal stays raw before it is thinned."""
+
+RAW_SAMPLES_KEPT = 100_000
+RAW_SEGMENTS_KEPT = 1_000
+"""The newest samples stay raw, up to twice these numbers. They settle overlaps by their values,
+and let a setting that was wrong from the start, such as the unit, be corrected exactly."""
+MEMBERS_KEEP = 10
+"""The members of a derived gauge keep so many times as much, to wait for one that is late."""
+
+
+def is_exceeded(raw_samples: int, raw_segments: int, is_member: bool = False) -> bool:
+    """Say whether a gauge has so much raw signal that thinning is due."""
+    times = 2 * MEMBERS_KEEP if is_member else 2
+    return raw_samples > times * RAW_SAMPLES_KEPT or raw_segments > times * RAW_SEGMENTS_KEPT

@@ -1,0 +1,65 @@
+"""A gauge's figures, as the API and `analyze` give them."""
+
+from dataclasses import asdict
+from datetime import datetime
+from typing import Any, Self
+
+from pydantic import BaseModel, Field
+
+from strainwatch.config.gauge import GaugeSettings
+from strainwatch.times import optional_datetime
+from strainwatch_core import Figures
+
+
+class Damage(BaseModel):
+    """Every figure includes the half cycles that are still open."""
+
+    gauge: str
+    rule: str
+    life_used: float = Field(description="The share of life used; 1 is failure. Plan by this.")
+    damage: float = Field(description="The rule's own D, which stays small until late in life.")
+    miner_damage: float
+    cycles: float = Field(description="Half cycles count 0.5.")
+    max_range_mpa: float
+    peak_stress_mpa: float = Field(description="The largest magnitude, tensile or compressive.")
+    overloads: float = Field(description="Cycles that reached the static strength.")
+    samples: int = Field(description="Valid samples counted.")
+    invalid_samples: int
+    duplicate_samples: int = 0
+    residue_overflows: int
+    spike_samples: int = Field(0, description="Removed by the spike filter.")
+    critical_angle_deg: float | None = Field(
+        None,
+        description="For a rosette: the normal of the critical plane, from 0 to 180 on the scale "
+        "of `angles_deg`. Under a signed criterion, the larger principal stress's main direction.",
+    )
+    non_proportionality: float | None = Field(
+        None, description="For a rosette: 0 if the loading is proportional, 1 if it circles."
+    )
+    biaxiality: float | None = Field(
+        None, description="For a rosette: σ₂/σ₁ of the main loading. 0 is uniaxial, -1 pure shear."
+    )
+    last_sample_at: datetime | None
+    warnings: list[str] = Field(description="Reasons to doubt the figures, in words.")
+    settings: GaugeSettings
+
+    @classmethod
+    def of(
+        cls,
+        *,
+        gauge: str,
+        settings: GaugeSettings,
+        figures: Figures,
+        last_sample_us: int | None,
+        warnings: list[str],
+        **more: Any,
+    ) -> Self:
+        return cls(
+            gauge=gauge,
+            rule=settings.rule.name,
+            settings=settings,
+            last_sample_at=optional_datetime(last_sample_us),
+            warnings=warnings,
+            **asdict(figures),
+            **more,
+        )

@@ -1,0 +1,1 @@
+"""Assessments that need no record: block programmes, curve fits and combined loading."""

@@ -1,0 +1,117 @@
+"""A small CSV file with named columns, as people and spreadsheets save it."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from strainwatch.errors import UserError
+from strainwatch_ingest.files.text import detect_encoding
+
+MPA = r"mpa|n/mm[²2]|n/mm\^2"
+CYCLES = r"-|1|n|cycles?"
+
+# The space tells a remark from a spreadsheet's #DIV/0!, whose row must not vanish.
+_REMARK = re.compile(r"\s*(#+( |$)|sep=)")
+_UNIT = re.compile(r"[(\[](.*?)[)\]]")
+_NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?", re.IGNORECASE)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?")
+
+
+class CsvTable:
+    """Headings match whatever their case, punctuation and bracketed unit."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            content = path.read_bytes()
+        except OSError as error:
+            raise UserError(f"{path}: cannot be opened: {error.strerror}.") from error
+        encoding = detect_encoding(content)
+        if encoding is None:
+            raise UserError(f"{path}: is not text. Save it as CSV.")
+        text = content.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\0\x1a")
+        lines = ["" if _REMARK.match(line) else line for line in io.StringIO(text, newline=None)]
+        self._delimiter = max("\t;,|", key=lambda mark: sum(mark in line for line in lines))
+        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
+        try:
+            rows = [(reader.line_num, [" ".join(cell.split()) for cell in row]) for row in reader]
+        except csv.Error as error:
+            raise UserError(f"{path}, line {reader.line_num}: is not CSV: {error}.") from error
+        rows = [(line, row) for line, row in rows if any(row)]
+        while len(rows) > 2 and sum(map(bool, rows[0][1])) == 1:
+            del rows[0]  # A title.
+        if len(rows) < 2:
+            raise UserError(f"{path}: needs a line of headings, and rows below it.")
+        (_, self.headings), *self._rows = rows
+        width = len(self.headings)
+        for line, row in self._rows:
+            if any(row[width:]) or len(row) < max(i + 1 for i, h in enumerate(self.headings) if h):
+                raise UserError(
+                    f"{path}, line {line}: has {len(row)} cells under {width} headings. "
+                    "Give each row one cell for each heading."
+                )
+        self._names = [
+            re.sub(r"[\W_]", "", _UNIT.sub("", heading).lower()) for heading in self.headings
+        ]
+
+    def find(self, pattern: str) -> int | None:
+        """Return the column whose heading matches, in lower case and without punctuation."""
+        found = [i for i, name in enumerate(self._names) if re.fullmatch(pattern, name)]
+        if len(found) > 1:
+            both = " and ".join(repr(self.headings[i]) for i in found)
+            raise UserError(f"{self.path}: the columns {both} could mean the same. Keep one.")
+        return found[0] if found else None
+
+    def require(self, pattern: str, example: str) -> int:
+        column = self.find(pattern)
+        if column is None:
+            raise UserError(
+                f"{self.path}: needs a column headed {example}, but its first line has "
+                f"{', '.join(map(repr, self.headings))}."
+            )
+        return column
+
+    def numbers(self, column: int, *, units: str, whole: bool = False) -> list[float]:
+        """Return a column of numbers from 0 up. Its heading may name one of `units`."""
+        for unit in _UNIT.findall(self.headings[column]):
+            if not re.fullmatch(units, unit.strip(), re.IGNORECASE):
+                raise UserError(
+                    f"{self.path}: the column {self.headings[column]!r} is in {unit}. "
+                    "Give stresses in MPa, and cycles one by one."
+                )
+        return [self._number(line, row[column], column, whole) for line, row in self._rows]
+
+    def flags(self, column: int, words: Mapping[str, bool]) -> list[bool]:
+        if not any(row[column] for _, row in self._rows):
+            raise UserError(f"{self.path}: the column {self.headings[column]!r} is empty. Fill it.")
+        flags = []
+        for line, row in self._rows:
+            word = re.sub(r"(?<=[a-z])[ _-]|(?<=\d)[.,]0+$", "", row[column].lower())
+            if word not in words:
+                known = ", ".join(filter(None, words))
+                raise self._bad(line, row[column], column, f"Write one of {known}")
+            flags.append(words[word])
+        return flags
+
+    def _number(self, line: int, cell: str, column: int, whole: bool) -> float:
+        text = cell
+        if grouped := _GROUPED.fullmatch(cell):
+            mark = grouped[1]
+            only_groups = mark in "' " or cell.count(mark) > 1 or grouped[2]
+            if only_groups or (whole and mark == self._delimiter):
+                text = cell.replace(mark, "")
+            elif whole or mark != ("," if self._delimiter == ";" else "."):
+                advice = f"The {mark!r} may mark thousands or decimals: write it unambiguously"
+                raise self._bad(line, cell, column, advice)
+        text = text.replace(",", ".")
+        if not _NUMBER.fullmatch(text):
+            raise self._bad(line, cell, column, "Write a plain number, 0 or more")
+        return float(text)
+
+    def _bad(self, line: int, cell: str, column: int, advice: str) -> UserError:
+        return UserError(
+            f"{self.path}, line {line}: cannot read {cell!r} under "
+            f"{self.headings[column]!r}. {advice}."
+        )

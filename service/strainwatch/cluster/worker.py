@@ -1,0 +1,169 @@
+"""One of several processes on a database, and the shares of the site that it holds.
+
+Whoever uses a structure's gauges first locks the row of its share. Only the share's owner keeps
+gauges in memory. Any other worker loads them afresh and raises the structure's count of changes,
+by which the owner knows to do the same.
+"""
+
+import logging
+from collections.abc import Collection, Sequence, Set
+
+from sqlalchemy import Connection
+
+from strainwatch.cluster.division import quota, share_of
+from strainwatch.pipeline import message_path
+from strainwatch.pipeline.live_site import LiveSite
+from strainwatch.store import gauges, shares, site_values
+from strainwatch.store.database import SITE_LOCK, Database, InUseError, wait_for_turn
+from strainwatch_ingest.mqtt import Message
+
+log = logging.getLogger(__name__)
+
+
+class Worker:
+    """Implements `Ownership` for its site, through locks in PostgreSQL."""
+
+    def __init__(self, database: Database) -> None:
+        self.site = LiveSite(database)
+        self.site.ownership = self
+        self.took_over_us = 0
+        self.count = 0
+        self.held: frozenset[int] = frozenset()
+        self.workers = 0
+        self.unowned = 0
+        self._connection_mark: object = None
+        self._enrolled = False
+        self._site_version = -1
+        self._seen: dict[int, dict[str, int]] = {}
+        self._receiving: int | None = None
+        # These last for one transaction.
+        self._locked: dict[int, dict[str, int]] = {}
+        self._entered: set[str] = set()
+        self._borrowed: set[str] = set()
+
+    def join(self) -> None:
+        """Learn the site's number of shares, or set it. This comes before all other work."""
+        with self.site.transaction(alone=True) as batch:
+            connection = batch.connection
+            if not shares.count(connection) and site_values.get(connection, "id"):
+                log.warning(
+                    "this site has run as one process, whose broker session may hold messages "
+                    'that no worker will see: follow "From one process" in docs/cluster.md'
+                )
+            site_values.identity(connection)
+            self.count = shares.count(connection) or shares.establish(connection)
+
+    def end(self) -> None:
+        self.site.cache.forget_structures(self._borrowed)
+        self._locked, self._entered, self._borrowed = {}, set(), set()
+
+    def enter(self, connection: Connection, structure: str) -> None:
+        if structure in self._entered:
+            return
+        share = share_of(structure, self.count)
+        self._lock(connection, {share})
+        self._entered.add(structure)
+        if share not in self.held:
+            self._borrowed.add(structure)
+            changes = self._locked[share]
+            changes[structure] = changes.get(structure, 0) + 1
+            shares.put_changes(connection, share, changes)
+
+    def structures(self, connection: Connection) -> set[str]:
+        self._lock(connection, self.held)
+        names = gauges.structure_names(connection)
+        return {name for name in names if share_of(name, self.count) in self.held}
+
+    def sends(self, webhook_id: int) -> bool:
+        return webhook_id % self.count in self.held
+
+    def reads_for(self, structure: str) -> bool:
+        return share_of(structure, self.count) == self._receiving
+
+    def receive_share(self, messages: Sequence[Message], share: int) -> None:
+        """Count what came through a share's session, unless the share has been lost."""
+        self._receiving = share
+        try:
+            message_path.receive(self.site, messages)
+        finally:
+            self._receiving = None
+
+    def balance(self) -> set[int]:
+        """Claim free shares up to this worker's quota. Return those that it holds beyond it."""
+        with self.site.transaction() as batch:
+            connection = batch.connection
+            if not self._enrolled:
+                shares.enrol(connection)
+                self._enrolled = True
+            rank, self.workers, owned = shares.census(connection)
+            due = quota(rank, self.workers, self.count)
+            for share in set(range(self.count)) - owned:
+                if len(self.held) < due and shares.claim(connection, share):
+                    self._hold(self.held | {share})
+                    self.site.queue.needs_survey = True
+                    self.took_over_us = batch.now_us
+            self.unowned = self.count - len(owned | self.held)
+        return set(sorted(self.held)[due:])
+
+    def release(self, surplus: Set[int]) -> None:
+        with self.site.transaction() as batch:
+            for share in self.held & surplus:
+                self._hold(self.held - {share})
+                shares.release(batch.connection, share)
+
+    def note_filters(self, share: int, filters: shares.Filters) -> None:
+        with self.site.transaction() as batch:
+            self._insist_on(share)
+            shares.put_filters(batch.connection, share, filters)
+
+    def begin(self, connection: Connection, *, alone: bool) -> None:
+        # The pool empties `info` when it connects anew, and the claims ended with the old link.
+        mark = connection.info.setdefault("mark", object())
+        if mark is not self._connection_mark:
+            if self.held:
+                log.warning("the database connection was lost, and with it this worker's shares")
+            self._connection_mark, self._enrolled = mark, False
+            self._hold(frozenset())
+        if self._receiving is not None:
+            self._insist_on(self._receiving)
+        wait_for_turn(connection, SITE_LOCK, shared=not alone)
+        if not self.count:
+            return
+        if (version := shares.site_version(connection)) != self._site_version:
+            self._site_version = version
+            self.site.forget_sources()
+        if alone:
+            shares.put_site_version(connection, version + 1)
+
+    def _insist_on(self, share: int) -> None:
+        if share not in self.held:
+            raise InUseError(f"share {share} is no longer this worker's")
+
+    def _hold(self, held: frozenset[int]) -> None:
+        self.held = held
+        self.site.forget_sources()
+        self._seen = {share: seen for share, seen in self._seen.items() if share in held}
+        cached = self.site.cache.structures
+        self.site.cache.forget_structures(
+            {name for name in cached if share_of(name, self.count) not in held}
+        )
+
+    def _lock(self, connection: Connection, wanted: Set[int]) -> None:
+        if not (missing := set(wanted).difference(self._locked)):
+            return
+        for share, changes in shares.lock(connection, missing).items():
+            self._locked[share] = changes
+            if share in self.held:
+                seen = self._seen.get(share, changes)
+                self._reload(
+                    connection, {name for name in changes if changes[name] != seen.get(name)}
+                )
+                self._seen[share] = changes
+
+    def _reload(self, connection: Connection, changed: Collection[str]) -> None:
+        """Forget what another worker has changed, and take on the maintenance that it left."""
+        self.site.cache.forget_structures(changed)
+        for structure in changed:
+            for gauge in gauges.of_structure(connection, structure):
+                self.site.queue.failed.discard((structure, gauge.name))
+                self.site.queue.add_if_due(gauge)

@@ -1,0 +1,1 @@
+"""The documents that users write: the settings of gauges, sources and webhooks, and site.toml."""

@@ -1,0 +1,124 @@
+"""The metrics that can raise an alert. To add one, define it here and name it in `METRICS`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from strainwatch_core import Figures
+
+PEAK_STRESS, OVERLOAD, SILENT = "peak_stress_mpa", "overload", "silent"
+FLAT_LINE, CLIPPED, MOSTLY_INVALID = "flat_line", "clipped", "mostly_invalid"
+
+EXCEEDANCE_METRICS = (PEAK_STRESS, OVERLOAD)
+"""Their alerts report an event, which is over once it is acknowledged, and not a lasting state."""
+
+
+@dataclass(frozen=True, slots=True)
+class Metric:
+    """A quantity that alerts are raised on, and how it is shown."""
+
+    label: str
+    shown_as: Literal["percent", "number", "mpa", "years", "ratio", "duration"]
+    sentence: str
+    """For chat messages. It is formatted with the alert's `value` and `threshold`."""
+
+
+@dataclass(frozen=True, slots=True)
+class FigureMetric(Metric):
+    """Is judged with every message, and alerts once when it rises to its threshold."""
+
+    read: Callable[[Figures], float]
+    reported_as: tuple[str, ...] = ()
+    """If it is the largest of other metrics: those. The alert names the first that is reached."""
+
+
+@dataclass(frozen=True, slots=True)
+class ForecastMetric(Metric):
+    """Is judged when the forecast is renewed. A forecast wavers, so it clears only well back."""
+
+    read: Callable[[Any], float | None]
+    """Takes the gauge's `assessment.forecast.Forecast`. None leaves the alert as it is."""
+    has_recovered: Callable[[float, float], bool]
+    """Takes the value and the threshold."""
+    alerts_when_low: bool = False
+
+
+_LIFE_USED = FigureMetric(
+    "Life used",
+    "percent",
+    "Life used is {value:.1%}, at or above {threshold:.1%}.",
+    lambda figures: figures.life_used,
+)
+_DAMAGE = FigureMetric(
+    "Rule's damage D",
+    "number",
+    "The rule's damage D is {value:.3g}, at or above {threshold:.3g}.",
+    lambda figures: figures.damage,
+)
+_MINER = FigureMetric(
+    "Miner's sum",
+    "number",
+    "Miner's sum is {value:.3g}, at or above {threshold:.3g}.",
+    lambda figures: figures.miner_damage,
+)
+_LIFE_USED_OR_MINER = FigureMetric(
+    "Life used or Miner's sum",
+    "percent",
+    "",
+    lambda figures: max(figures.life_used, figures.miner_damage),
+    reported_as=("life_used", "miner_damage"),
+)
+_PEAK_STRESS = Metric(
+    "Peak stress", "mpa", "The stress reached {value:.4g} MPa, at or above {threshold:.4g} MPa."
+)
+_REMAINING_LIFE = ForecastMetric(
+    "Remaining life",
+    "years",
+    "The remaining life is {value:.3g} years, at or below {threshold:g}.",
+    lambda forecast: forecast.remaining.years if forecast.remaining else None,
+    has_recovered=lambda years, threshold: years > 2 * threshold,
+    alerts_when_low=True,
+)
+_DAMAGE_RATE = ForecastMetric(
+    "Damage rate",
+    "ratio",
+    "The last day did {value:.3g} times the usual damage.",
+    lambda forecast: forecast.damage_rate_ratio,
+    has_recovered=lambda ratio, threshold: ratio < min((1 + threshold) / 2, threshold),
+)
+
+METRICS: dict[str, Metric] = {
+    "life_used": _LIFE_USED,
+    "damage": _DAMAGE,
+    "miner_damage": _MINER,
+    "life_used_or_miner": _LIFE_USED_OR_MINER,
+    PEAK_STRESS: _PEAK_STRESS,
+    "remaining_life_years": _REMAINING_LIFE,
+    "damage_rate_ratio": _DAMAGE_RATE,
+}
+"""The metrics for which a gauge's `alerts` can set a threshold."""
+
+ALWAYS_WATCHED: dict[str, Metric] = {
+    OVERLOAD: Metric(
+        "Overload",
+        "mpa",
+        "Overload: the stress reached {value:.4g} MPa; the limit is {threshold:.4g} MPa.",
+    ),
+    SILENT: Metric("No data", "duration", "No data has come for {value:,.0f} s."),
+    FLAT_LINE: Metric(
+        "Flat line",
+        "duration",
+        "The reading has not changed for {value:,.0f} s. Check the gauge and its wiring.",
+    ),
+    CLIPPED: Metric(
+        "Signal clipped",
+        "mpa",
+        "Peaks are cut off at {value:.4g} MPa, so damage is missed. Check the input range.",
+    ),
+    MOSTLY_INVALID: Metric(
+        "Invalid readings",
+        "percent",
+        "{value:.0%} of the newest readings are invalid. Check the gauge and unit.",
+    ),
+}
+"""The conditions that raise an alert without a threshold in `alerts`."""

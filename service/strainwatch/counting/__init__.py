@@ -1,0 +1,1 @@
+"""Counting one gauge's record: its counter, its timing and gaps, and its history."""

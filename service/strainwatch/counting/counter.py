@@ -1,0 +1,163 @@
+"""Counting a gauge's segments, in order, into its figures.
+
+All that a counter produces follows from the archive and the counting settings. So any fault is
+mended by going back to a checkpoint and counting again.
+"""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Self
+
+import orjson
+
+from strainwatch.archive.segment import Segment
+from strainwatch.counting.history import Checkpoint, History, Point, grain_between
+from strainwatch.counting.peaks import PeakWatch
+from strainwatch.counting.settings import CountingSettings
+from strainwatch.counting.signal_checks.monitor import SignalMonitor
+from strainwatch.counting.thinning import add_dropped_samples, is_too_coarse
+from strainwatch.counting.timing import Progress, advance
+from strainwatch.times import BEGINNING, DAY, MINUTE
+from strainwatch_core import Chain, Figures
+from strainwatch_core.internal import Celsius, Floats, Ints
+from strainwatch_ingest.samples import Samples
+
+
+class GaugeCounter:
+    """Feeds a gauge's chain with its record, less the exclusions and with the re-zeros."""
+
+    def __init__(self, counting: CountingSettings, state: bytes | None = None) -> None:
+        self.counting = counting
+        self.chain = counting.new_chain(state)
+        self.progress = Progress()
+        self.history = History()
+        self.monitor = SignalMonitor(counting, self.chain, self.progress.signal)
+        self._peak_watch: PeakWatch | None = None
+
+    @classmethod
+    def resume(cls, counting: CountingSettings, checkpoint: Checkpoint | None) -> Self:
+        """Return a counter as it was at a checkpoint, or a new one if there is none."""
+        if checkpoint is None:
+            return cls(counting)
+        counter = cls(counting, checkpoint.chain)
+        saved = orjson.loads(checkpoint.progress)
+        monitor = saved.pop("monitor", None)
+        counter.progress = Progress(**saved)
+        counter.monitor.resume(counter.progress.signal, monitor)
+        return counter
+
+    @property
+    def critical_chain(self) -> Chain:
+        """The gauge's one chain, or that of its critical plane."""
+        return self.chain.chains[self.chain.critical]
+
+    def watch_peaks(self) -> PeakWatch:
+        """Return the collector of stress peaks. It sees what is counted from the first call on."""
+        if self._peak_watch is None:
+            self._peak_watch = PeakWatch(self.chain, self.counting.settings)
+        return self._peak_watch
+
+    def stress(self, segment: Segment, piece: Samples) -> Floats:
+        """Return the stress of counted samples, with NaN for the invalid ones."""
+        times_us = piece.times_us()
+        return self.chain.to_stress(piece.values, times_us, self._celsius(segment, times_us))
+
+    def figures(self) -> Figures:
+        """Return the chain's figures, with the samples that thinning has dropped."""
+        figures, progress = self.chain.figures(), self.progress
+        if not progress.thinned_valid and not progress.thinned_invalid:
+            return figures
+        return replace(
+            figures,
+            samples=figures.samples + progress.thinned_valid,
+            invalid_samples=figures.invalid_samples + progress.thinned_invalid,
+        )
+
+    def add(self, segment: Segment) -> None:
+        """Count the next segment, in pieces that end at each point of history and adjustment."""
+        progress, samples = self.progress, segment.samples
+        if segment.position_us // DAY > progress.position_us // DAY > BEGINNING // DAY:
+            self.checkpoint(grain_between(progress.position_us, segment.position_us))
+        if samples.start_us // MINUTE == samples.end_us // MINUTE and not self.counting.in_force:
+            self._count(segment, samples, 0)
+        else:
+            for first, stop in pairwise(self._cuts(samples)):
+                self._count_unless_excluded(segment, first, stop)
+        progress.position_us = segment.position_us
+        if segment.thinning is None and self.history.needs_checkpoint_after(len(samples.values)):
+            self.checkpoint(0)
+
+    def checkpoint(self, grain: int) -> None:
+        """Add the counter's present state to the rows that wait to be stored."""
+        progress = orjson.dumps(vars(self.progress) | {"monitor": self.monitor.save()}).decode()
+        self.history.add_checkpoint(
+            Checkpoint(self.progress.position_us, grain, progress, self.chain.save())
+        )
+
+    def _cuts(self, samples: Samples) -> list[int]:
+        """Return the indices at which the pieces of some samples begin, and their number."""
+        times = self.history.point_times_us(samples)
+        if self.counting.in_force:
+            times += [t for t in self.counting.cuts_us if samples.start_us < t <= samples.end_us]
+        return [0, *sorted(set(map(samples.count_before, times))), len(samples)]
+
+    def _count_unless_excluded(self, segment: Segment, first: int, stop: int) -> None:
+        piece, thinning = segment.samples.cut(first, stop), segment.thinning
+        self._apply_rezeros(piece.start_us)
+        if any(a.start_us <= piece.start_us < a.end_us for a in self.counting.in_force):
+            size = len(piece) if thinning is None else int(thinning.weights[first:stop].sum())
+            self.progress.excluded_samples += size
+        else:
+            self._count(segment, piece, first)
+
+    def _apply_rezeros(self, until_us: int) -> None:
+        due = [
+            a
+            for a in self.counting.in_force
+            if a.kind == "rezero" and self.progress.rezeroed_us < a.start_us <= until_us
+        ]
+        for rezero in sorted(due, key=lambda a: a.start_us):
+            self.monitor.before_rezero()
+            self.chain.rezero(rezero.zero, rezero.stress_factor, rezero.member)
+            self.progress.rezeroed_us = rezero.start_us
+
+    def _count(self, segment: Segment, piece: Samples, first: int) -> None:
+        """Count a piece of a segment, which begins at its index `first`."""
+        thinning, chain, progress = segment.thinning, self.chain, self.progress
+        follows_on = thinning is not None and (first > 0 or thinning.follows_on)
+        self._move_to(piece, follows_on and not self._after_an_exclusion(piece.start_us))
+        times_us = piece.times_us()
+        if thinning is None and chain.skip_rest(piece.values):
+            self.monitor.feed(piece.values, times_us, progress.step_us)
+            return
+        invalid, celsius = chain.invalid_samples, self._celsius(segment, times_us)
+        weights = None if thinning is None else thinning.weights[first : first + len(piece)]
+        chain.feed(piece.values, times_us, celsius, None if weights is None else weights == 1)
+        if self.counting.settings.zero == "first" and progress.rezeroed_us == BEGINNING:
+            progress.first_zero = chain.zero
+        self.monitor.feed(piece.values, times_us, progress.step_us, celsius, weights)
+        invalid = chain.invalid_samples - invalid
+        if thinning is not None and weights is not None:
+            are_invalid = chain.are_invalid(piece.values, times_us, celsius)
+            invalid = add_dropped_samples(progress, weights, are_invalid, invalid)
+            if is_too_coarse(thinning, weights, are_invalid, chain, self.counting):
+                progress.coarse_samples += int(weights.sum())
+        progress.missing_us += invalid * progress.step_us
+
+    def _move_to(self, piece: Samples, follows_on: bool) -> None:
+        """Record what lies between the last sample and a piece: a point of history, a gap."""
+        progress, entries = self.progress, self.history.entries
+        last_us = progress.last_us
+        if last_us is not None and piece.start_us // MINUTE > last_us // MINUTE:
+            grain = self.history.point_grain(last_us, piece.start_us)
+            if grain is not None:
+                entries.history.append(Point.of(last_us, grain, self.figures(), progress))
+        if gap := advance(progress, piece, follows_on):
+            entries.gaps.append(gap)
+
+    def _after_an_exclusion(self, time_us: int) -> bool:
+        last_us = self.progress.last_us or BEGINNING
+        return any(last_us < a.end_us <= time_us for a in self.counting.in_force)
+
+    def _celsius(self, segment: Segment, times_us: Ints) -> Celsius:
+        return [segment.celsius(sensor, times_us) for sensor in self.counting.sensors]

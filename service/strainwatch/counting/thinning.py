@@ -1,0 +1,90 @@
+"""Thinning: merging raw segments into one that keeps only what counting needs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strainwatch.archive.segment import Segment, Thinning
+from strainwatch.counting.settings import CountingSettings
+from strainwatch.counting.timing import Progress
+from strainwatch.times import MINUTE
+from strainwatch_core import Settings
+from strainwatch_core.internal import (
+    MAX_SPIKE_SAMPLES,
+    GaugeChain,
+    Ints,
+    Mask,
+    ThinningLimits,
+)
+from strainwatch_ingest.samples import Samples, joined_times_us
+
+GATE_MARGIN = 4.0
+"""The archive keeps cycles down to a quarter of the gate, to leave room for recalibration."""
+DERIVED_GATE_MARGIN = 2.0
+"""With a finer one, some plane or other would keep most samples of noise."""
+
+_AFTER_JUMP = MAX_SPIKE_SAMPLES + 2
+
+
+def thin(
+    raw: Sequence[Segment], chain: GaugeChain, counting: CountingSettings, *, follows_on: bool
+) -> Segment:
+    """Merge segments that have no gap between them.
+
+    Each piece is thinned by itself, so the record can later be cut exactly between any two: at
+    every whole minute, at the recipe's cuts, and around readings that are, or may become, invalid
+    or spikes.
+    """
+    readings = np.concatenate([segment.samples.values for segment in raw])
+    # Jitter can make a segment start before the last one's end.
+    times = np.maximum.accumulate(joined_times_us([segment.samples for segment in raw]))
+    celsius = [_celsius(raw, sensor) for sensor in counting.sensors]
+    cuts = np.zeros(len(times) + 1, np.bool_)
+    cuts[times.searchsorted(counting.cuts_us)] = True
+    resolution = counting.finest_swing() / (
+        DERIVED_GATE_MARGIN if counting.members else GATE_MARGIN
+    )
+    limits = ThinningLimits(MINUTE, resolution, counting.finest_jump(), _AFTER_JUMP)
+    kept = np.flatnonzero(chain.essential_samples(readings, times, celsius, cuts[:-1], limits))
+    fingerprints = chain.fingerprints_during(times[0], times[-1])
+    period_us = raw[-1].samples.period_us or (times[-1] - times[0]) / max(len(times) - 1, 1)
+    return Segment(
+        raw[0].position_us,
+        Samples(readings[kept], int(times[0]), float(period_us), times[kept]),
+        Thinning(resolution, np.diff(kept, prepend=-1), follows_on, fingerprints),
+    )
+
+
+def add_dropped_samples(
+    progress: Progress, weights: Ints, are_invalid: Mask, kept_invalid: int
+) -> int:
+    """Count the samples that thinning dropped from a piece. Return all its invalid samples."""
+    invalid = int(weights[are_invalid].sum())
+    progress.thinned_invalid += invalid - kept_invalid
+    progress.thinned_valid += int(weights.sum()) - len(weights) - (invalid - kept_invalid)
+    return invalid
+
+
+def is_too_coarse(
+    thinning: Thinning,
+    weights: Ints,
+    are_invalid: Mask,
+    chain: GaugeChain,
+    counting: CountingSettings,
+) -> bool:
+    """Say whether a thinned piece may lack cycles that the present settings would count."""
+    return bool(
+        thinning.resolution > counting.settings.gate_mpa / abs(chain.mpa_per_unit)
+        or (np.diff(are_invalid) & (weights[1:] > 1)).any()
+        or not chain.can_count_thinned(thinning.fingerprints)
+    )
+
+
+def _celsius(raw: Sequence[Segment], sensor: Settings) -> NDArray[np.float64] | None:
+    """Until a temperature is known, the turning points that matter are those of the readings."""
+    if sensor.temperature is None:
+        return None
+    found = [segment.celsius(sensor, segment.samples.times_us()) for segment in raw]
+    celsius: NDArray[np.float64] = np.concatenate([each for each in found if each is not None])
+    return np.nan_to_num(celsius, nan=sensor.temperature.reference_c)

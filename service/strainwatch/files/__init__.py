@@ -1,0 +1,1 @@
+"""Recorded files: analysing, inspecting, importing and replaying them."""

@@ -1,0 +1,183 @@
+"""The damage in a recorded file, through the same chain as live data."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from strainwatch.archive.temperature_series import Temperatures
+from strainwatch.assessment.damage import Damage
+from strainwatch.assessment.gauge_warnings import gauge_warnings
+from strainwatch.assessment.signal_warnings import RecordSource
+from strainwatch.config.gauge import DERIVATIONS, GaugeSettings
+from strainwatch.counting.settings import CountingSettings
+from strainwatch.counting.signal_checks.monitor import SignalMonitor
+from strainwatch.counting.timing import Progress
+from strainwatch.errors import UserError, validated
+from strainwatch.files.verification import Agreement, Recount
+from strainwatch_core.internal import Floats, Ints, without_apparent_strain
+from strainwatch_ingest.files import Column, Record
+from strainwatch_ingest.samples import Samples
+
+if TYPE_CHECKING:
+    from strainwatch.report.recorded import FileCounter
+
+
+@dataclass(frozen=True, slots=True)
+class Analysis:
+    damage: Damage
+    agreement: Agreement | None
+    file_counter: "FileCounter | None"
+    """What a report needs, if one was asked for."""
+
+
+class _ColumnCounter:
+    """Counts and checks a column in whole chunks, without the history that a report needs."""
+
+    def __init__(self, counting: CountingSettings) -> None:
+        self.counting = counting
+        self.chain = counting.new_chain()
+        self.progress = Progress()
+        self._monitor = SignalMonitor(counting, self.chain, self.progress.signal)
+        self._sensors = len(counting.sensors)
+        self._sampled_us = 0.0
+
+    def feed(self, samples: Samples, times_us: Ints, celsius: Floats | None) -> None:
+        each_celsius, progress = [celsius] * self._sensors, self.progress
+        self.chain.feed(samples.values, times_us, each_celsius)
+        if progress.first_us is None:
+            progress.first_us = samples.start_us
+        progress.last_us, progress.step_us = samples.end_us, samples.period_us or progress.step_us
+        self._sampled_us += len(samples) * progress.step_us
+        progress.missing_us = progress.span_us - self._sampled_us
+        self._monitor.feed(samples.values, times_us, progress.step_us, each_celsius)
+
+
+def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
+    """Return the settings, in the column's own unit where they name none."""
+    if column.gauge_unit == "celsius":
+        raise UserError(f"{column.label!r} is a temperature. Choose a gauge with --column.")
+    stated = {"unit": column.gauge_unit} if column.gauge_unit else {}
+    settings = validated(GaugeSettings, {**stated, **keys}, "settings")
+    if column.gauge_unit not in (None, settings.unit):
+        raise UserError(
+            f"the file has {column.label!r} in {column.unit}, but the settings say "
+            f'unit = "{settings.unit}". Set it to "{column.gauge_unit}", or give --ignore-units '
+            "if the file is wrong."
+        )
+    return settings
+
+
+def _temperatures(record: Record, channel: str) -> Temperatures:
+    other = record.with_columns([channel])
+    if (column := other.columns[0]).unit and column.gauge_unit != "celsius":
+        raise UserError(f"the temperature {column.label!r} is in {column.unit}, and must be in °C.")
+    parts = [Temperatures.of(chunk.samples[0]) for chunk in other.chunks()]
+    found = Temperatures(*map(np.concatenate, zip(*parts, strict=True))).one_a_slot()
+    if not len(found.celsius):
+        raise UserError(f"the temperature {column.label!r} has no valid reading in °C.")
+    return found
+
+
+def member_columns(keys: Mapping[str, Any], chosen: Sequence[str]) -> Sequence[str]:
+    """Return the columns to read. For a derived gauge they are, or stand for, its members."""
+    if not any(keys.get(key) is not None for key in DERIVATIONS):
+        return chosen
+    members = validated(GaugeSettings, keys, "settings").members
+    if not chosen or sorted(chosen) == sorted(members):
+        return members
+    if len(chosen) != len(members) or set(chosen) & set(members):
+        raise UserError(
+            f"the settings derive a gauge from {', '.join(members)}. Leave out --column if those "
+            "are the columns' names, or else give one other column for each, in that order."
+        )
+    return chosen
+
+
+def _counting_settings(
+    record: Record, keys: Mapping[str, Any]
+) -> list[tuple[str, CountingSettings]]:
+    settings = [settings_for(column, keys) for column in record.columns]
+    if settings[0].derivation is None:
+        pairs = zip(record.columns, settings, strict=True)
+        return [(column.gauge, CountingSettings(settings=each)) for column, each in pairs]
+    of_the_whole = {**dict.fromkeys(DERIVATIONS), "stress_factor": 1.0, "spike_filter": None}
+    members = [CountingSettings(settings=each.replace(**of_the_whole)) for each in settings]
+    own = (
+        settings[0]
+        if len({each.unit for each in settings}) == 1
+        else validated(GaugeSettings, keys, "settings")
+    )
+    name = "rosette" if own.rosette else "combination"
+    return [(name, CountingSettings(settings=own, members=tuple(members)))]
+
+
+def analyze_record(
+    record: Record,
+    keys: Mapping[str, Any],
+    *,
+    verify: bool,
+    report: bool,
+    on_progress: Callable[[int], None],
+) -> list[Analysis]:
+    named = _counting_settings(record, keys)
+    first = named[0][1]
+    if verify and (first.settings.spike_filter or first.members):
+        raise UserError(
+            "--verify recounts a column's readings as they are: leave out spike_filter, rosette "
+            "and combination."
+        )
+    temperatures = {name: _temperatures(record, name) for name in first.temperature_channels}
+    file_counters: list[FileCounter | None] = [None] * len(named)
+    if report:
+        from strainwatch.report import recorded
+
+        file_counters = [recorded.FileCounter(name, counting) for name, counting in named]
+    columns = [
+        file_counter.counter if file_counter else _ColumnCounter(counting)
+        for file_counter, (_, counting) in zip(file_counters, named, strict=True)
+    ]
+    recounts = [Recount(r.settings.replace(temperature=None)) if verify else None for _, r in named]
+    last_sample_us = None
+    for chunk in record.chunks():
+        blocks = chunk.samples
+        times_us = blocks[0].times_us()
+        celsius = next((each.at(times_us) for each in temperatures.values()), None)
+        if first.members:
+            blocks = [replace(blocks[0], values=np.array([block.values for block in blocks]).T)]
+        for column, file_counter, recount, samples in zip(
+            columns, file_counters, recounts, blocks, strict=True
+        ):
+            if file_counter:
+                file_counter.feed(samples, temperatures)
+            elif isinstance(column, _ColumnCounter):
+                column.feed(samples, times_us, celsius)
+            if recount:
+                recount.feed(
+                    without_apparent_strain(column.counting.settings, samples.values, celsius)
+                )
+        last_sample_us = chunk.samples[0].end_us if record.dated else None
+        on_progress(chunk.bytes_read)
+    analyses, source = [], RecordSource.of_file(record)
+    for (name, counting), column, file_counter, recount in zip(
+        named, columns, file_counters, recounts, strict=True
+    ):
+        figures = column.chain.figures()
+        damage = Damage.of(
+            gauge=name,
+            settings=counting.settings,
+            warnings=gauge_warnings(counting, figures, column.progress, source),
+            figures=figures,
+            last_sample_us=last_sample_us,
+        )
+        analyses.append(
+            Analysis(damage, recount.compare(figures) if recount else None, file_counter)
+        )
+    if not any(analysis.damage.samples for analysis in analyses):
+        raise UserError(
+            f"no valid reading in {', '.join(repr(column.label) for column in record.columns)}: "
+            "each is missing, or beyond twice the ultimate strength. Check --column, and the "
+            "settings' unit and zero."
+        )
+    return analyses

@@ -1,1 +1,0 @@
-"""Backfill: counting a recorded file into a site."""

@@ -1,0 +1,1 @@
+"""The work between batches: recounts, thinning, forecasts and periodic checks."""

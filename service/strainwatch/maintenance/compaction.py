@@ -1,0 +1,103 @@
+"""Thinning a gauge's older raw segments, and its older history."""
+
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+
+from strainwatch.archive import raw_limits
+from strainwatch.archive.segment import Segment
+from strainwatch.counting.thinning import thin
+from strainwatch.counting.timing import Gap
+from strainwatch.pipeline.batch import Batch
+from strainwatch.state.live_gauge import LiveGauge
+from strainwatch.store import entries, segments, temperatures
+from strainwatch.times import BEGINNING, DAY
+
+_SAMPLES_AT_A_TIME = 1 << 19
+_DERIVED_SAMPLES_AT_A_TIME = 1 << 17
+_SEGMENTS_AT_A_TIME = 2_000
+
+
+def step(batch: Batch, live: LiveGauge, is_member: bool) -> None:
+    """Thin the oldest raw segments. The gauge is not stale, so its gaps are known."""
+    gauge, connection = live.gauge, batch.connection
+    batch.touch(live)
+    old = _take_old(batch, live, is_member)
+    if not old:
+        return
+    end_us = old[-1].samples.end_us
+    counting = gauge.counted
+    progress = live.counter.progress
+    gaps = live.uncounted_in(connection, old[0].samples.start_us, end_us)
+    after_gaps = _after_gaps(old, gaps)
+    for run in _runs(old, after_gaps):
+        follows_on = run[0].position_us not in after_gaps
+        run = [temperatures.attach(connection, gauge.structure, counting, s) for s in run]
+        merged = thin(run, live.counter.chain, counting, follows_on=follows_on)
+        assert merged.thinning
+        gauge.status.coarsest = max(gauge.status.coarsest, merged.thinning.resolution)
+        segments.remove(connection, gauge.id, run[0].position_us, run[-1].position_us)
+        entries.remove_checkpoints(connection, gauge.id, run[0].position_us, run[-1].position_us)
+        batch.add_segment(live, merged)
+    batch.write_segments()
+    entries.thin_out(connection, gauge.id, progress.last_us or end_us)
+    live.counter.checkpoint(0)
+    live.reload_recent(connection)
+
+
+def _take_old(batch: Batch, live: LiveGauge, is_member: bool) -> list[Segment]:
+    """Return the segments to thin, and any thinned ones between them."""
+    status = live.gauge.status
+    old: list[Segment] = []
+    samples = 0
+    times = raw_limits.MEMBERS_KEEP if is_member else 1
+    most = _DERIVED_SAMPLES_AT_A_TIME if live.gauge.counting.members else _SAMPLES_AT_A_TIME
+    for segment in segments.after(batch.connection, live.gauge.id, status.raw_from_us - 1):
+        status.raw_from_us = segment.position_us
+        size = len(segment.samples.values)
+        kept = (
+            status.raw_samples - size < times * raw_limits.RAW_SAMPLES_KEPT
+            and status.raw_segments <= times * raw_limits.RAW_SEGMENTS_KEPT
+        )
+        if kept and not segment.thinning and not status.needs_thinning(is_member):
+            break
+        if samples >= most or len(old) >= _SEGMENTS_AT_A_TIME:
+            break
+        old.append(segment)
+        samples += size
+        if segment.thinning is None:
+            status.raw_samples -= size
+            status.raw_segments -= 1
+    return old
+
+
+def _after_gaps(old: Sequence[Segment], gaps: Sequence[Gap]) -> set[int]:
+    """Return the positions of the segments that have missing data just before them."""
+    ends_us = [gap.end_us for gap in gaps]
+    positions = set()
+    last_us = BEGINNING
+    for segment in old:
+        start_us = segment.samples.start_us
+        at = bisect_left(ends_us, start_us)
+        # An excluded period is one long gap, in which only the segments tell what is missing.
+        within = gaps[at].start_us < start_us
+        if within and start_us - last_us > 1.5 * segment.samples.period_us:
+            positions.add(segment.position_us)
+        last_us = segment.samples.end_us
+    return positions
+
+
+def _runs(old: Sequence[Segment], after_gaps: set[int]) -> Iterator[list[Segment]]:
+    """Group raw segments that follow one another within a day."""
+    run: list[Segment] = []
+    for segment in old:
+        if run and (
+            segment.thinning
+            or segment.position_us in after_gaps
+            or segment.position_us // DAY != run[0].position_us // DAY
+        ):
+            yield run
+            run = []
+        if segment.thinning is None:
+            run.append(segment)
+    if run:
+        yield run

@@ -1,0 +1,31 @@
+"""Keeping the stored forecasts fresh and the signals watched, off the path of the messages."""
+
+import time
+
+from strainwatch.alerts import signal_alerts, thresholds
+from strainwatch.assessment.stored import forecast_for
+from strainwatch.pipeline.live_site import LiveSite
+from strainwatch.store import forecasts
+from strainwatch.times import SECOND
+
+REFRESH_US = 10 * SECOND
+
+
+def refresh(site: LiveSite, slice_s: float) -> None:
+    """Renew the oldest forecasts for a while. With many gauges, turns come less often."""
+    deadline = time.monotonic() + slice_s
+    with site.transaction() as batch:
+        connection = batch.connection
+        own = site.ownership.structures(batch.connection)
+        for key in forecasts.outdated(connection, batch.now_us - REFRESH_US, limit=200, among=own):
+            live = batch.gauges.get(*key)
+            forecast = forecast_for(connection, live.gauge, live.counter)
+            forecasts.put(connection, live.gauge.id, batch.now_us, forecast.model_dump_json())
+            if live.gauge.stale_from_us is None:
+                batch.alert_events += thresholds.check_forecast(
+                    connection, live, forecast, batch.now_us
+                )
+            members = batch.gauges.members_of(live)
+            batch.alert_events += signal_alerts.check(connection, live, members, batch.now_us)
+            if time.monotonic() > deadline:
+                break

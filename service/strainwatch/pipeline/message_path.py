@@ -1,0 +1,106 @@
+"""A message's way from top to bottom: decode, place, count, judge, commit, acknowledge."""
+
+import logging
+from collections.abc import Sequence
+
+from strainwatch.pipeline import compensation, deriving, intake
+from strainwatch.pipeline.batch import Batch
+from strainwatch.pipeline.intake import Receipt
+from strainwatch.pipeline.live_site import LiveSite
+from strainwatch.state.live_gauge import LiveGauge
+from strainwatch.store import gauges
+from strainwatch.store.database import UNAVAILABLE
+from strainwatch.store.dead_letters import Kind, Letter
+from strainwatch_ingest.mqtt import Message
+from strainwatch_ingest.payloads.decoding import Reply
+from strainwatch_ingest.samples import Channel
+
+log = logging.getLogger(__name__)
+
+
+def receive(site: LiveSite, messages: Sequence[Message]) -> None:
+    """Count or set aside every message, and commit. This raises only if the database fails."""
+    try:
+        _process(site, messages)
+    except UNAVAILABLE:
+        raise
+    except Exception as error:
+        # A fault of ours that one message brings out must not stop all the others for ever.
+        if len(messages) > 1:
+            receive(site, messages[: len(messages) // 2])
+            receive(site, messages[len(messages) // 2 :])
+            return
+        log.exception("a message on %r could not be counted", messages[0].topic)
+        with site.transaction() as batch:
+            _set_aside(batch, messages[0], "internal", f"{type(error).__name__}: {error}")
+
+
+def _process(site: LiveSite, messages: Sequence[Message]) -> None:
+    receipt = Receipt()
+    replies: list[Reply] = []
+    with site.begin() as batch:
+        router = site.router(batch.connection)
+        for message in messages:
+            # 1. Decode the payload into channels of timed samples.
+            decoded = router.decode(message, batch.gauges.find)
+            replies += decoded.replies
+            if decoded.problems:
+                _set_aside(batch, message, "undecodable", ". ".join(decoded.problems))
+            # 2 and 3. Place the samples in each gauge's record, and count those that are new.
+            for unknown in place_and_count(batch, decoded.channels, message.received_us, receipt):
+                reason = str(gauges.missing(unknown.structure, unknown.gauge))
+                intake.set_aside(batch, unknown, "unknown-gauge", reason, message.received_us)
+        # 4. Judge the new figures, which raises alerts and writes their webhooks to the outbox.
+        batch.judge()
+        # 5. Commit samples, figures, alerts and the decoders' memory together.
+        batch.store()
+        router.save(batch.connection)
+    site.statistics.messages += len(messages)
+    site.statistics.samples.add(receipt)
+    for reply in replies:
+        site.on_reply(reply)
+    # 6. Acknowledge: the subscriber does so when `Writer.receive`, and thus this, has returned.
+
+
+def place_and_count(
+    batch: Batch, channels: Sequence[Channel], received_us: int, receipt: Receipt
+) -> list[Channel]:
+    """Count one message's channels, and return those that are no gauge's and no temperature."""
+    # Temperatures come first, so that the strain that came with them needs no recount.
+    strain, unknown = [], []
+    for channel in channels:
+        if live := batch.gauges.find(channel.structure, channel.gauge):
+            strain.append((live, channel))
+        elif users := batch.gauges.compensated_by(channel.structure, channel.gauge):
+            compensation.store_temperatures(batch, users, channel, received_us, receipt)
+        else:
+            unknown.append(channel)
+    # Then the gauges that get readings.
+    arrivals: dict[LiveGauge, deriving.Arrival] = {}
+    for live, channel in strain:
+        if not batch.gauges.derived_from(channel.structure, channel.gauge):
+            intake.place_and_count(batch, live, channel, received_us, receipt)
+            continue
+        own = Receipt()
+        added = intake.place_and_count(batch, live, channel, received_us, own)
+        receipt.add(own)
+        earlier = arrivals[live].new if live in arrivals else []
+        arrivals[live] = deriving.Arrival(channel.samples, earlier + added, own)
+    # Last the gauges that are derived from those.
+    for live in batch.gauges.dependants(arrivals) if arrivals else ():
+        deriving.count_joined(batch, live, batch.gauges.members_of(live), arrivals)
+    return unknown
+
+
+def ingest(site: LiveSite, channels: Sequence[Channel]) -> Receipt:
+    """Count decoded samples whose sender waits for the answer. An unknown gauge is an error."""
+    receipt = Receipt()
+    with site.transaction() as batch:
+        if unknown := place_and_count(batch, channels, batch.now_us, receipt):
+            raise gauges.missing(unknown[0].structure, unknown[0].gauge)
+    site.statistics.samples.add(receipt)
+    return receipt
+
+
+def _set_aside(batch: Batch, message: Message, kind: Kind, reason: str) -> None:
+    batch.letters.append(Letter(kind, reason, message.topic, message.payload, message.received_us))

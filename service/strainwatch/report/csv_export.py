@@ -1,0 +1,69 @@
+"""A gauge's history, cycles and histogram as rows of a table.
+
+Cells hold only numbers and times, so a spreadsheet can take none of them for a formula.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from sqlalchemy import Connection
+
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch.state import replay
+from strainwatch.store import entries
+from strainwatch.store.gauges import Gauge
+from strainwatch.times import BEGINNING, DAY, END, HOUR, to_iso
+from strainwatch_core import Cycles
+from strainwatch_core.internal import CycleRecorder, Floats, Ints
+
+Row = Sequence[str | float]
+
+
+def history(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> Iterator[Row]:
+    figures = ("life_used", "damage", "miner_damage", "cycles", "samples")
+    yield "time", *figures, "measured_hours"
+    for point in entries.points(connection, gauge, start_us, end_us):
+        values = (getattr(point, name) for name in figures)
+        yield to_iso(point.at_us), *values, point.measured_us / HOUR
+
+
+def histogram(connection: Connection, gauge: Gauge) -> Iterator[Row]:
+    yield "range_from_mpa", "range_to_mpa", "mean_from_mpa", "mean_to_mpa", "cycles"
+    bins = replay.present_counter(connection, gauge).critical_chain.histogram()
+    for ranges, row in zip(pairwise(bins.range_edges_mpa.tolist()), bins.counts, strict=True):
+        for means, count in zip(pairwise(bins.mean_edges_mpa.tolist()), row.tolist(), strict=True):
+            if count:
+                yield *ranges, *means, count
+
+
+def cycles(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> Iterator[Row]:
+    """Count the archive again. Cycles come as they closed, and then the open half cycles."""
+    yield "time", "range_mpa", "mean_mpa", "count", "cycles_to_failure"
+    # A segment lies within a day, so a checkpoint before that day is before the period.
+    day_us = start_us if start_us == BEGINNING else start_us // DAY * DAY
+    counter = GaugeCounter.resume(
+        gauge.counted, entries.checkpoint_before(connection, gauge.id, day_us)
+    )
+    counter.history.newest_us = END
+    critical = (
+        replay.present_counter(connection, gauge).chain.critical if gauge.counted.members else 0
+    )
+    recorder = CycleRecorder(counter.chain.chains[critical])
+    for segment in replay.segments_after(connection, gauge, counter):
+        if segment.samples.start_us > end_us:
+            break
+        counter.add(segment)
+        counter.history.take_entries()
+        for closed in recorder.newly_closed():
+            yield from _rows(*closed, start_us, end_us)
+    yield from _rows(*recorder.still_open(), start_us, end_us)
+
+
+def _rows(
+    found: Cycles, times_us: Ints, lives: Floats, start_us: int, end_us: int
+) -> Iterator[Row]:
+    columns = (times_us, found.range_mpa, found.mean_mpa, found.count, lives)
+    for time_us, *numbers, life in zip(*(column.tolist() for column in columns), strict=True):
+        if start_us <= time_us <= end_us:
+            yield to_iso(time_us), *numbers, life if life < np.inf else ""

@@ -1,0 +1,1 @@
+"""The gauges in memory, rebuilt from their checkpoints and archive in the store."""

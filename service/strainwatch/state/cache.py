@@ -1,0 +1,125 @@
+"""The gauges that are in memory, and which of them depend on which."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+
+from sqlalchemy import Connection
+
+from strainwatch.state.live_gauge import LiveGauge
+from strainwatch.store import gauges
+
+Key = tuple[str, str]
+"""A structure's name and a gauge's."""
+
+_Users = dict[str, list[str]]
+"""By the name of a member or a temperature channel, the gauges that use it."""
+
+
+class GaugeCache:
+    """Holds what has been loaded from the store. Anything in it can be dropped and loaded again."""
+
+    def __init__(self) -> None:
+        self._live: dict[Key, LiveGauge] = {}
+        self._derived: dict[str, _Users] = {}
+        self._compensated: dict[str, _Users] = {}
+
+    @property
+    def structures(self) -> set[str]:
+        """The structures of which anything is held."""
+        return {structure for structure, _ in self._live}.union(self._derived, self._compensated)
+
+    def find(self, connection: Connection, structure: str, name: str) -> LiveGauge | None:
+        live = self._live.get((structure, name))
+        if live is None and (gauge := gauges.find(connection, structure, name)):
+            live = self._live[structure, name] = LiveGauge(connection, gauge)
+        return live
+
+    def derived_from(self, connection: Connection, structure: str, name: str) -> Sequence[str]:
+        """Return the names of the gauges that have a gauge among their members."""
+        if (by_member := self._derived.get(structure)) is None:
+            by_member = self._derived[structure] = gauges.derived_by_member(connection, structure)
+        return by_member.get(name, ())
+
+    def known_derived_from(self, structure: str, name: str) -> Sequence[str]:
+        """Like `derived_from`, outside a transaction. It is empty unless that has been asked."""
+        return self._derived.get(structure, {}).get(name, ())
+
+    def compensated_by(self, connection: Connection, structure: str, channel: str) -> Sequence[str]:
+        """Return the names of the gauges that a temperature channel compensates."""
+        if (users := self._compensated.get(structure)) is None:
+            users, found = {}, gauges.of_structure(connection, structure)
+            for gauge in found:
+                for name in (
+                    gauge.counting.temperature_channels | gauge.counted.temperature_channels
+                ):
+                    users.setdefault(name, []).append(gauge.name)
+            if found:
+                self._compensated[structure] = users
+        return users.get(channel, ())
+
+    def forget(self, live: LiveGauge) -> None:
+        """Drop a gauge that is deleted, or whose changes were not committed."""
+        structure = live.gauge.structure
+        self._live.pop((structure, live.gauge.name), None)
+        self.forget_members(structure)
+        self.forget_temperature_users(structure)
+
+    def forget_members(self, structure: str) -> None:
+        self._derived.pop(structure, None)
+
+    def forget_temperature_users(self, structure: str) -> None:
+        self._compensated.pop(structure, None)
+
+    def forget_links(self) -> None:
+        """Drop what is known of members and temperature channels, on every structure."""
+        self._derived.clear()
+        self._compensated.clear()
+
+    def forget_structures(self, structures: Collection[str]) -> None:
+        for key in [key for key in self._live if key[0] in structures] if structures else ():
+            del self._live[key]
+        for structure in structures:
+            self.forget_members(structure)
+            self.forget_temperature_users(structure)
+
+
+class GaugeLookup:
+    """Finds gauges within one transaction. `enter` is told of each structure before it is used."""
+
+    __slots__ = ("_cache", "_connection", "_enter")
+
+    def __init__(
+        self, cache: GaugeCache, connection: Connection, enter: Callable[[Connection, str], None]
+    ) -> None:
+        self._cache, self._connection, self._enter = cache, connection, enter
+
+    def find(self, structure: str, name: str) -> LiveGauge | None:
+        self._enter(self._connection, structure)
+        return self._cache.find(self._connection, structure, name)
+
+    def get(self, structure: str, name: str) -> LiveGauge:
+        """Return a gauge, or raise the error that tells a user how to create it."""
+        if live := self.find(structure, name):
+            return live
+        raise gauges.missing(structure, name)
+
+    def derived_from(self, structure: str, name: str) -> Sequence[str]:
+        """Return the names of the gauges that have a gauge among their members."""
+        return self._cache.derived_from(self._connection, structure, name)
+
+    def dependants(self, members: Iterable[LiveGauge]) -> list[LiveGauge]:
+        """Return the gauges that are derived from any of some others."""
+        keys = dict.fromkeys(
+            (member.gauge.structure, name)
+            for member in members
+            for name in self.derived_from(member.gauge.structure, member.gauge.name)
+        )
+        return [self.get(*key) for key in keys]
+
+    def members_of(self, live: LiveGauge) -> list[LiveGauge]:
+        gauge = live.gauge
+        return [self.get(gauge.structure, name) for name in gauge.counting.settings.members]
+
+    def compensated_by(self, structure: str, channel: str) -> list[LiveGauge]:
+        """Return the gauges that a temperature channel compensates."""
+        names = self._cache.compensated_by(self._connection, structure, channel)
+        return [self.get(structure, name) for name in names]

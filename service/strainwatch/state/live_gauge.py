@@ -1,0 +1,104 @@
+"""A gauge that is being counted: its stored row, and the state that follows from its archive."""
+
+from sqlalchemy import Connection
+
+from strainwatch.archive import placement
+from strainwatch.archive.segment import Segment
+from strainwatch.counting.counter import GaugeCounter
+from strainwatch.counting.timing import Gap, Progress
+from strainwatch.state import replay
+from strainwatch.store import alerts, entries, segments
+from strainwatch.store.gauges import Gauge
+from strainwatch.times import BEGINNING, END, SECOND
+from strainwatch_ingest.samples import Samples
+
+_RECENT_US = 2 * SECOND
+_RECENT_SEGMENTS = 64
+
+
+class LiveGauge:
+    def __init__(self, connection: Connection, gauge: Gauge) -> None:
+        self.gauge = gauge
+        self.counter = replay.present_counter(connection, gauge)
+        self.counter.history.stagger(gauge.id)
+        self.counter.watch_peaks()
+        self.holding = alerts.holding(connection, gauge.id)
+        """The conditions that have raised an alert and not cleared."""
+        self.recount: GaugeCounter | None = None
+        """A second fold, which replaces `ledger` when it has caught up."""
+        self.recount_base = Progress()
+        """Where the recount began."""
+        self.stale_again_us = END
+        """Where the record has changed behind the recount."""
+        self._recent: list[Segment] = []
+        self._complete_from_us = END
+        self.reload_recent(connection)
+
+    def reload_recent(self, connection: Connection) -> None:
+        self._recent = segments.last(connection, self.gauge.id, 2)
+        self._complete_from_us = self._recent[0].position_us if self._recent[1:] else BEGINNING
+
+    def follow_on(self, block: Samples) -> Segment | None:
+        if not self._recent:
+            return placement.append(block, None, BEGINNING)
+        return placement.append(block, self._recent[-1], self.newest_us)
+
+    @property
+    def newest_us(self) -> int:
+        """The time of the newest sample, also if that is excluded."""
+        stored_us = self._recent[-1].samples.end_us if self._recent else BEGINNING
+        return max(self.counter.progress.last_us or BEGINNING, stored_us)
+
+    def recent_since(self, start_us: int) -> list[Segment] | None:
+        """Return the segments from a time on, if all of them are in memory."""
+        return self._recent if start_us >= self._complete_from_us else None
+
+    def uncounted_in(self, connection: Connection, start_us: int, end_us: int) -> list[Gap]:
+        """Return the time before the record, its gaps that reach into a period, and all after."""
+        progress = self.counter.progress
+        return [
+            Gap(BEGINNING, progress.first_us or END),
+            *entries.gaps_in(connection, self.gauge.id, start_us, end_us),
+            Gap(progress.last_us or END, END),
+        ]
+
+    def note_raw(self, segment: Segment) -> None:
+        status = self.gauge.status
+        if segment.position_us < status.raw_from_us:
+            status.raw_from_us = segment.position_us
+        status.raw_samples += len(segment.samples.values)
+        status.raw_segments += 1
+
+    def add(self, segment: Segment) -> None:
+        """Count a segment that comes last, or else note that the figures need a recount."""
+        self.note_raw(segment)
+        recent = self._recent
+        if segment.position_us > self.counter.progress.position_us:
+            self.counter.add(segment)
+            recent.append(segment)
+        else:
+            self.mark_stale(segment.position_us)
+            if segment.position_us >= self._complete_from_us:
+                recent.append(segment)
+                recent.sort(key=lambda s: s.position_us)
+        oldest_us = recent[-1].position_us - _RECENT_US
+        while len(recent) > _RECENT_SEGMENTS or (
+            len(recent) > 2 and recent[1].position_us < oldest_us
+        ):
+            del recent[0]
+            self._complete_from_us = recent[0].position_us
+
+    def mark_stale_since(self, connection: Connection, time_us: int) -> None:
+        """Mark from the first segment that can hold samples of a time, or later ones."""
+        if time_us != BEGINNING:
+            time_us -= placement.MAX_CLOCK_STEP_US + SECOND
+            before = segments.around(connection, self.gauge.id, time_us, time_us)
+            time_us = before[0].position_us if before else time_us
+        self.mark_stale(time_us)
+
+    def mark_stale(self, from_us: int) -> None:
+        gauge = self.gauge
+        if self.recount and from_us <= self.recount.progress.position_us:
+            self.stale_again_us = min(self.stale_again_us, from_us)
+        if gauge.stale_from_us is None or from_us < gauge.stale_from_us:
+            gauge.stale_from_us = from_us

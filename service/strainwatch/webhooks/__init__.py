@@ -1,1 +1,0 @@
-"""Webhooks, signed as Standard Webhooks and sent from the outbox."""

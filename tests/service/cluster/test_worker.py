@@ -1,0 +1,111 @@
+"""Two workers' pipelines on one PostgreSQL, driven step by step."""
+
+import threading
+
+import orjson
+import psycopg
+import pytest
+from sqlalchemy import text
+
+from strainwatch.admin import gauge_changes
+from strainwatch.cluster.division import quota, share_of
+from strainwatch.cluster.worker import Worker
+from strainwatch.config.gauge import GaugeSettings
+from strainwatch.store import gauges, shares
+from strainwatch.store.database import Database, InUseError, locate
+from strainwatch.times import now_us
+from strainwatch_ingest.mqtt import Message
+from tests.support.servers import Postgres
+from tests.support.site import T0
+from tests.support.waiting import wait_until
+
+SHARE = share_of("crane", 12)
+
+
+@pytest.fixture(scope="module")
+def server():
+    with Postgres() as postgres:
+        yield postgres
+
+
+@pytest.fixture
+def pair(server, tmp_path):
+    """The first holds every share, and the second none."""
+    url = locate(server.new_database(), tmp_path)
+    with (
+        Database(url, exclusive=True, cluster=True) as one,
+        Database(url, exclusive=True, cluster=True) as other,
+    ):
+        first, second = Worker(one), Worker(other)
+        first.join()
+        second.join()
+        first.balance()
+        settings = GaugeSettings(curve="en1993:71", unit="mpa")
+        gauge_changes.put_gauge(first.site, ("crane", "g"), settings, "test", accept_coarse=False)
+        yield first, second
+
+
+def receive(worker, number):
+    payload = orjson.dumps({"t0": T0 + 2 * number, "fs": 10, "values": [0, 100] * 10})
+    worker.receive_share([Message("strainwatch/crane/g", payload, False, now_us())], SHARE)
+
+
+def stored(worker):
+    with worker.site.database.read() as connection:
+        figures = gauges.get(connection, "crane", "g").status.figures
+    return figures.samples, figures.cycles
+
+
+def test_a_worker_that_lost_its_connection_writes_nothing_of_what_it_remembers(pair, server):
+    first, second = pair
+    receive(first, 0)
+    with first.site.transaction() as batch:
+        pid = batch.connection.scalar(text("SELECT pg_backend_pid()"))
+    with psycopg.connect(server.url()) as connection:
+        connection.execute("SELECT pg_terminate_backend(%s, 30000)", [pid])
+    second.balance()
+    receive(second, 1)
+    with pytest.raises(InUseError, match="no longer this worker's"):
+        receive(first, 2)
+    assert stored(second) == (40, 19.5)
+    second.release(second.held)
+    second.site.database.__exit__()
+    wait_until(lambda: first.balance() is not None and SHARE in first.held)
+    receive(first, 2)
+    assert stored(first) == (60, 29.5)
+
+
+def test_a_worker_that_stalls_in_the_middle_of_a_statement_is_evicted(pair, monkeypatch):
+    first, second = pair
+    monkeypatch.setattr(shares, "EVICT_AFTER_S", 0.2)
+    evicted = threading.Event()
+
+    def stall():
+        with (
+            pytest.raises(Exception, match=r"connection|terminat"),
+            first.site.transaction() as batch,
+        ):
+            cursor = batch.connection.connection.driver_connection.cursor()
+            with cursor.copy("COPY site FROM STDIN"):
+                evicted.wait(30)
+
+    def evict():
+        with second.site.database.read() as connection:
+            return shares.evict_stalled(connection)
+
+    (thread := threading.Thread(target=stall)).start()
+    wait_until(evict)
+    wait_until(lambda: second.balance() is not None and len(second.held) == 12)
+    evicted.set()
+    thread.join()
+
+
+def test_a_structures_share_is_the_standard_crc_32_of_its_name():
+    assert share_of("123456789", 12) == 0xCBF43926 % 12
+
+
+@pytest.mark.parametrize("workers", [1, 5, 12, 13])
+def test_the_quotas_cover_every_share_and_differ_by_one_at_most(workers):
+    quotas = [quota(rank, workers, 12) for rank in range(workers)]
+    assert sum(quotas) == 12
+    assert max(quotas) - min(quotas) <= 1
