@@ -114,7 +114,7 @@ def test_a_damaged_frame_gives_samples_or_a_payload_error(damage):
 
 @pytest.mark.anyio
 async def test_the_example_publishes_a_sine_of_200_microstrain(mosquitto):
-    example = Path(__file__).parents[2] / "examples" / "publish_binary.py"
+    example = Path(__file__).parents[3] / "examples" / "publish_binary.py"
     command = [sys.executable, example, "127.0.0.1", str(mosquitto.port), "bridge", "north"]
     with anyio.fail_after(30):
         async with aiomqtt.Client("127.0.0.1", mosquitto.port) as client:
