@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from strainwatch_ingest.files.table import FileError, ReadOptions
+from strainwatch_ingest.times import EPOCH, MICROSECOND
 
 # Both patterns are read by Python's `re` and by Arrow's RE2.
 CLOCK_PATTERN = (
@@ -26,7 +27,6 @@ DATE_PATTERN = (
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DAY_US = 86_400_000_000
 _QUARTER_HOUR_US = 900_000_000
-_MICROSECOND = timedelta(microseconds=1)
 
 Integers = NDArray[np.int64]
 
@@ -130,7 +130,7 @@ class DateParser:
         if self._zone is UTC:
             return wall
         quarters, which = np.unique(wall // _QUARTER_HOUR_US, return_inverse=True)
-        epoch = datetime(1970, 1, 1, tzinfo=self._zone)
+        epoch = EPOCH.replace(tzinfo=self._zone)
         moments = [epoch + timedelta(minutes=15 * int(quarter)) for quarter in quarters]
         early, late = (
             wall - np.array([_utc_offset_us(m.replace(fold=fold)) for m in moments])[which]
@@ -178,4 +178,4 @@ def _offset_us(zone: str) -> int:
 
 
 def _utc_offset_us(moment: datetime) -> int:
-    return (moment.utcoffset() or timedelta()) // _MICROSECOND
+    return (moment.utcoffset() or timedelta()) // MICROSECOND

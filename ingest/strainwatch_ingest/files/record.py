@@ -10,9 +10,10 @@ from strainwatch_ingest.files.clocks import gauge_rows
 from strainwatch_ingest.files.formats import open_table
 from strainwatch_ingest.files.roles import find_column, time_columns, time_unit_us, why_not_a_gauge
 from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions, Table
-from strainwatch_ingest.files.timeline import Rows, TimeColumn, Timeline, epoch_us
+from strainwatch_ingest.files.timeline import Rows, TimeColumn, Timeline
 from strainwatch_ingest.files.units import is_unit
 from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.times import to_us
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +71,7 @@ class Record:
             if not self.timed:
                 raise FileError(first.path, "has no time column, so --start needs --fs as well.")
             start = options.start.replace(tzinfo=options.start.tzinfo or options.timezone)
-            self._shift_us, self.dated = epoch_us(start) - self._start_us, True
+            self._shift_us, self.dated = to_us(start) - self._start_us, True
 
     @property
     def notes(self) -> list[str]:

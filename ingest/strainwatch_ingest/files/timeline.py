@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,18 +12,14 @@ from strainwatch_ingest.files.dates import DateParser, Integers
 from strainwatch_ingest.files.roles import time_unit_us
 from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions
 from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.times import to_us
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _EPOCH_TIMES_US = (9e14, 4.1e15)
 """From 1998 to 2099. No test runs for that long, so a number in this span is a Unix time."""
 _EXCEL_DAYS = (32_874, 73_051)
 """From 1990 to 2099."""
 _LONGEST_RUN = 1_000_000
 _BY_ROW = "Give --fs to take the rows in file order, evenly spaced."
-
-
-def epoch_us(moment: datetime) -> int:
-    return (moment - _EPOCH) // timedelta(microseconds=1)
 
 
 class TimeColumn:
@@ -40,7 +35,7 @@ class TimeColumn:
         self._may_be_days = first and options.fs is None
         self._rows = 0
         clock = columns[0].clock
-        self._origin_us = epoch_us(clock.origin) if clock and clock.origin else None
+        self._origin_us = to_us(clock.origin) if clock and clock.origin else None
         self.period_us = clock.period_us if clock and clock.position is None else None
         """Set where the file states a rate in place of times."""
         self.numbers = [c.position for c in columns if c.kind == "number" and not self.period_us]

@@ -21,8 +21,9 @@ from strainwatch_ingest.payloads.documents import parse_json, skeleton_of
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_INDEX, MAX_RATE_HZ, MAX_SAMPLES
 from strainwatch_ingest.payloads.readings import may_hold_booleans, to_readings
-from strainwatch_ingest.payloads.timestamps import END_US, to_iso, to_time_us, to_times_us
+from strainwatch_ingest.payloads.timestamps import END_US, to_time_us, to_times_us
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE, Channel, Samples
+from strainwatch_ingest.times import to_datetime
 
 _KEYS = frozenset({"t0", "fs", "times", "index", "values", "channels"})
 _NAME = re.compile(NAME_PATTERN)
@@ -203,14 +204,15 @@ def checked_index(index: object) -> int | None:
 def _timing_fields(samples: Samples) -> dict[str, Any]:
     fields: dict[str, Any]
     if samples.irregular_us is None and samples.period_us > 0:
-        fields = {"t0": to_iso(samples.start_us), "fs": _rate_hz(float(samples.period_us))}
+        start = to_datetime(samples.start_us).isoformat()
+        fields = {"t0": start, "fs": _rate_hz(float(samples.period_us))}
     else:
         times_us = samples.times_us()
         # A float of seconds holds every microsecond only up to 2^33 s, in the year 2242.
         if np.all(times_us < 2**33 * 1_000_000):
             fields = {"times": (times_us / 1e6).tolist()}
         else:
-            fields = {"times": [to_iso(time_us) for time_us in times_us.tolist()]}
+            fields = {"times": [to_datetime(us).isoformat() for us in times_us.tolist()]}
     if samples.index is not None:
         fields["index"] = samples.index
     return fields

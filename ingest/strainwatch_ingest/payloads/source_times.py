@@ -1,7 +1,7 @@
 """A source's times, in its own unit and zone."""
 
 import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -9,6 +9,7 @@ from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.payloads.decoding import Options, TimeUnit
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.timestamps import END_US, to_time_us
+from strainwatch_ingest.times import MICROSECOND, to_datetime
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _OFFSET = re.compile(r"([+-])([01]\d):([0-5]\d)")
@@ -61,10 +62,9 @@ def read_time_us(
 
 
 def _from_wall_us(what: str, wall_us: int, zone: str, message: Message) -> int:
-    wall, microsecond = datetime(1970, 1, 1, tzinfo=zone_named(zone)), timedelta(microseconds=1)
-    wall += wall_us * microsecond
+    wall = to_datetime(wall_us).replace(tzinfo=zone_named(zone))
     early_us, late_us = (
-        wall_us - (wall.replace(fold=fold).utcoffset() or timedelta()) // microsecond
+        wall_us - (wall.replace(fold=fold).utcoffset() or timedelta()) // MICROSECOND
         for fold in (0, 1)
     )
     if not 0 <= early_us < END_US:

@@ -1,15 +1,14 @@
 """A payload's times, ISO 8601 or epoch seconds, as microseconds since 1970."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from strainwatch_ingest.payloads.errors import PayloadError, shown
+from strainwatch_ingest.times import to_us
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 END_US = 253_402_300_800_000_000
 """The first moment of the year 10000."""
 
@@ -29,7 +28,7 @@ def to_time_us(field: str, value: object) -> int:
                     f"{field}: {value} looks like epoch {unit}seconds; send epoch seconds"
                 )
     else:
-        time_us = (_moment(field, value) - _EPOCH) // _MICROSECOND
+        time_us = to_us(_moment(field, value))
         if 0 <= time_us < END_US:
             return time_us
     raise PayloadError(f"{field}: {shown(value)} is outside the years 1970 to 9999")
@@ -51,10 +50,6 @@ def to_times_us(field: str, items: list[object]) -> NDArray[np.int64]:
     return times_us
 
 
-def to_iso(time_us: int) -> str:
-    return (_EPOCH + time_us * _MICROSECOND).isoformat()
-
-
 def _epoch_times_us(items: list[object]) -> NDArray[np.int64] | None:
     """Convert all at once where every item is a good epoch number."""
     if not set(map(type, items)) <= {float, int}:
@@ -71,11 +66,9 @@ def _moment(field: str, value: object) -> datetime:
     cause = ""
     if isinstance(value, str) and len(value) < 64 and _ISO_START.match(value):
         try:
-            moment = datetime.fromisoformat(value.upper())
+            return datetime.fromisoformat(value.upper())
         except ValueError as error:
             cause = f" ({error})"
-        else:
-            return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
     raise PayloadError(
         f"{field}: expected an ISO 8601 time such as '2025-03-01T12:00:00Z', or epoch seconds "
         f"as a number, not {shown(value)}{cause}"
