@@ -1,15 +1,26 @@
-"""One connection of a persistent session: the only code that reaches inside aiomqtt and paho.
+"""Run one connection of a persistent MQTT session.
 
-aiomqtt connects, subscribes and keeps the link alive. It has no manual acknowledgement and no way
+aiomqtt connects, subscribes and sends the keep-alive. It has no manual acknowledgement and no way
 to stop reading, and it spends a turn of the event loop and several system calls on each message,
-so the paho client beneath it is driven from here for those.
+so this module drives the paho client beneath it for those.
+
+No other module uses private names of the two libraries. These five have no public equivalent that
+is fast enough. Both libraries are pinned to a minor version, and `test_library_contract.py` tests
+each name:
+
+- aiomqtt's `_client` is the only way to its paho client.
+- paho's `_sock_recv` is replaced, to read many packets in one system call, not one in three calls.
+- paho's `_in_packet` tells whether its parser is between packets, where ours may take over.
+- paho's `_packet_queue` sends a batch's acknowledgements in one write; `ack` writes each alone.
+- paho's `_sock_close` closes at once; `disconnect` closes only after a successful write.
 """
 
 import asyncio
+import logging
 import socket
 import struct
 import time
-from collections.abc import Coroutine, Sequence, Set
+from collections.abc import Callable, Coroutine, Sequence, Set
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -34,6 +45,10 @@ _PUBACK = struct.Struct("!BBH")
 
 T = TypeVar("T")
 
+# aiomqtt logs a traceback for the answer to a request that was cancelled, which is no fault here.
+_aiomqtt_log = logging.getLogger("mqtt.strainwatch")
+_aiomqtt_log.addFilter(lambda record: not str(record.msg).startswith("Unexpected message ID"))
+
 
 class Connection:
     """Puts what arrives into the inbox. It is used once: a reconnection is a new object."""
@@ -55,18 +70,19 @@ class Connection:
 
         self._client = _persistent_client(address, client_id, v5=v5)
         paho = self._paho = self._client._client
+        assert paho.on_connect and paho.on_socket_open
+        self._aiomqtt_on_connect: Callable[..., None] = paho.on_connect
+        self._aiomqtt_on_socket_open = paho.on_socket_open
         paho.manual_ack_set(True)
         paho.disable_logger()
         paho.on_message = self._on_message
         paho.on_publish = None
         paho.on_disconnect = self._on_disconnect
         paho.on_connect = self._on_connect
-        paho.on_subscribe = self._on_subscribe
-        paho.on_unsubscribe = self._on_unsubscribe
         paho.on_socket_open = self._on_socket_open
         paho.on_socket_register_write = self._on_output
-        self._read_socket, self._read_packet = paho._sock_recv, paho.loop_read
-        vars(paho).update(_sock_recv=self._read_buffered, loop_read=self._read_chunk)
+        self._read_socket = paho._sock_recv
+        vars(paho).update(_sock_recv=self._read_buffered)
 
     async def open(self, topics: Sequence[str]) -> None:
         """Connect and subscribe at QoS 1, or raise `BrokerError`."""
@@ -124,9 +140,9 @@ class Connection:
 
     def resume(self) -> None:
         """Read again, if reading stopped because the inbox was full."""
-        if self._paused and (sock := self._paho.socket()):
+        if self._paused:
             self._paused = False
-            self._loop.add_reader(sock.fileno(), self._read_chunk)
+            self._start_reading()
 
     async def close(self) -> None:
         """Disconnect, leaving the session and all that is unacknowledged with the broker."""
@@ -177,7 +193,13 @@ class Connection:
             sock.close()
             raise ConnectionAbortedError
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._client._on_socket_open(paho, userdata, sock)
+        self._aiomqtt_on_socket_open(paho, userdata, sock)
+        # aiomqtt has just scheduled its own reader for the socket. Ours follows and replaces it.
+        self._loop.call_soon_threadsafe(self._start_reading)
+
+    def _start_reading(self) -> None:
+        if sock := self._paho.socket():
+            self._loop.add_reader(sock.fileno(), self._read_chunk)
 
     def _on_output(self, _paho: Any, _userdata: Any, sock: Any) -> None:
         def watch() -> None:
@@ -193,16 +215,7 @@ class Connection:
             self._end(refused(self._address, reason))
         else:
             self._accepted = True
-            self._client._on_connect(paho, data, flags, reason)
-
-    def _on_subscribe(self, paho: Any, data: Any, mid: int, *answer: Any) -> None:
-        # aiomqtt logs a traceback for the answer to a request that was cancelled.
-        if mid in self._client._pending_subscribes:
-            self._client._on_subscribe(paho, data, mid, *answer)
-
-    def _on_unsubscribe(self, paho: Any, data: Any, mid: int, *answer: Any) -> None:
-        if mid in self._client._pending_unsubscribes:
-            self._client._on_unsubscribe(paho, data, mid, *answer)
+            self._aiomqtt_on_connect(paho, data, flags, reason, None)
 
     def _on_disconnect(self, _paho: Any, _data: Any, flags: Any, reason: Any, _: Any) -> None:
         if not self._accepted:
@@ -213,9 +226,11 @@ class Connection:
             self._end(self._lost(reason))
 
     def _on_message(self, _paho: Any, _userdata: Any, packet: MQTTMessage) -> None:
-        self._deliver(
-            packet._topic, bytes(packet.payload), bool(packet.retain), packet.mid, packet.dup
-        )
+        try:
+            topic = packet.topic.encode()
+        except UnicodeDecodeError as error:
+            topic = error.object
+        self._deliver(topic, bytes(packet.payload), bool(packet.retain), packet.mid, packet.dup)
 
     def _deliver(self, topic: bytes, payload: bytes, retained: bool, mid: int, dup: bool) -> None:
         if self._leaving:
@@ -232,13 +247,13 @@ class Connection:
         self._may_read = True
         try:
             # paho ends a packet that the last chunk began, and so also hears that the link lives.
-            self._read_packet()
+            self._paho.loop_read()
             while self._at < len(self._chunk) and self._paho.socket():
                 if not self._paho._in_packet["command"]:
                     for end, publish in plain_publishes(self._chunk, self._at, v5=self._v5):
                         self._at = end
                         self._deliver(*publish)
-                self._read_packet()
+                self._paho.loop_read()
         except Exception as error:  # paho's parser raises many types on bytes that are not MQTT
             self._end(self._lost(repr(error)) if self._accepted else unanswered(self._address))
             self._paho._sock_close()
@@ -281,6 +296,7 @@ def _persistent_client(address: BrokerAddress, client_id: str, *, v5: bool) -> a
         username=address.username,
         password=address.password,
         identifier=client_id,
+        logger=_aiomqtt_log,
         tls_context=tls_context,
         keepalive=_KEEPALIVE_S,
         timeout=_ANSWER_S,
