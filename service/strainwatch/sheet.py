@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from strainwatch.errors import UserError
+from strainwatch_ingest.files.layout import commonest_delimiter
 from strainwatch_ingest.files.text import detect_encoding
 
 MPA = r"mpa|n/mm[²2]|n/mm\^2"
@@ -33,7 +34,7 @@ class Sheet:
             raise UserError(f"{path}: is not text. Save it as CSV.")
         text = content.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\0\x1a")
         lines = ["" if _REMARK.match(line) else line for line in io.StringIO(text, newline=None)]
-        self._delimiter = max("\t;,|", key=lambda mark: sum(mark in line for line in lines))
+        self._delimiter = commonest_delimiter(lines)
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True, strict=True)
         try:
             rows = [(reader.line_num, [" ".join(cell.split()) for cell in row]) for row in reader]

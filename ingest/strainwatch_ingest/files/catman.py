@@ -9,7 +9,7 @@ from datetime import datetime
 from strainwatch_ingest.files.cells import is_data
 from strainwatch_ingest.files.delimited import DelimitedTable
 from strainwatch_ingest.files.heading import Rows
-from strainwatch_ingest.files.layout import Layout, declared_layout, rows_of
+from strainwatch_ingest.files.layout import Layout, commonest_delimiter, declared_layout, rows_of
 from strainwatch_ingest.files.roles import is_named_as_time
 from strainwatch_ingest.files.table import Clock, Column, FileError, ReadOptions
 from strainwatch_ingest.files.units import microseconds_in
@@ -29,7 +29,7 @@ class CatmanTable(DelimitedTable):
     def _read_layout(self, lines: Sequence[str], options: ReadOptions) -> Layout:
         last = next((n for n, line in enumerate(lines, 1) if "MAXLINES" in line.upper()), 0)
         names = next((line for line in lines[last:] if line.strip(' \t,;"')), "")
-        delimiter = options.delimiter or next((mark for mark in "\t;,|" if mark in names), "\t")
+        delimiter = options.delimiter or commonest_delimiter([names])
         rows = {n: cells for n, cells in rows_of(lines, delimiter).items() if n > last}
         data_line = next((n for n in list(rows)[2:] if is_data(rows[n], dates=False)), 0)
         if not (last and data_line):

@@ -151,6 +151,15 @@ def _kinds(rows: Rows, options: ReadOptions) -> list[Kind]:
     return kinds
 
 
+def commonest_delimiter(lines: Sequence[str]) -> str:
+    """Return the delimiter that occurs on the most lines: tab, semicolon, comma or bar.
+
+    A tie goes to the first in that order. Use this where the lines include the column names,
+    which tell a delimiter from a decimal comma.
+    """
+    return max("\t;,|", key=lambda mark: sum(mark in line for line in lines))
+
+
 def _delimiter(lines: Sequence[str], options: ReadOptions) -> str:
     """Return the delimiter that leaves the fewest cells unexplained."""
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.I)):
