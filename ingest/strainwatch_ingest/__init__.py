@@ -1,1 +1,1 @@
-"""Bytes to timed samples: the MQTT link, payload decoders and file readers."""
+"""Turn bytes into timed samples: the MQTT client, the payload decoders and the file readers."""

@@ -1,4 +1,4 @@
-"""Timed readings of one channel: what every decoder and file reader produces."""
+"""Define the timed readings of one channel, which every decoder and file reader produces."""
 
 import math
 from collections.abc import Sequence
@@ -24,17 +24,21 @@ def _offsets_us(size: int, period_us: float) -> NDArray[np.int64]:
 
 
 _usual_offsets_us = lru_cache(maxsize=64)(_offsets_us)
-"""A logger sends the same window again and again."""
+"""Caches the offsets, because a logger sends windows of one size and rate again and again."""
 
 
 class Packed(NamedTuple):
-    """Readings as a logger sent them. The lowest integer marks a missing one."""
+    """Holds readings in the numeric type that the logger sent, with their scale and offset.
+
+    The lowest integer of the type marks a missing reading.
+    """
 
     raw: NDArray[Any]
     scale: float
     offset: float
 
     def values(self) -> NDArray[np.float64]:
+        """Return the readings as scaled floats, with NaN for the missing ones."""
         raw = self.raw
         if raw.dtype.kind == "f":
             with np.errstate(invalid="ignore"):  # a signalling NaN is a missing reading too
@@ -53,7 +57,9 @@ class Packed(NamedTuple):
 # Never changed, but not frozen: that would triple the cost of making one for every message.
 @dataclass(slots=True)
 class Samples:
-    """Readings in time order. NaN is a missing reading; times are microseconds since 1970, UTC.
+    """Holds one channel's readings in time order.
+
+    NaN is a missing reading. Times are microseconds since 1970, UTC.
 
     Sample i is at `start_us + i * period_us`, unless `irregular_us` gives each its own, strictly
     increasing time. Then `start_us` is the first of those and `period_us` their usual step, or 0
@@ -67,7 +73,7 @@ class Samples:
     index: int | None = None
     """The logger's own number for the first sample."""
     packed: Packed | None = None
-    """The same readings in less room, where they came that way."""
+    """The same readings in the logger's compact type, if they arrived in one."""
     end_us: int = field(init=False, compare=False)
     """The time of the last sample."""
 
@@ -82,6 +88,7 @@ class Samples:
         return len(self.values)
 
     def time_us(self, i: int) -> int:
+        """Return the time of sample `i`."""
         if self.irregular_us is not None:
             return int(self.irregular_us[i])
         return self.start_us + round(i * self.period_us)
@@ -95,6 +102,7 @@ class Samples:
         return min(max(count, 0), len(self.values))
 
     def times_us(self) -> NDArray[np.int64]:
+        """Return the time of every sample."""
         if self.irregular_us is not None:
             return self.irregular_us
         size = len(self.values)
@@ -127,7 +135,7 @@ def joined_times_us(blocks: Sequence[Samples]) -> NDArray[np.int64]:
 
 @dataclass(slots=True)
 class Channel:
-    """Samples, and the gauge that they are for."""
+    """Pairs samples with the structure and gauge that they belong to."""
 
     structure: str
     gauge: str

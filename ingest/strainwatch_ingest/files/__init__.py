@@ -1,4 +1,4 @@
-"""Recorded files to timed samples, in bounded memory."""
+"""Read recorded files into timed samples, in bounded memory."""
 
 from strainwatch_ingest.files.record import Chunk, Record, open_record
 from strainwatch_ingest.files.table import Column, FileError, ReadOptions

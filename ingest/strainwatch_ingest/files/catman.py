@@ -1,4 +1,4 @@
-"""HBM catman ASCII: names, units and some 25 rows about each channel, then data."""
+"""Read HBM catman ASCII files: names, units and some 25 rows about each channel, then data."""
 
 import re
 from collections.abc import Sequence
@@ -7,10 +7,10 @@ from dataclasses import replace
 from datetime import datetime
 
 from strainwatch_ingest.files.cells import is_data
+from strainwatch_ingest.files.column_roles import is_named_as_time
 from strainwatch_ingest.files.delimited import DelimitedTable
 from strainwatch_ingest.files.heading import Rows
 from strainwatch_ingest.files.layout import Layout, commonest_delimiter, declared_layout, rows_of
-from strainwatch_ingest.files.roles import is_named_as_time
 from strainwatch_ingest.files.table import Clock, Column, FileError, ReadOptions
 from strainwatch_ingest.files.units import microseconds_in
 
@@ -23,6 +23,8 @@ def is_catman(text: str) -> bool:
 
 
 class CatmanTable(DelimitedTable):
+    """Reads a catman ASCII export, in which each channel may have its own rate and start."""
+
     format = "HBM catman ASCII"
     sentinels = (-1_000_000.0,)
 
@@ -46,7 +48,7 @@ class CatmanTable(DelimitedTable):
 
 def _with_clocks(columns: Sequence[Column], heading: Rows, options: ReadOptions) -> list[Column]:
     """Give each channel the nearest time channel of its rate, preferring one to its left."""
-    starts, steps = _stated(heading, _START), _stated(heading, _STEP)
+    starts, steps = _matches_by_column(heading, _START), _matches_by_column(heading, _STEP)
     periods = {
         position: float(step[1].replace(",", ".")) * (microseconds_in(step[2]) or 0) or None
         for position, step in steps.items()
@@ -58,19 +60,23 @@ def _with_clocks(columns: Sequence[Column], heading: Rows, options: ReadOptions)
         fitting = [p for p in times if periods.get(p) == period or not period]
         own = max((p for p in fitting if p <= here), default=min(fitting, default=None))
         start = starts.get(here if own is None else own)
-        origin = _moment(start[1], options) if start else None
+        origin = _parse_datetime(start[1], options) if start else None
         clock = Clock(own, period, origin) if own is not None or period else None
         timed.append(replace(column, clock=clock))
     return timed
 
 
-def _stated(heading: Rows, pattern: re.Pattern[str]) -> dict[int, re.Match[str]]:
+def _matches_by_column(heading: Rows, pattern: re.Pattern[str]) -> dict[int, re.Match[str]]:
+    """Return the heading cells that match a pattern, by column position."""
     cells = (each for row in heading.values() for each in enumerate(row))
     return {position: found for position, cell in cells if (found := pattern.fullmatch(cell))}
 
 
-def _moment(text: str, options: ReadOptions) -> datetime | None:
-    """catman writes dates as Windows does. One that could be read in two ways is not used."""
+def _parse_datetime(text: str, options: ReadOptions) -> datetime | None:
+    """Parse a start time, or return None if it is unreadable or ambiguous.
+
+    catman writes dates as Windows does, so the order of day and month varies.
+    """
     slashed = {"dmy": ["%d/%m/%Y"], "mdy": ["%m/%d/%Y"]}.get(options.date_order or "", [])
     for day in ("%d.%m.%Y", "%d.%m.%y", "%Y-%m-%d", *slashed):
         for time in ("%H:%M:%S", "%I:%M:%S %p"):

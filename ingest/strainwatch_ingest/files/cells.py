@@ -1,4 +1,4 @@
-"""The cells of one line of delimited text, and what each holds."""
+"""Split a line of delimited text into cells, and classify what each cell holds."""
 
 import csv
 import re
@@ -36,6 +36,7 @@ _WORD = re.compile(r'"([^"]*)"|(\S+(?: [(\[][^)\]]*[)\]])?)')
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Split a line into stripped cells, respecting double quotes."""
     if delimiter == SPACES:
         return [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
     try:
@@ -47,6 +48,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(cells: list[str]) -> bool:
+    """Return whether a row starts with a comment mark. "#N/A" and its like are not comments."""
     return cells[0].startswith(("#", "%", "//", "```")) and cells[0] not in MISSING
 
 
@@ -61,6 +63,7 @@ def to_number(cell: str, decimal: str, *, decimal_is_certain: bool = False) -> f
 
 
 def kind_of(cell: str) -> Kind:
+    """Classify a cell as empty, a number, a date, a time of day ("clock") or text."""
     if cell in MISSING:
         return "empty"
     if any(to_number(cell, mark) is not None for mark in ".,"):
@@ -71,7 +74,7 @@ def kind_of(cell: str) -> Kind:
 
 
 def is_data(cells: list[str], *, dates: bool = True) -> bool:
-    """Whether a row below a logger's heading holds readings, damaged or not."""
+    """Return whether a row below a logger's heading holds readings, even if some are corrupt."""
     kinds = [kind for kind in map(kind_of, cells) if kind != "empty"]
     sound = [kind == "number" or (dates and kind == "date") for kind in kinds]
     return any(sound) and (sound[0] or sum(sound) * 2 >= len(sound))

@@ -1,4 +1,4 @@
-"""Dates and times of day as text, to microseconds since 1970."""
+"""Parse dates and times of day into microseconds since 1970."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -32,7 +32,10 @@ Integers = NDArray[np.int64]
 
 
 class DateParser:
-    """Reads one file's time column block by block, and remembers what earlier blocks settled."""
+    """Parses one file's time column block by block.
+
+    It remembers the order of day and month, and the last time, from earlier blocks.
+    """
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._path = path
@@ -43,10 +46,11 @@ class DateParser:
         self._lines: Sequence[int] = ()
 
     def dates_us(self, texts: pa.ChunkedArray, lines: Sequence[int]) -> Integers:
+        """Return dates and times as microseconds since 1970, UTC. `lines` is for error messages."""
         self._texts, self._lines = texts, lines
         times = self._iso_us()
         if times is None:
-            times = self._spelled_us()
+            times = self._non_iso_us()
         self._last_us = int(times[-1])
         return times
 
@@ -72,7 +76,7 @@ class DateParser:
                 return times if zone else self._from_local(times)
         return None
 
-    def _spelled_us(self) -> Integers:
+    def _non_iso_us(self) -> Integers:
         fields = self._fields(DATE_PATTERN)
         year, month, day = self._calendar(fields)
         months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
@@ -100,7 +104,8 @@ class DateParser:
         return {field.name: found.field(field.name) for field in found.type}
 
     def _calendar(self, fields: dict[str, pa.Array]) -> tuple[Integers, Integers, Integers]:
-        parts = [_numbered(fields[name]) for name in "abc"]
+        """Return the years, months and days, working out their order if it was not given."""
+        parts = [_to_integers(fields[name]) for name in "abc"]
         first, second, third = (fields[name][0].as_py() for name in "abc")
         if first.isdigit() and len(first) == 4:
             order = "ymd"
@@ -118,7 +123,7 @@ class DateParser:
         return np.where(year < 100, year + 2000, year), month, day
 
     def _time_of_day_us(self, fields: dict[str, pa.Array]) -> Integers:
-        hour, minute, second = (_numbered(fields[name]) for name in ("hour", "minute", "second"))
+        hour, minute, second = (_to_integers(fields[name]) for name in ("hour", "minute", "second"))
         self._refuse((hour > 24) | (minute > 59) | (second > 60), "is not a time of day. Mend it.")
         half = pc.utf8_lower(fields["half"])
         hour = np.where(_is(half, ""), hour, hour % 12 + 12 * _is(half, "pm"))
@@ -127,6 +132,7 @@ class DateParser:
         return ((hour * 60 + minute) * 60 + second) * 1_000_000 + micro
 
     def _from_local(self, wall: Integers) -> Integers:
+        """Convert local times to UTC, allowing for changes to and from summer time."""
         if self._zone is UTC:
             return wall
         quarters, which = np.unique(wall // _QUARTER_HOUR_US, return_inverse=True)
@@ -159,7 +165,7 @@ def _is(texts: pa.Array, value: str) -> NDArray[np.bool_]:
     return np.asarray(pc.equal(texts, value))
 
 
-def _numbered(texts: pa.Array) -> Integers:
+def _to_integers(texts: pa.Array) -> Integers:
     """Return digits and English month names as numbers, and anything else as 0."""
     encoded = texts.dictionary_encode()
     months = {name: number for number, name in enumerate(_MONTHS, 1)}

@@ -1,4 +1,4 @@
-"""Delimited text. Arrow reads each clean block; any other is read line by line."""
+"""Read delimited text. Arrow parses each clean block; any other is parsed line by line."""
 
 import math
 import re
@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from strainwatch_ingest.files.cells import MISSING, SPACES, is_comment, kind_of, split, to_number
+from strainwatch_ingest.files.column_roles import is_named_as_time
 from strainwatch_ingest.files.layout import Layout, detect_layout
-from strainwatch_ingest.files.roles import is_named_as_time
 from strainwatch_ingest.files.table import Block, FileError, ReadOptions
 from strainwatch_ingest.files.text import LEGACY_ENCODING, detect_encoding, line_blocks
 
@@ -27,7 +27,10 @@ _SUMMARY = re.compile(
 
 
 class DelimitedTable:
-    """A logger's own text format overrides how the heading is read."""
+    """Reads a CSV or other delimited text file as a `Table`.
+
+    A logger's own text format is a subclass that overrides how the heading is read.
+    """
 
     format = "delimited text"
     sentinels: tuple[float, ...] = ()
@@ -55,13 +58,14 @@ class DelimitedTable:
         return detect_layout(self.path, lines, options)
 
     def _may_have_heading(self, data: bytes) -> bool:
-        """Whether the block may have rows of a heading that would pass for numbers."""
+        """Return whether the block may have heading rows that would pass for numbers."""
         return False
 
     def _is_heading(self, cells: list[str], line: int) -> bool:
         return cells in self._layout.heading
 
     def blocks(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Block]:
+        """Yield the given columns in blocks, without comments, headings and closing totals."""
         line, before, repeated = 1, b"", None
         for data, bytes_read, last in self._line_blocks(BLOCK_BYTES):
             if line < self._layout.data_line:
@@ -71,9 +75,9 @@ class DelimitedTable:
             before = (before + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
             if not data:
                 continue
-            block = self._at_once(data, line, numbers, texts, bytes_read)
+            block = self._parse_with_arrow(data, line, numbers, texts, bytes_read)
             if block is None:
-                block = self._line_by_line(data, line, numbers, texts, bytes_read)
+                block = self._parse_line_by_line(data, line, numbers, texts, bytes_read)
                 line += _count_lines(data)
             else:
                 line += len(block.lines)
@@ -92,10 +96,10 @@ class DelimitedTable:
                     self._note(f"{sentinel:.0f} in {column.label!r} is taken as a missing reading")
         return replace(block, numbers=numbers)
 
-    def _at_once(
+    def _parse_with_arrow(
         self, data: bytes, line: int, numbers: Sequence[int], texts: Sequence[int], bytes_read: int
     ) -> Block | None:
-        """Return the block if each of its lines is a whole row, and nothing else."""
+        """Parse a block at once, or return None unless every line is a whole row of data."""
         layout = self._layout
         if layout.delimiter == SPACES:
             if b'"' in data:
@@ -139,7 +143,7 @@ class DelimitedTable:
         filler = b' \t"' + self._layout.delimiter.encode()
         return b"" in data.translate(None, filler).splitlines()
 
-    def _line_by_line(
+    def _parse_line_by_line(
         self, data: bytes, first: int, numbers: Sequence[int], texts: Sequence[int], bytes_read: int
     ) -> Block:
         readings: dict[int, list[float]] = {position: [] for position in numbers}
@@ -205,7 +209,9 @@ class DelimitedTable:
             what = None
             if self._is_summary(cells, rows):
                 what = "a summary"
-            elif any(cells) and not raw.endswith((b"\n", b"\r")) and self._is_cut(cells, rows):
+            elif (
+                any(cells) and not raw.endswith((b"\n", b"\r")) and self._is_truncated(cells, rows)
+            ):
                 what = "cut off"
             elif any(cells):
                 break
@@ -216,7 +222,7 @@ class DelimitedTable:
         return data[:end]
 
     def _is_summary(self, cells: list[str], above: list[list[str]]) -> bool:
-        """Whether the row is labelled as a total, where the data holds no such word."""
+        """Return whether the row is labelled as a total, with a word not found in the data."""
         label = next(filter(None, cells), "")
         if not _SUMMARY.fullmatch(label):
             return False
@@ -224,8 +230,8 @@ class DelimitedTable:
         is_sum = label.lower().startswith(("total", "grand", "sum", "gesamt"))
         return (column.kind != "text" or is_sum) and not any(label in row for row in above)
 
-    def _is_cut(self, cells: list[str], above: list[list[str]]) -> bool:
-        """Whether a last line with no line end is visibly shorter than the rows above it."""
+    def _is_truncated(self, cells: list[str], above: list[list[str]]) -> bool:
+        """Return whether a last line with no line end is visibly shorter than the rows above."""
         usual = [row[-1] for row in above if len(row) == self._layout.width]
         if len(cells) != self._layout.width:
             return len(cells) < len(self.columns) and not is_comment(cells)

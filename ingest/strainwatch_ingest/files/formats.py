@@ -1,13 +1,13 @@
-"""The file formats, recognised by content. A new one is a `Table` and a line in a list here."""
+"""Recognise a file's format by its content. A new format is a `Table` and a line in a list here."""
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from strainwatch_ingest.files.catman import CatmanTable, is_catman
+from strainwatch_ingest.files.compression import compression_of, open_decompressed
 from strainwatch_ingest.files.delimited import DelimitedTable
 from strainwatch_ingest.files.lvm import LvmTable, is_lvm
 from strainwatch_ingest.files.npy import NpyTable
-from strainwatch_ingest.files.packing import packing_of, unpacked
 from strainwatch_ingest.files.parquet import ParquetTable
 from strainwatch_ingest.files.table import FileError, ReadOptions, Table
 from strainwatch_ingest.files.tdms import TdmsTable
@@ -31,6 +31,7 @@ _TEXT_FORMATS: Sequence[tuple[Callable[[str], bool], type[DelimitedTable]]] = (
 
 
 def open_table(path: Path, options: ReadOptions) -> Table:
+    """Open a file with the reader for its format, or raise `FileError`."""
     try:
         if path.exists() and not path.is_file():
             raise FileError(path, "is a folder or a pipe. Name a file.")
@@ -41,17 +42,17 @@ def open_table(path: Path, options: ReadOptions) -> Table:
     for mark, table in _BINARY_FORMATS:
         if head.startswith(mark):
             return table(path, options)
-    packing = packing_of(head)
-    if packing == "zip" and is_xlsx(path):
+    compression = compression_of(head)
+    if compression == "zip" and is_xlsx(path):
         return XlsxTable(path, options)
     text = _open_text(path, options)
-    if packing:
-        text.format += f" in {packing}"
+    if compression:
+        text.format += f" in {compression}"
     return text
 
 
 def _open_text(path: Path, options: ReadOptions) -> Table:
-    with unpacked(path) as (content, _):
+    with open_decompressed(path) as (content, _):
         head = content.read(_HEAD_BYTES)
     if not head:
         raise FileError(path, "is empty.")

@@ -1,11 +1,11 @@
-"""Where the data of a delimited file starts, and which rows above it hold names and units."""
+"""Find where the data of a delimited file starts, and which rows above it hold names and units."""
 
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from strainwatch_ingest.files.cells import is_comment, kind_of
-from strainwatch_ingest.files.roles import is_time_name
+from strainwatch_ingest.files.column_roles import is_time_name
 from strainwatch_ingest.files.table import FileError, Kind
 from strainwatch_ingest.files.units import is_unit, split_label
 
@@ -14,6 +14,7 @@ Rows = dict[int, list[str]]
 
 
 def last_filled(kinds: Sequence[Kind]) -> int:
+    """Return the position of the last column that is not empty."""
     return max(position for position, kind in enumerate(kinds) if kind != "empty")
 
 
@@ -26,10 +27,12 @@ def _matches(cells: list[str], kinds: Sequence[Kind]) -> list[bool]:
 
 
 def fits(cells: list[str], kinds: Sequence[Kind]) -> bool:
+    """Return whether a row has numbers or times, and each is of its column's kind."""
     return not is_comment(cells) and all(_matches(cells, kinds) or [False])
 
 
 def find_data_line(rows: Rows, kinds: Sequence[Kind], header_line: int | None) -> int:
+    """Return the line number of the first row of data."""
     numbers = [n for n, cells in rows.items() if n > (header_line or 0) and not is_comment(cells)]
     full = (n for n in numbers if len(rows[n]) > last_filled(kinds) and fits(rows[n], kinds))
     first = next(full, numbers[-1])
@@ -54,7 +57,7 @@ def _has_time_name(cells: list[str]) -> bool:
 
 
 def _is_names(cells: list[str], kinds: Sequence[Kind]) -> bool:
-    """Whether every column of numbers has a name. An index in front may go without."""
+    """Return whether the row names every column of numbers. A leading index needs no name."""
     wanted = [p for p, kind in enumerate(kinds) if kind == "number" and (p or len(kinds) == 1)]
     return len(cells) > last_filled(kinds) and all(cells[position] for position in wanted)
 

@@ -1,4 +1,4 @@
-"""How a delimited text file is laid out, worked out from its first lines."""
+"""Detect the delimiter, decimal mark, heading and columns of a text file from its first lines."""
 
 import re
 from collections import Counter
@@ -28,18 +28,21 @@ _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 @dataclass(frozen=True, slots=True)
 class Layout:
+    """Describes how a delimited text file is laid out."""
+
     delimiter: str
     decimal: str
     columns: Sequence[Column]
     data_line: int
     width: int
-    """Cells in a usual row, with any empty ones at its end."""
+    """The number of cells in a usual row, with any empty ones at its end."""
     heading: Sequence[list[str]]
     """The rows above the data."""
     notes: Sequence[str]
 
 
 def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Layout:
+    """Work out the layout from a file's first lines, or raise `FileError` if it is ambiguous."""
     delimiter = options.delimiter or _delimiter(lines, options)
     rows = rows_of(lines, delimiter)
     kinds = _kinds(rows, options)
@@ -60,7 +63,7 @@ def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Lay
         _refuse_doubtful_start(path, heading, data, kinds)
     if delimiter == SPACES and labels and len(labels) != len(kinds):
         raise _unmatched_names(path, labels, kinds)
-    kinds = [_revised(kind, p, labels, data) for p, kind in enumerate(kinds)]
+    kinds = [_revised_kind(kind, p, labels, data) for p, kind in enumerate(kinds)]
     decimal = options.decimal or _decimal(path, data, kinds, delimiter)
     columns = []
     for position, kind in enumerate(kinds):
@@ -112,8 +115,8 @@ def _unmatched_names(path: Path, names: Sequence[str], kinds: Sequence[Kind]) ->
     )
 
 
-def _revised(kind: Kind, position: int, labels: Sequence[str], data: Rows) -> Kind:
-    """Judge again, by every row, a column that is empty or has no name."""
+def _revised_kind(kind: Kind, position: int, labels: Sequence[str], data: Rows) -> Kind:
+    """Classify again, from every row, a column that looked empty or has no name."""
     numbers = (kind_of(_cell(cells, position)) == "number" for cells in data.values())
     if kind == "empty" and _cell(labels, position) and any(numbers):
         return "number"
@@ -127,6 +130,7 @@ def _cell(cells: Sequence[str], position: int) -> str:
 
 
 def rows_of(lines: Sequence[str], delimiter: str) -> Rows:
+    """Split lines into cells, keyed by line number from 1. Empty rows are left out."""
     rows = {number: split(line, delimiter) for number, line in enumerate(lines, 1)}
     return {number: cells for number, cells in rows.items() if any(cells)}
 
@@ -161,7 +165,10 @@ def commonest_delimiter(lines: Sequence[str]) -> str:
 
 
 def _delimiter(lines: Sequence[str], options: ReadOptions) -> str:
-    """Return the delimiter that leaves the fewest cells unexplained."""
+    """Return the delimiter under which the last lines read best as columns of numbers.
+
+    A recording may have no column names, so its data has to decide. A `sep=` line overrides it.
+    """
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.I)):
         return declared[1]
     tail = [line for line in lines if line.strip(' \t,;|"')][-_BODY_ROWS:]
@@ -181,7 +188,7 @@ def _delimiter(lines: Sequence[str], options: ReadOptions) -> str:
 
 
 def _is_split_decimal(heading: Rows, data: Rows, delimiter: str, options: ReadOptions) -> bool:
-    """Whether rows such as "12,5" may be one column, in a file that does not name two."""
+    """Return whether rows such as "12,5" may be one column, in a file that does not name two."""
     pattern = re.compile(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?")
     numeric = [cells for cells in data.values() if kind_of(cells[0]) != "empty"]
     undecided = delimiter == "," and not options.delimiter and options.decimal != "."
@@ -223,6 +230,7 @@ def _refuse_doubtful_start(path: Path, heading: Rows, data: Rows, kinds: Sequenc
 
 
 def _decimal(path: Path, data: Rows, kinds: Sequence[Kind], delimiter: str) -> str:
+    """Return the decimal mark, or raise `FileError` if it could be a thousands separator."""
     cells = [
         (line, cell)
         for line, row in data.items()

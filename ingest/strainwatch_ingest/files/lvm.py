@@ -1,4 +1,4 @@
-"""LabVIEW LVM: a file header, then segments that may each have a header of tagged rows."""
+"""Read LabVIEW LVM files: a file header, then segments that may each have tagged header rows."""
 
 import re
 from collections.abc import Sequence
@@ -19,12 +19,17 @@ _FIXED_TAGS = ("x_value", "y_unit_label", "delta_x")
 
 
 def is_lvm(text: str) -> bool:
-    """Without segment headers there are no names either, and the file is plain text."""
+    """Return whether the text is an LVM file with a segment header.
+
+    Without segment headers there are no names either, and the file is read as plain text.
+    """
     signed = re.search(r'^ *"?LabVIEW Measurement', text, re.M | re.I)
     return signed is not None and any(map(_NAMES.match, text.splitlines()))
 
 
 class LvmTable(DelimitedTable):
+    """Reads an LVM file, timing each channel by its X column or by its `Delta_X`."""
+
     format = "LabVIEW LVM"
 
     def _read_layout(self, lines: Sequence[str], options: ReadOptions) -> Layout:

@@ -1,4 +1,4 @@
-"""A NumPy array: one channel, a column for each channel, or named fields."""
+"""Read a NumPy array that is one channel, has a column for each channel, or has named fields."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -6,32 +6,34 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from strainwatch_ingest.files import typed
+from strainwatch_ingest.files import arrays
 from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions
 
 
 class NpyTable:
+    """Reads a `.npy` file as a `Table`, through a memory map."""
+
     format = "NumPy array"
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self.notes: list[str] = []
-        with typed.refusing_damage(path, "a NumPy array of numbers"):
+        with arrays.reporting_corruption(path, "a NumPy array of numbers"):
             self.columns: Sequence[Column] = [
-                typed.describe(p, name, "", typed.from_numpy(values[: typed.HEAD_ROWS]), options)
+                arrays.describe(p, name, "", arrays.from_numpy(values[: arrays.HEAD_ROWS]), options)
                 for p, (name, values) in enumerate(self._channels())
             ]
 
     def blocks(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Block]:
-        with typed.refusing_damage(self.path, "a NumPy array of numbers"):
-            rows, step = len(self._channels()[0][1]), typed.BLOCK_ROWS
+        with arrays.reporting_corruption(self.path, "a NumPy array of numbers"):
+            rows, step = len(self._channels()[0][1]), arrays.BLOCK_ROWS
             # Mapping the file anew for each block lets go of the pages already read.
             mapped = ((first, self._channels()) for first in range(0, rows, step))
             batches = (
-                {p: typed.from_numpy(each[p][1][first : first + step]) for p in (*numbers, *texts)}
+                {p: arrays.from_numpy(each[p][1][first : first + step]) for p in (*numbers, *texts)}
                 for first, each in mapped
             )
-            yield from typed.as_blocks(self, batches, texts, rows)
+            yield from arrays.as_blocks(self, batches, texts, rows)
 
     def _channels(self) -> list[tuple[str, NDArray[np.generic]]]:
         array = np.asarray(np.load(self.path, mmap_mode="r", allow_pickle=False))

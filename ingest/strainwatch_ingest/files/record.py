@@ -1,4 +1,4 @@
-"""One or more files, read as one record."""
+"""Read one or more files as one continuous record."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -6,9 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from strainwatch_ingest.files.clocks import gauge_rows
+from strainwatch_ingest.files.channel_timing import gauge_rows
+from strainwatch_ingest.files.column_roles import (
+    find_column,
+    time_columns,
+    time_unit_us,
+    why_not_a_gauge,
+)
 from strainwatch_ingest.files.formats import open_table
-from strainwatch_ingest.files.roles import find_column, time_columns, time_unit_us, why_not_a_gauge
 from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions, Table
 from strainwatch_ingest.files.timeline import Rows, TimeColumn, Timeline
 from strainwatch_ingest.files.units import is_unit
@@ -18,14 +23,18 @@ from strainwatch_ingest.times import to_us
 
 @dataclass(frozen=True, slots=True)
 class Chunk:
+    """Holds consecutive samples of a record, and how far the reading has come."""
+
     samples: Sequence[Samples]
-    """One for each of the record's columns, all at the same times."""
+    """The samples of each of the record's columns, all at the same times."""
     bytes_read: int
-    """Since the start of the record, out of its `size_bytes`."""
+    """The bytes read since the start of the record, out of its `size_bytes`."""
 
 
 @dataclass(frozen=True, slots=True)
-class _Part:
+class _RecordFile:
+    """Holds one file of a record, with its gauge and time columns."""
+
     table: Table
     gauges: Sequence[Column]
     times: Sequence[Column]
@@ -33,12 +42,17 @@ class _Part:
 
 
 def open_record(paths: Sequence[Path], options: ReadOptions | None = None) -> "Record":
-    """Open files that follow one another in time. Raises `FileError`, as reading them may."""
+    """Open files that follow one another in time as one record.
+
+    Both opening and reading raise `FileError` for a file that cannot be read.
+    """
     options = options or ReadOptions()
     return Record([open_table(path, options) for path in paths], options)
 
 
 class Record:
+    """Reads the chosen columns of one or more files as timed samples."""
+
     columns: Sequence[Column]
     """The chosen columns, in the order asked for."""
     all_columns: Sequence[Column]
@@ -60,9 +74,9 @@ class Record:
         times = time_columns(first, options.time_column, self.columns)
         self.all_columns = first.columns
         self.formats = list(dict.fromkeys(table.format for table in tables))
-        self._parts = [_Part(first, self.columns, times, first.path.stat().st_size)]
+        self._parts = [_RecordFile(first, self.columns, times, first.path.stat().st_size)]
         self._check_columns(first)
-        self._parts += [self._continuation(table) for table in tables[1:]]
+        self._parts += [self._next_file(table) for table in tables[1:]]
         self.size_bytes = sum(part.size_bytes for part in self._parts)
         self.timed = bool(times) or options.fs is not None
         self._start_us, self.dated = self._first_time()
@@ -75,7 +89,7 @@ class Record:
 
     @property
     def notes(self) -> list[str]:
-        """What was assumed or left out, for the user to see. Complete once all is read."""
+        """What was assumed or left out, for the user to see. It is complete once all is read."""
         notes = [note for part in self._parts for note in part.table.notes] + self._notes
         return list(dict.fromkeys(notes))
 
@@ -125,7 +139,7 @@ class Record:
                 "evenly up to the next time; give --fs if the rate is known."
             )
 
-    def _check_repeated_header(self, part: _Part, block: Block) -> None:
+    def _check_repeated_header(self, part: _RecordFile, block: Block) -> None:
         if block.repeated_header_line and self._options.fs is None:
             raise FileError(
                 part.table.path,
@@ -135,6 +149,7 @@ class Record:
             )
 
     def _first_time(self) -> tuple[int, bool]:
+        """Return the time of the first row, and whether it is a real date."""
         part = self._parts[0]
         if not part.times:
             return 0, False
@@ -190,7 +205,8 @@ class Record:
                     )
                 self._notes.append(f"The unit {column.unit!r} of {column.label!r} is unknown.")
 
-    def _continuation(self, table: Table) -> _Part:
+    def _next_file(self, table: Table) -> _RecordFile:
+        """Find the record's columns in a later file, and check that units and timing agree."""
         first = self._parts[0]
         wanted = self._options.columns or [column.label for column in self.columns]
         gauges = [find_column(table, name) for name in wanted]
@@ -209,4 +225,4 @@ class Record:
                 f"gives time in another way than {first.table.path}. Read the files one by one, "
                 "or give --time-column none.",
             )
-        return _Part(table, gauges, times, table.path.stat().st_size)
+        return _RecordFile(table, gauges, times, table.path.stat().st_size)

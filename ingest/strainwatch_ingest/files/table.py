@@ -1,4 +1,4 @@
-"""What each file format provides: named columns, and their cells in blocks of rows."""
+"""Define what each file format provides: named columns, and their cells in blocks of rows."""
 
 import re
 import unicodedata
@@ -18,20 +18,24 @@ Kind = Literal["number", "date", "clock", "text", "empty"]
 
 
 class FileError(ValueError):
-    """A file cannot be read for certain. Names the place, the value and what settles it."""
+    """A file cannot be read unambiguously. The text names the place, the value and the remedy."""
 
     def __init__(self, path: Path, cause: str, line: int | None = None) -> None:
         super().__init__(f"{path}: {cause}" if line is None else f"{path}, line {line}: {cause}")
 
 
 def missing_extra(path: Path, what: str, extra: str) -> FileError:
+    """Return the error for a format whose optional library is not installed."""
     cause = f"is {what}, which needs the {extra} extra: pip install 'strainwatch[{extra}]'"
     return FileError(path, cause)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ReadOptions:
-    """What a file cannot say for itself. Each field is the command-line option of that name."""
+    """Holds the user's choices for what cannot be detected in a file.
+
+    Each field is the command-line option of that name.
+    """
 
     columns: Sequence[str] = ()
     time_column: str | None = None
@@ -50,10 +54,10 @@ class ReadOptions:
 
 @dataclass(frozen=True, slots=True)
 class Clock:
-    """When a channel was sampled, in a format that says so for each."""
+    """Describes when a channel was sampled, in a format that times each channel separately."""
 
     position: int | None
-    """Of its time column. With none, rows are `period_us` apart."""
+    """The position of its time column. With none, rows are `period_us` apart."""
     period_us: float | None
     origin: datetime | None
     """The moment from which its times count."""
@@ -61,22 +65,24 @@ class Clock:
 
 @dataclass(frozen=True, slots=True)
 class Column:
+    """Describes one column of a file: its position, name, unit and kind of content."""
+
     position: int
-    """Counted from 0."""
+    """The column's position, counted from 0."""
     label: str
-    """As the header has it."""
+    """The heading as the file has it."""
     name: str
     """The label without its unit; empty where the file names no column."""
     unit: str | None
-    """As the file spells it."""
+    """The unit as the file spells it."""
     kind: Kind
     steady_step: float | None = None
-    """Set where the first values rise in even steps, as a time or a counter does."""
+    """The step between the first values if they rise evenly, as a time or a counter does."""
     clock: Clock | None = None
 
     @property
     def gauge(self) -> str:
-        """The name, made to fit `NAME_PATTERN`."""
+        """The column's name as a valid gauge name (see `NAME_PATTERN`)."""
         plain = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", self.name))
         fitted = re.sub(r"[^A-Za-z0-9_.-]+", "_", plain).strip("_.-")[:64]
         return fitted or f"column_{self.position + 1}"
@@ -94,7 +100,7 @@ class Column:
 
 @dataclass(frozen=True, slots=True)
 class Block:
-    """Consecutive rows, by column position: readings as floats, dates and clocks as text."""
+    """Holds consecutive rows by column position: readings as floats, dates and times as text."""
 
     numbers: Mapping[int, NDArray[np.float64]]
     texts: Mapping[int, pa.ChunkedArray]
@@ -105,6 +111,8 @@ class Block:
 
 
 class Table(Protocol):
+    """Gives access to one open file's columns and rows. Each file format implements it."""
+
     path: Path
     format: str
     columns: Sequence[Column]

@@ -1,4 +1,4 @@
-"""NI TDMS, through npTDMS. Each channel has its own length, unit and waveform timing."""
+"""Read NI TDMS files through npTDMS. Each channel has its own length, unit and timing."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -10,9 +10,9 @@ from typing import Any
 
 import pyarrow as pa
 
-from strainwatch_ingest.files import typed
-from strainwatch_ingest.files.clocks import different_times
-from strainwatch_ingest.files.roles import is_named_as_time
+from strainwatch_ingest.files import arrays
+from strainwatch_ingest.files.channel_timing import different_times_error
+from strainwatch_ingest.files.column_roles import is_named_as_time
 from strainwatch_ingest.files.table import (
     Block,
     Clock,
@@ -24,6 +24,8 @@ from strainwatch_ingest.files.table import (
 
 
 class TdmsTable:
+    """Reads a TDMS file as a `Table`, with a column for each channel that has samples."""
+
     format = "NI TDMS"
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
@@ -34,11 +36,11 @@ class TdmsTable:
                 raise FileError(path, "has no samples. Name the .tdms file, not its index.")
             uses = Counter(channel.name for channel in channels)
             columns = [
-                typed.describe(
+                arrays.describe(
                     position,
                     each.name if uses[each.name] == 1 else f"{each.group_name}/{each.name}",
                     str(each.properties.get("unit_string", "")),
-                    _read(each, 0, typed.HEAD_ROWS),
+                    _read(each, 0, arrays.HEAD_ROWS),
                     options,
                 )
                 for position, each in enumerate(channels)
@@ -58,12 +60,12 @@ class TdmsTable:
             chosen = {position: channels[position] for position in (*numbers, *texts)}
             rows, *others = {len(channel) for channel in chosen.values()}
             if others:
-                raise different_times(self, [self.columns[position] for position in chosen])
+                raise different_times_error(self, [self.columns[position] for position in chosen])
             batches = (
-                {p: _read(channel, first, typed.BLOCK_ROWS) for p, channel in chosen.items()}
-                for first in range(0, rows, typed.BLOCK_ROWS)
+                {p: _read(channel, first, arrays.BLOCK_ROWS) for p, channel in chosen.items()}
+                for first in range(0, rows, arrays.BLOCK_ROWS)
             )
-            yield from typed.as_blocks(self, batches, texts, rows)
+            yield from arrays.as_blocks(self, batches, texts, rows)
 
     @contextmanager
     def _channels(self) -> Iterator[list[Any]]:
@@ -72,7 +74,7 @@ class TdmsTable:
         except ImportError:
             raise missing_extra(self.path, "a TDMS file", "tdms") from None
         # Given a path, npTDMS would trust an index file beside it, which may be stale.
-        with typed.refusing_damage(self.path, "TDMS"), self.path.open("rb") as stream:
+        with arrays.reporting_corruption(self.path, "TDMS"), self.path.open("rb") as stream:
             file = TdmsFile.open(stream)
             if file.file_status.incomplete_final_segment and not self.notes:
                 self.notes.append(f"{self.path}: its last segment is cut off.")
@@ -80,7 +82,7 @@ class TdmsTable:
 
 
 def _read(channel: Any, first: int, rows: int) -> pa.Array:
-    array = typed.from_numpy(channel.read_data(first, rows))
+    array = arrays.from_numpy(channel.read_data(first, rows))
     return array.cast(pa.timestamp("us", "UTC")) if pa.types.is_timestamp(array.type) else array
 
 

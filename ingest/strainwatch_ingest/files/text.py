@@ -1,14 +1,17 @@
-"""Text in any encoding, as UTF-8 blocks of whole lines."""
+"""Read text in any encoding as UTF-8 blocks of whole lines."""
 
 import codecs
 from collections.abc import Generator
 from pathlib import Path
 
-from strainwatch_ingest.files.packing import unpacked
+from strainwatch_ingest.files.compression import open_decompressed
 from strainwatch_ingest.files.table import FileError
 
 LEGACY_ENCODING = "cp1252"
-"""Digits are the same in every legacy code page, so a wrong guess can only garble names."""
+"""The encoding assumed for text that is not Unicode.
+
+Digits are the same in every legacy code page, so a wrong guess can only garble names.
+"""
 
 _LONGEST_LINE_BYTES = 16 << 20
 _BYTE_ORDER_MARKS = (
@@ -40,10 +43,10 @@ def detect_encoding(head: bytes) -> str | None:
 def line_blocks(
     path: Path, encoding: str, size: int
 ) -> Generator[tuple[bytes, int, bool], None, None]:
-    """Yield whole lines, how many of the file's bytes are read, and whether that is all."""
+    """Yield each block of whole lines, the count of file bytes read, and whether it is the last."""
     decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
     is_utf8 = codecs.lookup(encoding).name == "utf-8"
-    with unpacked(path) as (file, tell):
+    with open_decompressed(path) as (file, tell):
         ahead = file.read(3)
         if is_utf8 and ahead == codecs.BOM_UTF8:
             ahead = b""

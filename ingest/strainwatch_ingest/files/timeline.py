@@ -1,4 +1,4 @@
-"""Gives each row a strictly increasing time."""
+"""Give each row of a record a strictly increasing time."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,22 +8,22 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from strainwatch_ingest.files.column_roles import time_unit_us
 from strainwatch_ingest.files.dates import DateParser, Integers
-from strainwatch_ingest.files.roles import time_unit_us
 from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions
 from strainwatch_ingest.samples import Samples
 from strainwatch_ingest.times import to_us
 
 _EPOCH_TIMES_US = (9e14, 4.1e15)
-"""From 1998 to 2099. No test runs for that long, so a number in this span is a Unix time."""
+"""The Unix times of 1998 to 2099. No test runs that long, so a number in this span is one."""
 _EXCEL_DAYS = (32_874, 73_051)
-"""From 1990 to 2099."""
+"""Excel's day numbers for 1990 to 2099."""
 _LONGEST_RUN = 1_000_000
 _BY_ROW = "Give --fs to take the rows in file order, evenly spaced."
 
 
 class TimeColumn:
-    """Reads the times that one file states."""
+    """Reads the times of one file's rows, from its time columns or its stated rate."""
 
     def __init__(
         self, path: Path, columns: Sequence[Column], options: ReadOptions, *, first: bool
@@ -37,13 +37,14 @@ class TimeColumn:
         clock = columns[0].clock
         self._origin_us = to_us(clock.origin) if clock and clock.origin else None
         self.period_us = clock.period_us if clock and clock.position is None else None
-        """Set where the file states a rate in place of times."""
+        """The sample period, if the file states a rate in place of times."""
         self.numbers = [c.position for c in columns if c.kind == "number" and not self.period_us]
         self.texts = [column.position for column in columns if column.kind != "number"]
         self.dated = columns[0].kind == "date" or self._origin_us is not None
-        """For numeric times, known once the first is read."""
+        """Whether the times are real dates. For numbers, it is known once the first is read."""
 
     def times_us(self, block: Block, rows: int | None = None) -> Integers:
+        """Return the times of a block's rows, or of only the first `rows`."""
         if self.period_us:
             first, self._rows = self._rows, self._rows + len(block.lines)
             offsets: Integers = np.rint(np.arange(first, self._rows) * self.period_us).astype("i8")
@@ -86,6 +87,8 @@ class TimeColumn:
 
 @dataclass(frozen=True, slots=True)
 class Rows:
+    """Holds the times of consecutive rows, and each gauge's values in them."""
+
     times_us: Integers
     values: Sequence[NDArray[np.float64]]
 
@@ -94,7 +97,9 @@ class Rows:
 
 
 class Timeline:
-    """Refuses time that runs backwards, and spreads rows that share a coarsely rounded time.
+    """Turns timed rows into samples with strictly increasing times.
+
+    It rejects time that runs backwards, and spreads out rows that share a coarsely rounded time.
 
     The rows of the latest time are held back until the next time shows how many share it.
     """
@@ -106,6 +111,7 @@ class Timeline:
         self._last_run = 1
 
     def add(self, rows: Rows, path: Path, lines: Sequence[int]) -> Iterator[list[Samples]]:
+        """Add rows, and yield the samples of each gauge whose times are now final."""
         held = 0
         if self._held is not None:
             held = len(self._held.times_us)
@@ -139,11 +145,13 @@ class Timeline:
             yield self._samples(self._spread(rows, path, shortest_run=1))
 
     def finish(self, path: Path) -> Iterator[list[Samples]]:
+        """Yield the rows still held back at the end of the record."""
         if self._held is not None:
             # The record may stop part-way through its last tick.
             yield self._samples(self._spread(self._held, path, shortest_run=self._last_run))
 
     def _spread(self, rows: Rows, path: Path, shortest_run: int) -> Rows:
+        """Spread rows that share a time evenly over the smallest time step seen."""
         _, firsts, runs = np.unique(rows.times_us, return_index=True, return_counts=True)
         if runs.max() > max(self._tick_us, 1):
             raise FileError(path, f"{runs.max()} rows have the same time. {_BY_ROW}")

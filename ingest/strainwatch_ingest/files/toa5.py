@@ -1,4 +1,4 @@
-"""Campbell Scientific TOA5: rows for the station, names, units and processing, then data."""
+"""Read Campbell Scientific TOA5 files: rows for station, names, units and processing, then data."""
 
 import re
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ def is_toa5(text: str) -> bool:
 
 
 class Toa5Table(DelimitedTable):
+    """Reads a TOA5 file, and notes any gauge column that holds statistics instead of samples."""
+
     format = "Campbell TOA5"
     # The ends of the two-byte FP2 type, and the stand-in for NAN in a whole number.
     sentinels = (-7999.0, 7999.0, -2147483648.0)

@@ -1,4 +1,4 @@
-"""Units as headers spell them."""
+"""Recognise units as file headers spell them."""
 
 import re
 import unicodedata
@@ -34,7 +34,7 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _SUFFIXED = re.compile(r"(.*?)(\s+in\s+|\s*/\s*|[\s_]+)([^\s_]+)")
 
 
-def _folded(unit: str) -> str:
+def _normalised(unit: str) -> str:
     plain = unicodedata.normalize("NFKC", unit).casefold()
     # One stray byte has a UTF-8 file read as Windows-1252, which puts "Â" before "µ" and "°".
     plain = plain.replace("â", "").replace("îμ", "ε")
@@ -45,23 +45,24 @@ def gauge_unit(unit: str | None) -> str | None:
     """Return the settings' name for a unit that a gauge or its thermometer reads."""
     if "Nm" in (unit or ""):  # A torque, which only its capital tells from a wavelength.
         return None
-    return _GAUGE_UNIT_OF.get(_folded(unit or ""))
+    return _GAUGE_UNIT_OF.get(_normalised(unit or ""))
 
 
 def microseconds_in(unit: str | None) -> float | None:
-    """Return the length of a unit of time."""
-    return _MICROSECONDS_IN.get(_folded(unit or ""))
+    """Return the microseconds in a unit of time, or None if it is not one."""
+    return _MICROSECONDS_IN.get(_normalised(unit or ""))
 
 
 def is_unit(text: str) -> bool:
-    folded = _folded(text)
+    """Return whether the text is a known unit, or a usual mark for having none."""
+    folded = _normalised(text)
     known = folded in _GAUGE_UNIT_OF or folded in _MICROSECONDS_IN or folded in _NO_UNIT
     return known or _OTHER_UNIT.fullmatch(folded) is not None
 
 
 def stated_unit(cell: str) -> str | None:
     """Return the unit in a cell of a units row."""
-    return None if _folded(cell) in _NO_UNIT else cell.strip("()[] ")
+    return None if _normalised(cell) in _NO_UNIT else cell.strip("()[] ")
 
 
 def split_label(label: str) -> tuple[str, str | None]:
@@ -72,11 +73,14 @@ def split_label(label: str) -> tuple[str, str | None]:
         if re.fullmatch(r"[A-Z]|\d", match[2]) and match[2] != "V" and "[" not in plain:
             return label, None
         return match[1], stated_unit(match[2])
-    if (match := _SUFFIXED.fullmatch(plain)) and _is_plainly_a_unit(match[3]):
+    if (match := _SUFFIXED.fullmatch(plain)) and _is_unit_without_brackets(match[3]):
         return (label if "_" in match[2] else match[1]), match[3]
-    return label, label if _is_plainly_a_unit(label) else None
+    return label, label if _is_unit_without_brackets(label) else None
 
 
-def _is_plainly_a_unit(word: str) -> bool:
-    """Without brackets, "strain" is a quantity and "E" or "S" a side of the bridge."""
-    return gauge_unit(word) in ("microstrain", "mpa") or _folded(word) in ("degc", "°c", "mv/v")
+def _is_unit_without_brackets(word: str) -> bool:
+    """Return whether a word is surely a unit even without brackets around it.
+
+    Without brackets, "strain" is a quantity and "E" or "S" a side of the bridge.
+    """
+    return gauge_unit(word) in ("microstrain", "mpa") or _normalised(word) in ("degc", "°c", "mv/v")

@@ -1,4 +1,4 @@
-"""An Excel workbook. Its rows become text, so titles, units and totals are handled as in CSV."""
+"""Read Excel workbooks. Rows become text, so titles, units and totals are handled as in CSV."""
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from zipfile import ZipFile, is_zipfile
 
+from strainwatch_ingest.files.compression import CORRUPTION_ERRORS
 from strainwatch_ingest.files.delimited import DelimitedTable
-from strainwatch_ingest.files.packing import DAMAGED
 from strainwatch_ingest.files.table import FileError, ReadOptions, missing_extra
 
 _BLOCK_ROWS = 20_000
@@ -21,11 +21,13 @@ def is_xlsx(path: Path) -> bool:
             return False
         with ZipFile(path) as archive:
             return "xl/workbook.xml" in archive.namelist()
-    except DAMAGED:
+    except CORRUPTION_ERRORS:
         return False
 
 
 class XlsxTable(DelimitedTable):
+    """Reads the first visible sheet of a workbook as tab-delimited text."""
+
     format = "Excel workbook"
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
@@ -59,7 +61,7 @@ class XlsxTable(DelimitedTable):
                     width = max(width, len(row))
                     cells = [_text(cell) for cell in row] + [""] * (width - len(row))
                     yield "\t".join(cells) + "\n", file.tell()
-            except (*DAMAGED, LookupError, ValueError, SyntaxError) as error:
+            except (*CORRUPTION_ERRORS, LookupError, ValueError, SyntaxError) as error:
                 cause = f"is a damaged workbook ({error}). Save it again, or as CSV."
                 raise FileError(self.path, cause) from error
 

@@ -1,4 +1,4 @@
-"""The MQTT link: QoS 1 in both directions, acknowledged only when the work is done."""
+"""Subscribe and publish over MQTT at QoS 1. A message is acknowledged only once it is handled."""
 
 from strainwatch_ingest.mqtt.address import BrokerAddress
 from strainwatch_ingest.mqtt.errors import BrokerError

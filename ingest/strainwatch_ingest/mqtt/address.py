@@ -1,4 +1,4 @@
-"""Where a broker is, and how to log in to it."""
+"""Parse and hold a broker's address, login and TLS settings."""
 
 import ssl
 from dataclasses import dataclass, field
@@ -11,7 +11,10 @@ _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True, slots=True)
 class BrokerAddress:
-    """`str()` gives the URL without the login, and is safe to show."""
+    """Holds a broker's host, port, login and TLS settings.
+
+    `str()` gives the URL without the login, and is safe to show.
+    """
 
     host: str
     port: int

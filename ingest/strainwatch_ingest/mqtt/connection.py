@@ -30,15 +30,15 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from strainwatch_ingest.mqtt.acknowledgements import PendingAcks
 from strainwatch_ingest.mqtt.address import BrokerAddress
 from strainwatch_ingest.mqtt.errors import BrokerError, refused, unanswered, unreachable
 from strainwatch_ingest.mqtt.inbox import BATCH_MESSAGES, Delivery, Inbox, Message
 from strainwatch_ingest.mqtt.packets import plain_publishes
-from strainwatch_ingest.mqtt.receipts import Receipts
 
 _KEEPALIVE_S = 30
 _ANSWER_S = 10
-_FAREWELL_S = 2
+_CLOSE_TIMEOUT_S = 2
 _READ_BYTES = 256 * 1024
 _NEVER_EXPIRES = 0xFFFFFFFF
 _PUBACK = struct.Struct("!BBH")
@@ -51,19 +51,22 @@ _aiomqtt_log.addFilter(lambda record: not str(record.msg).startswith("Unexpected
 
 
 class Connection:
-    """Puts what arrives into the inbox. It is used once: a reconnection is a new object."""
+    """Receives messages over one connection to the broker and puts them into the inbox.
+
+    It is used once: a reconnection is a new object.
+    """
 
     def __init__(self, address: BrokerAddress, client_id: str, inbox: Inbox, *, v5: bool) -> None:
         self._address = address
         self._inbox = inbox
-        self._receipts = Receipts()
+        self._acks = PendingAcks()
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[BrokerError] = self._loop.create_future()
-        self._accepted = self._paused = self._leaving = self._may_read = False
+        self._accepted = self._paused = self._closing = self._may_read = False
         self._followed: set[str] = set()
-        self._given_up: set[str] = set()
+        self._unsubscribed: set[str] = set()
         self.refusals: dict[str, str] = {}
-        """Why the broker refused each filter that `follow` asked for in vain."""
+        """The reason for each filter of `follow` that the broker refused."""
         self._v5 = v5
         self._chunk = b""
         self._at = self._chunk_us = 0
@@ -100,29 +103,32 @@ class Connection:
                 raise BrokerError(self._refusal(topic, grant))
 
     async def follow(self, wanted: Set[str], unwanted: Set[str]) -> None:
-        """Change the session's other filters. If that fails, the connection ends."""
+        """Subscribe to the `wanted` filters and unsubscribe from the `unwanted` ones.
+
+        A refused filter is recorded in `refusals`. Any other failure ends the connection.
+        """
         try:
             self.refusals = {t: why for t, why in self.refusals.items() if t in wanted}
             # Subscribing comes first, so that no message falls between an old filter and a new.
             for topic in sorted(wanted - self._followed):
-                self._given_up.discard(topic)
+                self._unsubscribed.discard(topic)
                 [grant] = await self._unless_ended(self._client.subscribe(topic, 1))
                 if grant == 1:
                     self._followed.add(topic)
                     self.refusals.pop(topic, None)
                 else:
                     self.refusals[topic] = self._refusal(topic, grant)
-            if stale := unwanted - self._given_up:
+            if stale := unwanted - self._unsubscribed:
                 await self._unless_ended(self._client.unsubscribe(sorted(stale)))
                 self._followed -= stale
-                self._given_up |= stale
+                self._unsubscribed |= stale
         except (aiomqtt.MqttError, BrokerError) as error:
             self._end(self._lost(error))
             self._paho._sock_close()
             raise self._ended.result() from None
 
     def publish(self, topic: str, payload: bytes) -> None:
-        """Send at QoS 0, if the connection stands."""
+        """Publish at QoS 0, or do nothing if the connection is down."""
         if self._accepted and not self._ended.done():
             self._paho.publish(topic, payload)
 
@@ -131,8 +137,8 @@ class Connection:
         return await asyncio.shield(self._ended)
 
     def acknowledge(self, handled: Sequence[Delivery]) -> None:
-        """Acknowledge, in order and in one write, those that came over this connection."""
-        mids = self._receipts.settle(handled, time.time_ns() // 1000)
+        """Acknowledge the deliveries that came over this connection, in order and in one write."""
+        mids = self._acks.settle(handled, time.time_ns() // 1000)
         if mids and not self._ended.done():
             packets = b"".join([_PUBACK.pack(PUBACK, 2, mid) for mid in mids])
             self._paho._packet_queue(PUBACK, packets, 0, 1)
@@ -145,8 +151,8 @@ class Connection:
             self._start_reading()
 
     async def close(self) -> None:
-        """Disconnect, leaving the session and all that is unacknowledged with the broker."""
-        self._leaving = True
+        """Disconnect. The broker keeps the session and every unacknowledged message."""
+        self._closing = True
         try:
             if self._accepted and not self._ended.done():
                 self.resume()
@@ -154,7 +160,7 @@ class Connection:
                 # be lost. The answer to a request that changes nothing shows that they arrived.
                 with suppress(aiomqtt.MqttError, BrokerError):
                     await self._unless_ended(
-                        self._client.unsubscribe("strainwatch-farewell", timeout=_FAREWELL_S)
+                        self._client.unsubscribe("strainwatch-farewell", timeout=_CLOSE_TIMEOUT_S)
                     )
                 self._paho.disconnect()
                 self._paho.loop_write()
@@ -163,7 +169,10 @@ class Connection:
             self._paho._sock_close()
 
     async def _unless_ended(self, request: Coroutine[Any, Any, T]) -> T:
-        """aiomqtt alone would wait out its timeout for an answer that can no longer come."""
+        """Await a request, but raise `BrokerError` as soon as the connection is lost.
+
+        aiomqtt alone would wait out its timeout for an answer that can no longer come.
+        """
         task = asyncio.create_task(request)
         either: list[asyncio.Future[Any]] = [task, self._ended]
         try:
@@ -189,7 +198,7 @@ class Connection:
 
     def _on_socket_open(self, paho: Any, userdata: Any, sock: Any) -> None:
         # This runs on aiomqtt's connecting thread, which cannot be cancelled.
-        if self._leaving:
+        if self._closing:
             sock.close()
             raise ConnectionAbortedError
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -233,20 +242,20 @@ class Connection:
         self._deliver(topic, bytes(packet.payload), bool(packet.retain), packet.mid, packet.dup)
 
     def _deliver(self, topic: bytes, payload: bytes, retained: bool, mid: int, dup: bool) -> None:
-        if self._leaving:
+        if self._closing:
             return
-        # A reading with no time of its own is known by this one.
+        # A reading without a timestamp is identified by its arrival time, so each is unique.
         self._chunk_us += 1
         message = Message(topic.decode(errors="replace"), payload, retained, self._chunk_us)
         delivery = Delivery(message, mid)
-        if not mid or self._receipts.admit(delivery, resent=dup):
+        if not mid or self._acks.admit(delivery, resent=dup):
             self._inbox.put(delivery)
 
     def _read_chunk(self) -> None:
         """Read the socket once, and parse every packet in what came."""
         self._may_read = True
         try:
-            # paho ends a packet that the last chunk began, and so also hears that the link lives.
+            # paho finishes any packet that the last chunk began. That also feeds its keep-alive.
             self._paho.loop_read()
             while self._at < len(self._chunk) and self._paho.socket():
                 if not self._paho._in_packet["command"]:
@@ -257,12 +266,13 @@ class Connection:
         except Exception as error:  # paho's parser raises many types on bytes that are not MQTT
             self._end(self._lost(repr(error)) if self._accepted else unanswered(self._address))
             self._paho._sock_close()
-        if self._inbox.full and not self._leaving and (sock := self._paho.socket()):
-            # The broker keeps the rest. If this outlasts the keep-alive, the link is made anew.
+        if self._inbox.full and not self._closing and (sock := self._paho.socket()):
+            # The broker keeps the rest. If this outlasts the keep-alive, the client reconnects.
             self._paused = True
             self._loop.remove_reader(sock.fileno())
 
     def _read_buffered(self, size: int) -> bytes:
+        """Stand in for paho's socket read, serving bytes from the buffered chunk."""
         if self._at == len(self._chunk):
             if not self._may_read:
                 raise BlockingIOError

@@ -1,4 +1,4 @@
-"""Why a broker cannot be used, in words that say what to check."""
+"""Build the errors that say why a broker cannot be used, and what to check."""
 
 import ssl
 
@@ -19,6 +19,7 @@ class VersionError(BrokerError):
 
 
 def unreachable(address: BrokerAddress, error: BaseException) -> BrokerError:
+    """Return the error for a failed TCP connection or TLS handshake."""
     if isinstance(error, ssl.SSLCertVerificationError):
         return BrokerError(
             f"the certificate of {address} is not trusted ({error.verify_message}); "
@@ -30,11 +31,13 @@ def unreachable(address: BrokerAddress, error: BaseException) -> BrokerError:
 
 
 def unanswered(address: BrokerAddress) -> BrokerError:
+    """Return the error for a server that did not answer the MQTT connection request."""
     hint = "" if address.tls else ", and whether it needs mqtts://"
     return VersionError(f"{address} did not answer as an MQTT broker; check the port{hint}")
 
 
 def refused(address: BrokerAddress, reason: ReasonCode) -> BrokerError:
+    """Return the error for a broker that refused the connection."""
     kind = VersionError if reason.value == _UNSUPPORTED_VERSION else BrokerError
     hint = "; check the user name and password" if reason.value in _BAD_LOGIN else ""
     return kind(f"{address} refused the connection ({reason}){hint}")

@@ -1,4 +1,4 @@
-"""MQTT topic filters: what they match, and how two of them relate."""
+"""Match MQTT topic filters against topics and against each other."""
 
 from collections.abc import Iterable
 
@@ -36,13 +36,16 @@ def cross(first: str, second: str) -> bool:
 
 
 def widest(filters: Iterable[str]) -> set[str]:
-    """Return those that no other covers. A broker may send one copy for each matching filter."""
+    """Return the filters that no other filter covers.
+
+    A broker may send one copy of a message for each matching filter.
+    """
     unique = set(filters)
     return {one for one in unique if not any(covers(other, one) for other in unique - {one})}
 
 
 def wildcard_levels(topic_filter: str, topic: str) -> list[str]:
-    """Return the levels of a matching topic that the filter leaves open.
+    """Return the levels of a topic that the filter's wildcards match.
 
     >>> wildcard_levels("site/+/strain/#", "site/pier2/strain/north/1")
     ['pier2', 'north', '1']

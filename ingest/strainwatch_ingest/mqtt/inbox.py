@@ -1,4 +1,4 @@
-"""Messages that have been received and wait to be handled."""
+"""Queue received messages until they are handled."""
 
 import asyncio
 from collections import deque
@@ -11,16 +11,18 @@ BATCH_BYTES = 16 * 1024 * 1024
 
 @dataclass(slots=True)
 class Message:
+    """Holds one MQTT message and the time when it arrived."""
+
     topic: str
     payload: bytes
     retained: bool
     received_us: int
-    """Microseconds since 1970, by this machine's clock. No two of a connection's are equal."""
+    """The arrival time in microseconds since 1970, by our clock. It is unique in a connection."""
 
 
 @dataclass(slots=True)
 class Delivery:
-    """A message, and what the connection that brought it needs to acknowledge it."""
+    """Pairs a message with the packet identifier that is needed to acknowledge it."""
 
     message: Message
     mid: int
@@ -28,13 +30,13 @@ class Delivery:
 
 
 class Inbox:
-    """A queue that drops nothing: when it is `full`, the connection stops reading."""
+    """Queues deliveries and drops none: when it is `full`, the connection stops reading."""
 
     def __init__(self, on_arrival: Callable[[], None]) -> None:
         self._deliveries: deque[Delivery] = deque()
         self._bytes = 0
         self._on_arrival = on_arrival
-        self._taken = asyncio.Event()
+        self._batch_removed = asyncio.Event()
 
     def __len__(self) -> int:
         return len(self._deliveries)
@@ -48,27 +50,29 @@ class Inbox:
 
     @property
     def full(self) -> bool:
+        """Whether two batches are waiting, by count or by size."""
         return self._holds(2)
 
-    async def room(self) -> None:
+    async def wait_for_room(self) -> None:
         while self.full:
-            self._taken.clear()
-            await self._taken.wait()
+            self._batch_removed.clear()
+            await self._batch_removed.wait()
 
     def put(self, delivery: Delivery) -> None:
+        """Append a delivery, and call `on_arrival` if the queue was empty."""
         if not self._deliveries:
             self._on_arrival()
         self._deliveries.append(delivery)
         self._bytes += _size(delivery)
 
-    def take(self) -> list[Delivery]:
+    def pop_batch(self) -> list[Delivery]:
         """Remove and return the oldest messages, up to a batch."""
         batch: list[Delivery] = []
         floor = self._bytes - BATCH_BYTES
         while self._deliveries and len(batch) < BATCH_MESSAGES and self._bytes > floor:
             batch.append(self._deliveries.popleft())
             self._bytes -= _size(batch[-1])
-        self._taken.set()
+        self._batch_removed.set()
         return batch
 
 

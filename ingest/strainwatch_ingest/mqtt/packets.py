@@ -1,4 +1,7 @@
-"""Reading the one packet that comes by the thousand, in a fifth of paho's time (MQTT 5, 3.3)."""
+"""Parse QoS 1 PUBLISH packets in a fifth of paho's time (MQTT 5, section 3.3).
+
+They are the only packets that come by the thousand.
+"""
 
 from collections.abc import Iterator
 

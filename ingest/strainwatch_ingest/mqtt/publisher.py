@@ -11,7 +11,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from strainwatch_ingest.mqtt.address import BrokerAddress
-from strainwatch_ingest.mqtt.dialling import dial
+from strainwatch_ingest.mqtt.connect import connect
 from strainwatch_ingest.mqtt.errors import (
     BrokerError,
     VersionError,
@@ -24,7 +24,9 @@ _ANSWER_S = 10
 
 
 class Publisher:
-    """A context manager: when it exits without an error, the broker has every message.
+    """Publishes at QoS 1, as a context manager.
+
+    When it exits without an error, the broker has every message.
 
     A lost connection is made again and the unacknowledged messages are resent. After `timeout_s`
     without an acknowledgement, or on a refusal, `BrokerError` is raised.
@@ -84,7 +86,7 @@ class Publisher:
         client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
         client.on_socket_open = _send_without_delay
-        dial(client, address)
+        connect(client, address)
         client.loop_start()
         try:
             if not self._wait(lambda: self._accepted, min(_ANSWER_S, self._timeout_s)):

@@ -1,4 +1,4 @@
-"""Receive at least once: batches are acknowledged only after they have been handled."""
+"""Receive messages at least once, acknowledging each batch only after it has been handled."""
 
 import asyncio
 import logging
@@ -15,14 +15,14 @@ from strainwatch_ingest.mqtt.inbox import Inbox, Message
 
 log = logging.getLogger(__name__)
 
-_GATHER_STEP_S = 0.005
-_GATHER_S = 0.05
+_BATCH_POLL_S = 0.005
+_BATCH_WAIT_S = 0.05
 _FIRST_RETRY_S = 0.1
 _LAST_RETRY_S = 5.0
 
 
 class Subscriber:
-    """A persistent QoS 1 session that reconnects by itself.
+    """Receives messages in a persistent QoS 1 session, and reconnects by itself.
 
     A message may be handed over more than once, and a resent one may come behind newer ones.
     With `topics=None`, the session has only the filters given to `follow`.
@@ -50,7 +50,7 @@ class Subscriber:
         self._wake = asyncio.Event()
         self._inbox = Inbox(self._wake.set)
         self._connection: Connection | None = None
-        self._in_hand = 0
+        self._being_handled = 0
         self._stopping = False
         self.problem: str | None = f"not yet connected to {address}"
         """Why there is no subscription, or None while there is one."""
@@ -61,8 +61,8 @@ class Subscriber:
 
     @property
     def waiting(self) -> int:
-        """Messages received and not yet handled, with the batch in hand."""
-        return len(self._inbox) + self._in_hand
+        """The number of messages received and not yet handled, including the current batch."""
+        return len(self._inbox) + self._being_handled
 
     async def run(self, handle: Callable[[list[Message]], Awaitable[None]]) -> None:
         """Pass batches to `handle`, one at a time and in order of arrival, until `stop`.
@@ -72,13 +72,13 @@ class Subscriber:
         link = asyncio.create_task(self._stay_connected())
         link.add_done_callback(lambda _: self.stop())
         try:
-            while await self._gather():
-                batch = self._inbox.take()
-                self._in_hand = len(batch)
+            while await self._wait_for_batch():
+                batch = self._inbox.pop_batch()
+                self._being_handled = len(batch)
                 if self._connection:
                     self._connection.resume()
                 await handle([delivery.message for delivery in batch])
-                self._in_hand = 0
+                self._being_handled = 0
                 if self._connection:
                     self._connection.acknowledge(batch)
         finally:
@@ -91,7 +91,9 @@ class Subscriber:
             link.result()
 
     async def follow(self, wanted: Set[str], unwanted: Set[str]) -> None:
-        """Subscribe to more filters and give up others: now if connected, else on connecting.
+        """Subscribe to the `wanted` filters and unsubscribe from the `unwanted` ones.
+
+        This happens now if connected, and otherwise on connecting.
 
         A refusal of one of these leaves the rest working; see `problem_with`.
         """
@@ -123,32 +125,32 @@ class Subscriber:
             log.error("%s", refusal)
 
     def stop(self) -> None:
-        """Make `run` finish the batch in hand, acknowledge it, disconnect and return.
+        """Make `run` finish the current batch, acknowledge it, disconnect and return.
 
         Call it on the event loop's thread. A stopped subscriber cannot be run again.
         """
         self._stopping = True
         self._wake.set()
 
-    async def _gather(self) -> bool:
+    async def _wait_for_batch(self) -> bool:
         """Wait for a message, then briefly for more while they keep coming. False means stop."""
         while not self._inbox and not self._stopping:
             self._wake.clear()
             await self._wake.wait()
-        deadline = time.monotonic() + _GATHER_S
+        deadline = time.monotonic() + _BATCH_WAIT_S
         seen = 0
         while seen < len(self._inbox) and time.monotonic() < deadline:
             if self._inbox.has_whole_batch:
                 await asyncio.sleep(0)
                 break
             seen = len(self._inbox)
-            await asyncio.sleep(_GATHER_STEP_S)
+            await asyncio.sleep(_BATCH_POLL_S)
         return not self._stopping
 
     async def _stay_connected(self) -> None:
         retry_s = _FIRST_RETRY_S
         while True:
-            await self._inbox.room()
+            await self._inbox.wait_for_room()
             began = time.monotonic()
             try:
                 try:

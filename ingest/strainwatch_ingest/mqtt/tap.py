@@ -1,4 +1,7 @@
-"""Watch a broker for a while, in a session that leaves no trace and takes nothing from others."""
+"""Listen to a broker for a while, in a clean session that takes no messages from other clients.
+
+The session leaves nothing behind on the broker.
+"""
 
 import time
 import uuid
@@ -10,7 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from strainwatch_ingest.mqtt.address import BrokerAddress
-from strainwatch_ingest.mqtt.dialling import dial
+from strainwatch_ingest.mqtt.connect import connect
 from strainwatch_ingest.mqtt.errors import BrokerError, refused, unanswered
 from strainwatch_ingest.mqtt.inbox import Message
 
@@ -25,7 +28,10 @@ def tap(
     on_subscribed: Callable[[], None],
     on_message: Callable[[Message], None],
 ) -> None:
-    """Pass on what arrives, at QoS 0 in a clean session, or raise `BrokerError`."""
+    """Subscribe at QoS 0 and pass each message to `on_message` for `duration_s`.
+
+    The session is clean. Raises `BrokerError` if the broker refuses or the connection is lost.
+    """
     deadline = time.monotonic() + _ANSWER_S
     subscribed = False
 
@@ -51,7 +57,7 @@ def tap(
     client_id = f"swlisten{uuid.uuid4().hex[:15]}"
     client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=True)
     client.on_connect, client.on_subscribe, client.on_message = connected, granted, arrived
-    dial(client, address)
+    connect(client, address)
     try:
         lost = False
         while not lost and (left_s := deadline - time.monotonic()) > 0:

@@ -1,4 +1,4 @@
-"""MQTT payloads to timed samples, and back."""
+"""Decode MQTT payloads into timed samples, and encode samples as payloads."""
 
 from strainwatch_ingest.payloads import binary, native
 from strainwatch_ingest.payloads.errors import PayloadError
@@ -9,7 +9,7 @@ __all__ = ["PayloadError", "decode", "encode"]
 
 
 def decode(topic: str, payload: bytes) -> list[Channel]:
-    """Return the channels that hold samples, from JSON or binary, or raise `PayloadError`."""
+    """Decode a JSON or binary payload into its non-empty channels, or raise `PayloadError`."""
     if payload.startswith(binary.MAGIC):
         return binary.decode(topic, payload)
     return native.decode(topic, payload)

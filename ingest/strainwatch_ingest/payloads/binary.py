@@ -1,4 +1,4 @@
-"""Strainwatch's own binary payload. docs/mqtt.md has the layout."""
+"""Decode Strainwatch's own binary payload. docs/mqtt.md has the layout."""
 
 import struct
 from typing import Any
@@ -18,7 +18,7 @@ from strainwatch_ingest.payloads.timestamps import END_US
 from strainwatch_ingest.samples import Channel, Packed, Samples
 
 MAGIC = b"\xb5"
-"""No UTF-8 text starts with this byte, so no JSON does."""
+"""The first byte of a binary payload. No UTF-8 text starts with it, so no JSON does."""
 
 _HEADER = struct.Struct("<xBHIqdq")
 _CHANNEL = struct.Struct("<ddBB")
@@ -64,6 +64,7 @@ def decode(topic: str, payload: bytes) -> list[Channel]:
 
 
 def _header(payload: bytes) -> tuple[int, int, int, float, int | None]:
+    """Return the channel count, samples per channel, start time, period and first index."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise PayloadError(
             f"payload: {len(payload):,} bytes is over the limit of {MAX_MESSAGE_BYTES:,}; "
@@ -91,6 +92,7 @@ def _header(payload: bytes) -> tuple[int, int, int, float, int | None]:
 
 
 def _within(payload: bytes, end: int, field: str) -> int:
+    """Return the offset `end`, or raise `PayloadError` if the payload is shorter."""
     if end > len(payload):
         raise PayloadError(
             f"{field}: cut short, at {len(payload):,} bytes of {end:,}; check the counts and types"

@@ -1,49 +1,55 @@
-"""Campbell Scientific's CSIJSON and GeoJSON, as `MQTTPublishTable` sends them."""
+"""Decode Campbell Scientific's CSIJSON and GeoJSON, as `MQTTPublishTable` sends them."""
 
 from typing import Any
 
 from strainwatch_ingest.mqtt import Message
+from strainwatch_ingest.payloads.collector import SeriesCollector
 from strainwatch_ingest.payloads.decoding import Decoded, Memory, Options
-from strainwatch_ingest.payloads.documents import a_list, an_object, parse_json
+from strainwatch_ingest.payloads.documents import parse_json, require_list, require_object
 from strainwatch_ingest.payloads.errors import PayloadError, shown
-from strainwatch_ingest.payloads.gathering import Gatherer
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_INDEX
 from strainwatch_ingest.payloads.source_times import read_time_us
 
 
 def decode_csijson(message: Message, options: Options, memory: Memory) -> Decoded:
-    document = an_object("payload", parse_json(message.payload))
-    head = an_object("head", document.get("head"))
-    fields = [an_object("head.fields", f) for f in a_list("head.fields", head.get("fields"))]
+    """Decode a CSIJSON table into a series for each field, with units and record numbers."""
+    document = require_object("payload", parse_json(message.payload))
+    head = require_object("head", document.get("head"))
+    fields = [
+        require_object("head.fields", f) for f in require_list("head.fields", head.get("fields"))
+    ]
     names = _names("head.fields", [field.get("name") for field in fields])
-    gatherer = Gatherer(options)
-    for i, item in enumerate(a_list("data", document.get("data"))):
-        record = an_object(f"data[{i}]", item)
+    collector = SeriesCollector(options)
+    for i, item in enumerate(require_list("data", document.get("data"))):
+        record = require_object(f"data[{i}]", item)
         time_us = read_time_us(f"data[{i}].time", record.get("time"), message, options)
         number = record.get("no")
         if type(number) is not int or not 0 <= number <= MAX_INDEX:
             number = None
         row = _row(f"data[{i}].vals", record.get("vals"), names)
         for name, field, value in zip(names, fields, row, strict=True):
-            gatherer.add(name, time_us, value, unit=field.get("units"), number=number)
-    environment = an_object("head.environment", head.get("environment", {}))
+            collector.add(name, time_us, value, unit=field.get("units"), number=number)
+    environment = require_object("head.environment", head.get("environment", {}))
     origin = "/".join(str(environment.get(key, "")) for key in ("station_name", "table_name"))
-    return _from_one_table(gatherer, origin, memory)
+    return _from_one_table(collector, origin, memory)
 
 
 def decode_geojson(message: Message, options: Options, memory: Memory) -> Decoded:
-    document = an_object("payload", parse_json(message.payload))
+    """Decode Campbell's GeoJSON observations into a series for each name."""
+    document = require_object("payload", parse_json(message.payload))
     # Campbell's documents spell it both ways.
-    properties = an_object("properties", document.get("properties", document.get("Properties")))
+    properties = require_object(
+        "properties", document.get("properties", document.get("Properties"))
+    )
     field = "properties.observationNames"
-    names = _names(field, a_list(field, properties.get("observationNames")))
+    names = _names(field, require_list(field, properties.get("observationNames")))
     field = "properties.observations"
-    gatherer = Gatherer(options)
-    for time, row in an_object(field, properties.get("observations")).items():
+    collector = SeriesCollector(options)
+    for time, row in require_object(field, properties.get("observations")).items():
         time_us = read_time_us(field, time, message, options)
         for name, value in zip(names, _row(f"{field}.{time}", row, names), strict=True):
-            gatherer.add(name, time_us, value)
-    return _from_one_table(gatherer, message.topic, memory)
+            collector.add(name, time_us, value)
+    return _from_one_table(collector, message.topic, memory)
 
 
 def _names(field: str, names: list[Any]) -> list[str]:
@@ -53,22 +59,25 @@ def _names(field: str, names: list[Any]) -> list[str]:
 
 
 def _row(field: str, value: object, names: list[str]) -> list[Any]:
-    row = a_list(field, value)
+    row = require_list(field, value)
     if len(row) != len(names):
         raise PayloadError(f"{field}: {len(row)} values for {len(names)} fields")
     return row
 
 
-def _from_one_table(gatherer: Gatherer, origin: str, memory: Memory) -> Decoded:
-    """Loggers running one program share field names. Mixed, their signals would make cycles."""
+def _from_one_table(collector: SeriesCollector, origin: str, memory: Memory) -> Decoded:
+    """Return the series, rejecting a channel that earlier came from another station or table.
+
+    Loggers that run one program share field names. Mixing their signals would make false cycles.
+    """
     origins, origin = memory.setdefault("origins", {}), origin[:256]
-    for channel in gatherer.channels():
+    for channel in collector.channels():
         if channel not in origins and len(origins) >= MAX_CHANNELS:
-            gatherer.refuse(channel, "is one field too many; name the source's channels")
+            collector.refuse(channel, "is one field too many; name the source's channels")
         elif (first := origins.setdefault(channel, origin)) != origin:
-            gatherer.refuse(
+            collector.refuse(
                 channel,
                 f"comes from {shown(origin)}, but came from {shown(first)} before; give each "
                 "table its own source, or, after a renaming, delete the source and add it again",
             )
-    return gatherer.decoded()
+    return collector.decoded()

@@ -1,4 +1,4 @@
-"""What a source's decoder is given, and what it gives back."""
+"""Define the interface of a payload decoder: what it is given and what it returns."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -13,14 +13,14 @@ TimeUnit = Literal["s", "ms", "us", "ns"]
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Options:
-    """The settings of a source that bear on reading its payloads."""
+    """Holds the settings of a source that affect how its payloads are decoded."""
 
     topic: str = "#"
     """The source's topic filter."""
     time_unit: TimeUnit | None = None
-    """Of epoch numbers. None is the format's own."""
+    """The unit of epoch numbers. None means the format's default."""
     time_zone: str = "UTC"
-    """Of written times that name none: an IANA name, or an offset such as "+01:00"."""
+    """The zone of written times that name none: an IANA name, or an offset such as "+01:00"."""
     time_field: str | None = None
     records_field: str | None = None
     fs: float | None = None
@@ -29,12 +29,13 @@ class Options:
     """The channels that feed a gauge. Empty means all; a decoder may return others too."""
 
     def wants(self, channel: str) -> bool:
+        """Return whether the source uses this channel."""
         return not self.channels or channel in self.channels
 
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """At least one sample of a channel, named as the payload names it."""
+    """Holds one or more samples of a channel, under the name that the payload gives it."""
 
     channel: str
     samples: Samples
@@ -43,7 +44,7 @@ class Series:
 
 @dataclass(frozen=True, slots=True)
 class Reply:
-    """Published at QoS 0 once the message that called for it is committed."""
+    """Holds a message to publish at QoS 0 once the message that caused it is committed."""
 
     topic: str
     payload: bytes
@@ -51,17 +52,22 @@ class Reply:
 
 @dataclass(frozen=True, slots=True)
 class Decoded:
+    """Holds what a decoder read from one message, and any replies to send."""
+
     series: Sequence[Series] = ()
     replies: Sequence[Reply] = ()
     problem: str | None = None
-    """Why some readings could not be read. The message is kept as a dead letter; the rest holds."""
+    """Why some readings were unreadable. The others count, and the message is a dead letter."""
 
 
 Memory = dict[str, Any]
-"""A source's notes between messages: small, JSON-able, changed in place, stored with the batch."""
+"""Holds a source's state between messages.
+
+It is small, JSON-serialisable, changed in place, and stored with the batch.
+"""
 
 Decoder = Callable[[Message, Options, Memory], Decoded]
-"""Raises only `PayloadError`. What it wrote to the memory before raising is kept."""
+"""Decodes one message. It raises only `PayloadError`; what it wrote to the memory is then kept."""
 
 
 def gauge_name(channel: str) -> str:

@@ -1,4 +1,4 @@
-"""JSON as loggers write it, parsed within the limits."""
+"""Parse JSON as loggers write it, within the limits on size and nesting."""
 
 import codecs
 import re
@@ -16,20 +16,23 @@ _NOT_FINITE = re.compile(rb"[-+]?(?:nan|inf(?:inity)?)", re.IGNORECASE)
 _ALL_BUT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
-def skeleton_of(payload: bytes) -> bytes:
-    """Return a payload without its numbers: what is left of readings is quick to search."""
+def without_numbers(payload: bytes) -> bytes:
+    """Return a payload with its digits and separators removed, which makes it quick to search."""
     return payload.translate(None, b"0123456789.,-")
 
 
 def parse_json(payload: bytes, skeleton: bytes | None = None) -> Any:
-    """Return the document. Bare NaN and Infinity, which JSON lacks, are read as null."""
+    """Parse a JSON payload. Bare NaN and Infinity, which JSON lacks, are read as null.
+
+    `skeleton` is `without_numbers(payload)`, if the caller already has it.
+    """
     if len(payload) > MAX_MESSAGE_BYTES:
         raise PayloadError(
             f"payload: {len(payload):,} bytes is over the limit of {MAX_MESSAGE_BYTES:,}; "
             "send shorter windows"
         )
     # A list of numbers is the innermost level, however many of them there are.
-    outer = (skeleton or skeleton_of(payload)).replace(b"[]", b"")
+    outer = (skeleton or without_numbers(payload)).replace(b"[]", b"")
     if outer.count(b"[") + outer.count(b"{") >= MAX_NESTING and _depth(payload) > MAX_NESTING:
         raise PayloadError(f"payload: nested deeper than the limit of {MAX_NESTING} levels")
     try:
@@ -37,7 +40,7 @@ def parse_json(payload: bytes, skeleton: bytes | None = None) -> Any:
     except orjson.JSONDecodeError:
         pass
     try:
-        return orjson.loads(_standardised(payload))
+        return orjson.loads(_as_standard_json(payload))
     except orjson.JSONDecodeError as error:
         raise PayloadError(f"payload: not valid JSON ({error})") from None
 
@@ -50,7 +53,7 @@ def _depth(payload: bytes) -> int:
     return int(np.cumsum(2 * opens.astype(np.int8) - 1, dtype=np.int32).max(initial=0))
 
 
-def _standardised(payload: bytes) -> bytes:
+def _as_standard_json(payload: bytes) -> bytes:
     """Drop a byte-order mark and a C string's terminator, and write NaN as null."""
     text = payload.removeprefix(codecs.BOM_UTF8).rstrip(b"\0")
     if b"\0" in text or not _NOT_FINITE.search(text):
@@ -61,13 +64,15 @@ def _standardised(payload: bytes) -> bytes:
     return b"".join(parts)
 
 
-def an_object(field: str, value: object) -> dict[str, Any]:
+def require_object(field: str, value: object) -> dict[str, Any]:
+    """Return the value if it is a JSON object, or raise `PayloadError` naming the field."""
     if not isinstance(value, dict):
         raise PayloadError(f"{field}: expected an object, not {shown(value)}")
     return value
 
 
-def a_list(field: str, value: object) -> list[Any]:
+def require_list(field: str, value: object) -> list[Any]:
+    """Return the value if it is a JSON list, or raise `PayloadError` naming the field."""
     if not isinstance(value, list):
         raise PayloadError(f"{field}: expected a list, not {shown(value)}")
     return value

@@ -1,4 +1,4 @@
-"""How a decoder refuses a message."""
+"""Define the error with which a decoder rejects a message."""
 
 import reprlib
 
@@ -8,7 +8,7 @@ class PayloadError(ValueError):
 
 
 def shown(value: object) -> str:
-    """Return a short, printable form of what a logger sent, in JSON's words."""
+    """Format a value from a payload for an error message: short, printable and in JSON's terms."""
     if value is None:
         return "null"
     if isinstance(value, bool):

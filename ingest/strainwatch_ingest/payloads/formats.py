@@ -1,4 +1,7 @@
-"""The payload formats that a source can name: one line each. `decoding` has the interface."""
+"""List the payload formats that a source can name, one line each.
+
+`decoding` defines the interface of a decoder.
+"""
 
 from strainwatch_ingest.payloads import campbell, fields, line_protocol, senml, sparkplug
 from strainwatch_ingest.payloads.decoding import Decoder

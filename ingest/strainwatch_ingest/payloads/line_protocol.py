@@ -1,11 +1,14 @@
-"""InfluxDB line protocol. A channel is `measurement/tag values, by their keys/field`."""
+"""Decode InfluxDB line protocol.
+
+A channel is named `measurement/tag values/field`, with the tag values in the order of their keys.
+"""
 
 import re
 
 from strainwatch_ingest.mqtt import Message
+from strainwatch_ingest.payloads.collector import SeriesCollector, checked_name, to_reading, to_text
 from strainwatch_ingest.payloads.decoding import Decoded, Memory, Options
 from strainwatch_ingest.payloads.errors import PayloadError, shown
-from strainwatch_ingest.payloads.gathering import Gatherer, checked_name, to_reading, to_text
 from strainwatch_ingest.payloads.source_times import arrival_us, read_time_us
 
 _NAME = r"(?:[^\\ ,=\n]|\\.)++"
@@ -24,7 +27,8 @@ _BOOLEANS = ("t", "true", "f", "false")
 
 
 def decode(message: Message, options: Options, memory: Memory) -> Decoded:
-    text, gatherer, at = to_text(message.payload), Gatherer(options), 0
+    """Decode each line's numeric fields. A line without a timestamp is timed by its arrival."""
+    text, collector, at = to_text(message.payload), SeriesCollector(options), 0
     while (at := _after_comments(text, at)) < len(text):
         if not (point := _POINT.match(text, at)):
             line = text.count("\n", 0, at) + 1
@@ -39,8 +43,8 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
         tags = [value for _, value in sorted(_TAG.findall(point["tags"]))]
         series = checked_name("/".join([point["measurement"], *tags]))
         for key, value in _FIELD.findall(point["fields"]):
-            gatherer.add(_ESCAPE.sub(r"\1", f"{series}/{key}"), time_us, _value(key, value))
-    return gatherer.decoded()
+            collector.add(_ESCAPE.sub(r"\1", f"{series}/{key}"), time_us, _value(key, value))
+    return collector.decoded()
 
 
 def _after_comments(text: str, at: int) -> int:

@@ -1,4 +1,4 @@
-"""Strainwatch's own JSON payload.
+"""Decode and encode Strainwatch's own JSON payload.
 
     strainwatch/{structure}/{gauge}   {"t0": T, "fs": 100, "values": [...]}
     strainwatch/{structure}           {"t0": T, "fs": 100, "channels": {"gauge": [...]}}
@@ -17,7 +17,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from strainwatch_ingest.payloads.documents import parse_json, skeleton_of
+from strainwatch_ingest.payloads.documents import parse_json, without_numbers
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_INDEX, MAX_RATE_HZ, MAX_SAMPLES
 from strainwatch_ingest.payloads.readings import may_hold_booleans, to_readings
@@ -36,7 +36,7 @@ _Column = tuple[str, str, list[object]]
 def decode(topic: str, payload: bytes) -> list[Channel]:
     """Return the message's channels that hold samples, or raise `PayloadError`."""
     structure, gauge = topic_names(topic)
-    skeleton = skeleton_of(payload)
+    skeleton = without_numbers(payload)
     document = parse_json(payload, skeleton)
     if not isinstance(document, dict):
         raise PayloadError(f"payload: expected a JSON object, not {shown(document)}")
@@ -84,6 +84,7 @@ def encode(channels: Mapping[str, Samples]) -> bytes:
 
 @lru_cache(maxsize=2**17)
 def topic_names(topic: str) -> tuple[str, str | None]:
+    """Return the structure that a topic names, and its gauge if it names one."""
     root, *names = topic.split("/")
     if root != "strainwatch" or len(names) not in (1, 2):
         raise PayloadError(
@@ -96,6 +97,7 @@ def topic_names(topic: str) -> tuple[str, str | None]:
 
 
 def check_name(field: str, name: str) -> None:
+    """Raise `PayloadError` unless this is a valid name for a structure or gauge."""
     if not _NAME.fullmatch(name):
         raise PayloadError(f"{field}: {shown(name)} is not a valid name; use {NAME_RULE}")
 
@@ -159,6 +161,7 @@ def _regular_timing(document: dict[str, Any], count: int) -> tuple[int, float]:
 
 
 def checked_period_us(rate_hz: Any, start_us: int, count: int) -> float:
+    """Validate a sample rate and return its period. The samples must end by the year 9999."""
     if type(rate_hz) not in (int, float) or not 0 < rate_hz <= MAX_RATE_HZ:
         raise PayloadError(
             f"fs: expected samples a second, above 0 and at most {MAX_RATE_HZ:,}, "
@@ -194,6 +197,7 @@ def _irregular_timing(
 
 
 def checked_index(index: object) -> int | None:
+    """Validate and return the logger's number for the first sample, if it sent one."""
     if index is None:
         return None
     if (type(index) is int or type(index) is float) and 0 <= index <= MAX_INDEX and index % 1 == 0:
@@ -219,7 +223,7 @@ def _timing_fields(samples: Samples) -> dict[str, Any]:
 
 
 def _rate_hz(period_us: float) -> float:
-    """Return the rate that decodes to this very period, where a float can say it."""
+    """Return the rate that decodes to exactly this period, or the nearest that a float allows."""
     rate_hz = 1e6 / period_us
     near = (rate_hz, math.nextafter(rate_hz, 0), math.nextafter(rate_hz, math.inf))
     return min(near, key=lambda candidate: abs(1e6 / candidate - period_us))

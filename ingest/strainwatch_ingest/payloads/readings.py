@@ -1,4 +1,4 @@
-"""A JSON list of readings as an array, with NaN for the missing ones."""
+"""Convert a JSON list of readings to an array, with NaN for the missing ones."""
 
 import re
 import struct
@@ -13,11 +13,18 @@ _MISSING = re.compile(r"[-+]?(?:nan|inf(?:inity)?)", re.IGNORECASE | re.ASCII)
 
 
 def may_hold_booleans(payload: bytes) -> bool:
-    """Python takes true for 1. One search of the bytes spares a look at every reading."""
+    """Return whether the payload contains `true` or `false` anywhere.
+
+    Python takes true for 1. One search of the bytes saves checking the type of every reading.
+    """
     return b"true" in payload or b"false" in payload
 
 
 def to_readings(field: str, items: list[object], *, check_booleans: bool) -> NDArray[np.float64]:
+    """Return the items as floats, or raise `PayloadError` for one that is not a reading.
+
+    Without `check_booleans`, a faster conversion is tried that would accept booleans.
+    """
     if not check_booleans:
         readings = np.empty(len(items))
         try:

@@ -1,12 +1,12 @@
-"""SenML in JSON (RFC 8428)."""
+"""Decode SenML in JSON (RFC 8428)."""
 
 from typing import Any
 
 from strainwatch_ingest.mqtt import Message
+from strainwatch_ingest.payloads.collector import SeriesCollector, checked_name, to_reading
 from strainwatch_ingest.payloads.decoding import Decoded, Memory, Options
-from strainwatch_ingest.payloads.documents import a_list, an_object, parse_json
+from strainwatch_ingest.payloads.documents import parse_json, require_list, require_object
 from strainwatch_ingest.payloads.errors import PayloadError, shown
-from strainwatch_ingest.payloads.gathering import Gatherer, checked_name, to_reading
 from strainwatch_ingest.payloads.source_times import arrival_us, read_time_us
 
 _RELATIVE_BELOW_S = 2**28
@@ -16,9 +16,10 @@ _TEXTS, _NUMBERS = ("bn", "n", "bu", "u"), ("bt", "t", "bv", "bver")
 
 
 def decode(message: Message, options: Options, memory: Memory) -> Decoded:
+    """Decode the records that have a numeric value, applying the base fields to each."""
     base: dict[str, Any] = {"bn": "", "bt": 0, "bu": "", "bv": 0}
-    gatherer = Gatherer(options)
-    for i, item in enumerate(a_list("payload", parse_json(message.payload))):
+    collector = SeriesCollector(options)
+    for i, item in enumerate(require_list("payload", parse_json(message.payload))):
         record = _checked(f"[{i}]", item)
         base |= {label: record[label] for label in base if label in record}
         if "v" not in record:
@@ -29,12 +30,12 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
             raise PayloadError(f"[{i}].v: expected a number, not {shown(record['v'])}")
         time_us = _time_us(f"[{i}].t", base["bt"] + record.get("t", 0), message, options)
         unit = record.get("u", base["bu"])
-        gatherer.add(name, time_us, base["bv"] + reading, unit=_UNITS.get(unit, unit))
-    return gatherer.decoded()
+        collector.add(name, time_us, base["bv"] + reading, unit=_UNITS.get(unit, unit))
+    return collector.decoded()
 
 
 def _checked(field: str, item: object) -> dict[str, Any]:
-    record = an_object(field, item)
+    record = require_object(field, item)
     for label, value in record.items():
         if label.endswith("_"):
             raise PayloadError(f"{field}: the label {shown(label)} must be understood, and is not")

@@ -1,4 +1,4 @@
-"""A source's times, in its own unit and zone."""
+"""Read the timestamps in a source's payloads, in that source's unit and time zone."""
 
 import re
 from datetime import UTC, timedelta, timezone, tzinfo
@@ -15,11 +15,12 @@ _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _OFFSET = re.compile(r"([+-])([01]\d):([0-5]\d)")
 _NAMES_A_ZONE = re.compile(r"[Tt ].*[Zz+-]")
 _WHOLE = re.compile(r"\d{1,20}", re.ASCII)
-_FRESH_US = 20 * 60 * 10**6
+_RECENT_US = 20 * 60 * 10**6
 
 
 @lru_cache(maxsize=256)
 def zone_named(name: str) -> tzinfo:
+    """Return the zone for an IANA name or an offset such as "+01:00", or raise `ValueError`."""
     if name == "UTC":
         return UTC
     if offset := _OFFSET.fullmatch(name):
@@ -34,14 +35,20 @@ def zone_named(name: str) -> tzinfo:
 
 
 def arrival_us(message: Message) -> int | None:
-    """Return the time of a reading that has none. A retained one is old, and has no time at all."""
+    """Return the arrival time, for use with a reading that has no timestamp.
+
+    A retained message is of unknown age, so it gives None.
+    """
     return None if message.retained else message.received_us
 
 
 def read_time_us(
     field: str, value: object, message: Message, options: Options, unit: TimeUnit = "s"
 ) -> int:
-    """Return an epoch number or an ISO 8601 time. `unit` holds unless the source names another."""
+    """Convert an epoch number or an ISO 8601 time to microseconds since 1970.
+
+    `unit` applies to a number unless the source names another.
+    """
     if isinstance(value, str) and _WHOLE.fullmatch(value):
         value = int(value)
     if type(value) is int or type(value) is float:
@@ -58,10 +65,11 @@ def read_time_us(
     time_us = to_time_us(field, value)
     if options.time_zone == "UTC" or _NAMES_A_ZONE.search(str(value)):
         return time_us
-    return _from_wall_us(f"{field}: {shown(value)}", time_us, options.time_zone, message)
+    return _local_to_utc_us(f"{field}: {shown(value)}", time_us, options.time_zone, message)
 
 
-def _from_wall_us(what: str, wall_us: int, zone: str, message: Message) -> int:
+def _local_to_utc_us(what: str, wall_us: int, zone: str, message: Message) -> int:
+    """Convert a local time to UTC. In the hour that repeats, the arrival time decides."""
     wall = to_datetime(wall_us).replace(tzinfo=zone_named(zone))
     early_us, late_us = (
         wall_us - (wall.replace(fold=fold).utcoffset() or timedelta()) // MICROSECOND
@@ -75,6 +83,6 @@ def _from_wall_us(what: str, wall_us: int, zone: str, message: Message) -> int:
     if late_us < early_us:
         raise PayloadError(f"{what} does not exist in {zone}; {advice}")
     for time_us in (early_us, late_us):
-        if abs(time_us - message.received_us) <= _FRESH_US:
+        if abs(time_us - message.received_us) <= _RECENT_US:
             return time_us
     raise PayloadError(f"{what} comes twice in {zone}, and arrived too late to tell; {advice}")

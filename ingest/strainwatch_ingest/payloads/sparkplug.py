@@ -1,4 +1,6 @@
-"""Sparkplug B (Eclipse Sparkplug 3.0): `spBv1.0/{group}/{type}/{edge node}[/{device}]`.
+"""Decode Sparkplug B (Eclipse Sparkplug 3.0).
+
+Its topics are `spBv1.0/{group}/{type}/{edge node}[/{device}]`.
 
 A channel is `{edge node}[/{device}]/{metric}`, so that equal metric names of two devices never
 feed one gauge. The group comes first too, unless the source's topic filter names it.
@@ -18,14 +20,14 @@ from strainwatch_ingest.payloads.decoding import Decoded, Memory, Options, Reply
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES, MAX_SAMPLES
 from strainwatch_ingest.payloads.sparkplug_nodes import BirthNeededError, Definition, EdgeNode
-from strainwatch_ingest.payloads.sparkplug_wire import parse, rebirth_request
+from strainwatch_ingest.payloads.sparkplug_protobuf import parse, rebirth_request
 from strainwatch_ingest.payloads.timestamps import END_US
 from strainwatch_ingest.samples import Samples
 
 NAMESPACE = "spBv1.0"
 
 _LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
-_FOR_OTHERS = ("NCMD", "DCMD")
+_COMMANDS = ("NCMD", "DCMD")
 _HOUSEKEEPING = ("bdSeq", "Node Control/", "Device Control/", "Properties/")
 _NUMBERS = [np.dtype(f"<{code}") for code in "i1 i2 i4 i8 u1 u2 u4 u8 f4 f8".split()]  # noqa: SIM905
 _SCALARS = dict(enumerate(_NUMBERS, start=1))
@@ -34,12 +36,16 @@ _NANOSECONDS_IN = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
 def decode(message: Message, options: Options, memory: Memory) -> Decoded:
+    """Decode a birth, data or death message, and update the edge node's state in `memory`.
+
+    The result has a rebirth request if messages were missed or a metric cannot be identified.
+    """
     levels = message.topic.split("/")
     if levels[:2] == [NAMESPACE, "STATE"] and len(levels) == 3:
         return Decoded()
     group, kind, node_id, device = _address(levels)
     # Sparkplug retains neither births nor data. A retained copy is of unknown age.
-    if kind in _FOR_OTHERS or message.retained:
+    if kind in _COMMANDS or message.retained:
         return Decoded()
     _check_filter(options.topic, group, node_id)
     if len(message.payload) > MAX_MESSAGE_BYTES:
@@ -51,7 +57,7 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
         return Decoded()
     if kind == "NBIRTH":
         node.begin_session(document.metrics)
-    jumped = document.HasField("seq") and not node.follows(document.seq, message.payload)
+    jumped = document.HasField("seq") and not node.check_sequence(document.seq, message.payload)
 
     names_group = options.topic.split("/")[1:2] == [group]
     prefix = "".join(f"{part}/" for part in ("" if names_group else group, node_id, device) if part)
@@ -78,9 +84,10 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
 
 
 def _address(levels: list[str]) -> tuple[str, str, str, str]:
+    """Return a topic's group, message type, edge node and device."""
     if len(levels) in (4, 5) and levels[0] == NAMESPACE and all(levels):
         group, kind, node_id, device = [*levels[1:], ""][:4]
-        if kind in _FOR_OTHERS or _LEVELS.get(kind) == len(levels):
+        if kind in _COMMANDS or _LEVELS.get(kind) == len(levels):
             return group, kind, node_id, device
     raise PayloadError(
         f"topic: expected {NAMESPACE}/GROUP/NDATA/NODE, {NAMESPACE}/GROUP/DDATA/NODE/DEVICE, "
@@ -90,7 +97,10 @@ def _address(levels: list[str]) -> tuple[str, str, str, str]:
 
 @lru_cache(maxsize=MAX_CHANNELS)
 def _check_filter(topic_filter: str, group: str, node_id: str) -> None:
-    """`seq` runs over all of a node's messages, so with only some of them it always jumps."""
+    """Raise `PayloadError` unless the topic filter matches all of an edge node's messages.
+
+    `seq` runs over all of a node's messages, so with only some of them it always jumps.
+    """
     needed = (f"NBIRTH/{node_id}", f"DDATA/{node_id}/\0")
     if not all(topic_matches_sub(topic_filter, f"{NAMESPACE}/{group}/{end}") for end in needed):
         raise PayloadError(
@@ -100,7 +110,7 @@ def _check_filter(topic_filter: str, group: str, node_id: str) -> None:
 
 
 class _Readings:
-    """The samples in one message, and why others could not be read."""
+    """Collects the samples in one message, and the errors of metrics that cannot be read."""
 
     def __init__(self, options: Options, prefix: str, published: int, received_us: int) -> None:
         self.errors: list[PayloadError] = []
@@ -119,7 +129,9 @@ class _Readings:
             except PayloadError:
                 continue
             if not metric.name and not _is_of_type(metric, definition.datatype):
-                node.doubt(f"{shown(definition.name)} came with another type than in the birth")
+                node.distrust_aliases(
+                    f"{shown(definition.name)} came with another type than in the birth"
+                )
         for metric in metrics:
             try:
                 self._add(node.identify(device, metric), metric)
@@ -199,7 +211,10 @@ class _Readings:
 
 
 def _is_of_type(metric: Any, datatype: int) -> bool:
-    """Widths may differ: encoders disagree on which field holds a UInt32, for one."""
+    """Return whether a metric's value field suits a Sparkplug data type.
+
+    Widths may differ: encoders disagree on which field holds a UInt32, for one.
+    """
     field = metric.WhichOneof("value")
     if field is None or metric.is_null:
         return True
@@ -213,7 +228,10 @@ def _is_of_type(metric: Any, datatype: int) -> bool:
 
 
 def _number(sent: Any, dtype: np.dtype[Any]) -> float:
-    """Signed integers travel as two's complement, in their own width or sign-extended."""
+    """Convert a metric's value to a float, restoring the sign of a signed integer.
+
+    Signed integers are sent as two's complement, in their own width or sign-extended.
+    """
     if dtype.kind == "i":
         half = 1 << (8 * dtype.itemsize - 1)
         sent = (sent + half) % (2 * half) - half

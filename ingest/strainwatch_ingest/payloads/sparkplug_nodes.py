@@ -1,7 +1,7 @@
-"""What an edge node's births declared, and whether that can still be trusted.
+"""Track the metrics that each Sparkplug edge node declared, and whether its aliases still hold.
 
-Any message that was missed may have been a birth that dealt the aliases anew. So after a jump in
-`seq` no alias is followed until it is declared again.
+Any message that was missed may have been a birth that reassigned the aliases. So after a jump in
+`seq` no alias is used until it is declared again.
 """
 
 import zlib
@@ -22,61 +22,77 @@ class BirthNeededError(PayloadError):
 
 @dataclass(frozen=True, slots=True)
 class Definition:
+    """Holds a metric's name, Sparkplug data type and unit."""
+
     name: str
     datatype: int
     unit: str | None = None
 
 
 class EdgeNode:
-    """A view of one node's part of the source's memory. The node's own device is ""."""
+    """Reads and updates one edge node's state in the source's memory.
+
+    The node's own metrics are kept under the device name "".
+    """
 
     def __init__(self, memory: Memory, key: str) -> None:
         if key not in memory and len(memory) >= MAX_CHANNELS:
             raise PayloadError(f"topic: over {MAX_CHANNELS} edge nodes; narrow the topic filter")
-        self._notes: dict[str, Any] = memory.setdefault(key, {"devices": {}})
+        self._state: dict[str, Any] = memory.setdefault(key, {"devices": {}})
 
-    def follows(self, seq: int, payload: bytes) -> bool:
-        """Note a message's number. Return False if messages before it were missed."""
-        last, this = self._notes.get("last"), [seq, zlib.crc32(payload)]
-        self._notes["last"] = this
+    def check_sequence(self, seq: int, payload: bytes) -> bool:
+        """Record a message's sequence number. Return False if earlier messages were missed."""
+        last, this = self._state.get("last"), [seq, zlib.crc32(payload)]
+        self._state["last"] = this
         if last is None or last == this or seq == (last[0] + 1) % 256:
             return True
-        self.doubt(f"seq jumped from {last[0]} to {seq}")
+        self.distrust_aliases(f"seq jumped from {last[0]} to {seq}")
         return False
 
-    def doubt(self, cause: str) -> None:
-        for birth in self._notes["devices"].values():
+    def distrust_aliases(self, cause: str) -> None:
+        """Stop using each device's aliases until its next birth, and record why."""
+        for birth in self._state["devices"].values():
             birth.setdefault("doubt", cause)
 
     def begin_session(self, metrics: Any) -> None:
-        self._notes.update(devices={}, last=None, session=_session(metrics))
+        """Handle an NBIRTH: forget all devices, and record the new session's `bdSeq`."""
+        self._state.update(devices={}, last=None, session=_session(metrics))
 
     def end_session(self, metrics: Any) -> None:
+        """Handle an NDEATH: distrust the aliases if it ends the current session."""
         # The broker may publish an old connection's will after the new connection's birth.
-        if _session(metrics) == self._notes.get("session"):
-            self.doubt("the edge node went offline")
+        if _session(metrics) == self._state.get("session"):
+            self.distrust_aliases("the edge node went offline")
 
     def declare(self, device: str, metrics: Any) -> None:
+        """Store the metrics and aliases of a device's birth. An alias used twice is left out."""
         self.forget(device)
-        if len(self._notes["devices"]) >= MAX_CHANNELS:
+        if len(self._state["devices"]) >= MAX_CHANNELS:
             raise PayloadError(f"topic: over {MAX_CHANNELS} devices on one edge node")
         named = [metric for metric in metrics if metric.name]
         aliased = [metric for metric in named if metric.HasField("alias")]
         uses = Counter(metric.alias for metric in aliased)
-        self._notes["devices"][device] = {
+        self._state["devices"][device] = {
             "metrics": {_text(m.name): [m.datatype, _unit(m)] for m in named},
             "aliases": {str(m.alias): _text(m.name) for m in aliased if uses[m.alias] == 1},
         }
 
     def forget(self, device: str) -> None:
-        self._notes["devices"].pop(device, None)
+        """Remove what a device's birth declared."""
+        self._state["devices"].pop(device, None)
 
     def identify(self, device: str, metric: Any) -> Definition:
-        birth = self._notes["devices"].get(device, {"metrics": {}, "aliases": {}})
+        """Return a metric's definition, by its name or alias.
+
+        Raises `BirthNeededError` if the alias is unknown or no longer trusted.
+        """
+        birth = self._state["devices"].get(device, {"metrics": {}, "aliases": {}})
         declared = birth["aliases"].get(str(metric.alias)) if metric.HasField("alias") else None
         if name := _text(metric.name):
             if declared not in (None, name):
-                self.doubt(f"alias {metric.alias} came with another name than in the birth")
+                self.distrust_aliases(
+                    f"alias {metric.alias} came with another name than in the birth"
+                )
             datatype, unit = birth["metrics"].get(name, (0, None))
             return Definition(name, metric.datatype or datatype, _unit(metric) or unit)
         if not metric.HasField("alias"):
@@ -85,7 +101,7 @@ class EdgeNode:
             raise BirthNeededError(f"alias {metric.alias}: no birth gave it to exactly one metric")
         datatype, unit = birth["metrics"][declared]
         if metric.datatype not in (0, datatype):
-            self.doubt(f"{shown(declared)} came with another type than in the birth")
+            self.distrust_aliases(f"{shown(declared)} came with another type than in the birth")
         if "doubt" in birth:
             raise BirthNeededError(
                 f"alias {metric.alias}: may no longer mean {shown(declared)}, as {birth['doubt']}"
@@ -93,10 +109,11 @@ class EdgeNode:
         return Definition(declared, datatype, _unit(metric) or unit)
 
     def may_ask_for_rebirth(self, now_us: int) -> bool:
-        asked_us = self._notes.get("asked_us")
+        """Return whether a rebirth request is due, and if so record it as sent."""
+        asked_us = self._state.get("asked_us")
         if asked_us is not None and abs(now_us - asked_us) < REBIRTH_INTERVAL_US:
             return False
-        self._notes["asked_us"] = now_us
+        self._state["asked_us"] = now_us
         return True
 
 

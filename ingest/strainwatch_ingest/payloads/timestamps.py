@@ -1,4 +1,4 @@
-"""A payload's times, ISO 8601 or epoch seconds, as microseconds since 1970."""
+"""Convert a payload's ISO 8601 times or epoch seconds to microseconds since 1970."""
 
 import re
 from datetime import datetime
@@ -17,7 +17,7 @@ _ISO_START = re.compile(r"\d{4}-\d\d-\d\d(?:[Tt ]|$)|\d{8}[Tt]")
 
 
 def to_time_us(field: str, value: object) -> int:
-    """Return one time. An ISO time with no zone is UTC."""
+    """Convert an ISO 8601 time or epoch seconds to microseconds. A time with no zone is UTC."""
     if type(value) is float or type(value) is int:
         if 0 <= value < END_US / 1e6:
             whole, fraction = divmod(value, 1)
@@ -28,14 +28,14 @@ def to_time_us(field: str, value: object) -> int:
                     f"{field}: {value} looks like epoch {unit}seconds; send epoch seconds"
                 )
     else:
-        time_us = to_us(_moment(field, value))
+        time_us = to_us(_parse_datetime(field, value))
         if 0 <= time_us < END_US:
             return time_us
     raise PayloadError(f"{field}: {shown(value)} is outside the years 1970 to 9999")
 
 
 def to_times_us(field: str, items: list[object]) -> NDArray[np.int64]:
-    """Return a list of times, which must be strictly increasing."""
+    """Convert a list of times, which must be strictly increasing, to microseconds."""
     times_us = _epoch_times_us(items)
     if times_us is None:
         each = (to_time_us(f"{field}[{i}]", item) for i, item in enumerate(items))
@@ -51,7 +51,7 @@ def to_times_us(field: str, items: list[object]) -> NDArray[np.int64]:
 
 
 def _epoch_times_us(items: list[object]) -> NDArray[np.int64] | None:
-    """Convert all at once where every item is a good epoch number."""
+    """Convert all items at once if each is valid epoch seconds, or else return None."""
     if not set(map(type, items)) <= {float, int}:
         return None
     seconds = np.array(items, dtype=np.float64)
@@ -62,7 +62,7 @@ def _epoch_times_us(items: list[object]) -> NDArray[np.int64] | None:
     return times_us + whole.astype(np.int64) * 1_000_000
 
 
-def _moment(field: str, value: object) -> datetime:
+def _parse_datetime(field: str, value: object) -> datetime:
     cause = ""
     if isinstance(value, str) and len(value) < 64 and _ISO_START.match(value):
         try:

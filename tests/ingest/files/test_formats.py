@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet
 import pytest
 
-from strainwatch_ingest.files import FileError, ReadOptions, delimited, open_record, typed
+from strainwatch_ingest.files import FileError, ReadOptions, arrays, delimited, open_record
 
 VALUES = [12.5, -3.25, 40.75, 0.5, -18.125, 7.5]
 START = datetime(2024, 5, 21, 14, 30, tzinfo=UTC)
@@ -120,7 +120,7 @@ FORMS = {
 @pytest.fixture(params=[(8 << 20, 1000), (23, 4)], ids=["one block", "many blocks"])
 def opened(request, tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "BLOCK_BYTES", request.param[0])
-    monkeypatch.setattr(typed, "BLOCK_ROWS", request.param[1])
+    monkeypatch.setattr(arrays, "BLOCK_ROWS", request.param[1])
 
     def opened(content, **options):
         path = tmp_path / "upload"

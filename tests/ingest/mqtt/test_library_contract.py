@@ -129,7 +129,7 @@ async def test_a_topic_that_is_not_utf8_is_delivered_with_replacement_characters
     inbox = Inbox(lambda: None)
     connection = Connection(BrokerAddress("127.0.0.1", 1), "never opened", inbox, v5=False)
     connection._on_message(None, None, MQTTMessage(topic=b"a/\xff"))
-    assert [delivery.message.topic for delivery in inbox.take()] == ["a/\ufffd"]
+    assert [delivery.message.topic for delivery in inbox.pop_batch()] == ["a/\ufffd"]
 
 
 @pytest.mark.anyio

@@ -6,8 +6,8 @@ from paho.mqtt.publish import single
 
 from strainwatch.embedded_broker import EmbeddedBroker
 from strainwatch_ingest.mqtt import Message, Subscriber, inbox
+from strainwatch_ingest.mqtt.acknowledgements import PendingAcks
 from strainwatch_ingest.mqtt.inbox import Delivery
-from strainwatch_ingest.mqtt.receipts import Receipts
 from strainwatch_ingest.payloads.limits import MAX_MESSAGE_BYTES
 from tests.support.listening import TOPIC, Listener, numbered, publish
 from tests.support.waiting import until
@@ -124,7 +124,7 @@ def delivery(payload, *, at_s=0):
 
 
 def test_a_resent_copy_is_left_out_unless_the_broker_still_waits_long_after():
-    receipts, original = Receipts(), delivery(b"a")
+    receipts, original = PendingAcks(), delivery(b"a")
     assert receipts.admit(original, resent=False)
     assert not receipts.admit(delivery(b"a"), resent=True)
     assert receipts.settle([original, original], now_us=0) == [1]
@@ -133,7 +133,7 @@ def test_a_resent_copy_is_left_out_unless_the_broker_still_waits_long_after():
 
 
 def test_a_reused_identifier_is_acknowledged_only_for_its_newest_message():
-    receipts, old, new = Receipts(), delivery(b"a"), delivery(b"b")
+    receipts, old, new = PendingAcks(), delivery(b"a"), delivery(b"b")
     assert receipts.admit(old, resent=True)
     assert receipts.admit(new, resent=True)
     assert receipts.settle([old], now_us=0) == []

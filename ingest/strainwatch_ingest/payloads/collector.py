@@ -1,4 +1,4 @@
-"""Single readings, gathered into a series for each channel."""
+"""Collect single readings into a series for each channel."""
 
 import math
 import re
@@ -18,6 +18,7 @@ _MAX_NAME = 1024
 
 
 def to_text(payload: bytes) -> str:
+    """Decode a payload as UTF-8, or raise `PayloadError` if it is too large or not text."""
     if len(payload) > MAX_MESSAGE_BYTES:
         raise PayloadError(f"payload: over the limit of {MAX_MESSAGE_BYTES:,} bytes")
     try:
@@ -38,13 +39,17 @@ def to_reading(value: object) -> float | None:
 
 
 def checked_name(name: str) -> str:
+    """Return a channel name, or raise `PayloadError` if it is too long."""
     if len(name) > _MAX_NAME:
         raise PayloadError(f"{shown(name)}: a name is longer than {_MAX_NAME} characters")
     return name
 
 
-class Gatherer:
-    """A fault in one channel costs that channel alone, and is reported."""
+class SeriesCollector:
+    """Collects the readings of one message into a series for each channel.
+
+    A fault in one channel drops only that channel, and is reported.
+    """
 
     def __init__(self, options: Options) -> None:
         self._mapped = frozenset(options.channels)
@@ -63,7 +68,7 @@ class Gatherer:
         unit: object = None,
         number: int | None = None,
     ) -> None:
-        """Take a reading, with its record number if it has one. Without a time it is left out."""
+        """Add a reading, with its record number if it has one. Without a time it is left out."""
         if time_us is None or (self._mapped and channel not in self._mapped):
             return
         if (reading := to_reading(value)) is None:
@@ -84,6 +89,7 @@ class Gatherer:
             self.refuse(channel, "has two readings for one time; send a finer time with each")
 
     def refuse(self, channel: str, why: str) -> None:
+        """Drop a channel from the result, and report why."""
         self._refused.add(channel)
         self._problem = f"{shown(channel)} {why}"
 
@@ -91,6 +97,7 @@ class Gatherer:
         return list(self._readings)
 
     def decoded(self) -> Decoded:
+        """Return the series in time order, and the last problem found."""
         series = [
             Series(channel, _samples(readings), self._units.get(channel))
             for channel, readings in self._readings.items()

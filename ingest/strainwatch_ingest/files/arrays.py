@@ -1,4 +1,4 @@
-"""Columns and blocks from the Arrow arrays of a binary format."""
+"""Build columns and blocks from the Arrow arrays of a binary file format."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,7 +17,8 @@ BLOCK_ROWS = 1 << 17
 
 
 @contextmanager
-def refusing_damage(path: Path, what: str) -> Iterator[None]:
+def reporting_corruption(path: Path, what: str) -> Iterator[None]:
+    """Turn any exception from a format's library into a `FileError`."""
     try:
         yield
     except FileError:
@@ -29,13 +30,14 @@ def refusing_damage(path: Path, what: str) -> Iterator[None]:
 
 
 def from_numpy(values: NDArray[np.generic]) -> pa.Array:
+    """Convert a NumPy array to Arrow. One that is not numbers, times or text becomes nulls."""
     if values.dtype.kind not in "fiuMmU":
         return pa.nulls(len(values))
     return pa.array(values.astype(values.dtype.newbyteorder("="), copy=False))
 
 
 def describe(position: int, label: str, unit: str, head: pa.Array, options: ReadOptions) -> Column:
-    """Return the column that begins with `head`. An empty label or unit is none."""
+    """Describe a column from its first values, `head`. An empty label or unit means none."""
     name, in_label = split_label(label)
     stated = None if options.ignore_units else stated_unit(unit) or in_label
     kind = _kind(head)

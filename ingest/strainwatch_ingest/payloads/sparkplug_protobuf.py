@@ -1,4 +1,4 @@
-"""The Sparkplug B messages, with only the fields that are used (Sparkplug 3.0, section 6.4)."""
+"""Define the Sparkplug B protobuf messages, with only the fields in use (Sparkplug 3.0, 6.4)."""
 
 from typing import Any
 
@@ -67,6 +67,7 @@ _Payload = _payload_class()
 
 
 def parse(payload: bytes) -> Any:
+    """Parse a Sparkplug payload, or raise `PayloadError` if it is malformed or compressed."""
     try:
         document = _Payload.FromString(payload)
     except DecodeError:

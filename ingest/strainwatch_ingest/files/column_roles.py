@@ -1,4 +1,4 @@
-"""Which column is the time, and which are gauges."""
+"""Decide which column of a file is the time, and which columns are gauges."""
 
 import re
 import unicodedata
@@ -83,6 +83,7 @@ def time_columns(table: Table, wanted: str | None, gauges: Sequence[Column]) -> 
 
 
 def is_named_as_time(column: Column) -> bool:
+    """Return whether a column's unit, or else its name, says that it holds times."""
     if column.unit and is_unit(column.unit):
         return microseconds_in(column.unit) is not None
     # A bare "T" is as often a temperature.
@@ -90,7 +91,10 @@ def is_named_as_time(column: Column) -> bool:
 
 
 def why_not_a_gauge(column: Column, alone: bool) -> str | None:
-    """Return why a column is left out when none is asked for by name."""
+    """Return why a column is left out when none is asked for by name, or None for a gauge.
+
+    `alone` says that it is the only column of numbers besides the time.
+    """
     if column.kind != "number":
         return {"empty": "empty in the first rows", "text": "text"}.get(column.kind, "a time")
     if column.is_load:

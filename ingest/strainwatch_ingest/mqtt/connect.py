@@ -1,4 +1,4 @@
-"""Opening a blocking connection with paho."""
+"""Connect a blocking paho client to a broker."""
 
 from paho.mqtt.client import Client
 
@@ -6,7 +6,7 @@ from strainwatch_ingest.mqtt.address import BrokerAddress
 from strainwatch_ingest.mqtt.errors import unreachable
 
 
-def dial(client: Client, address: BrokerAddress) -> None:
+def connect(client: Client, address: BrokerAddress) -> None:
     """Connect with the address's login and TLS. The broker's answer comes through `on_connect`."""
     if address.username:
         client.username_pw_set(address.username, address.password)

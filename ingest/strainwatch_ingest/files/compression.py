@@ -1,4 +1,4 @@
-"""The bytes of a file, unpacked on the way if it is gzip or zip."""
+"""Open a file for reading, decompressing it if it is gzip or zip."""
 
 import gzip
 import lzma
@@ -12,30 +12,31 @@ from typing import IO
 
 from strainwatch_ingest.files.table import FileError
 
-DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+CORRUPTION_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 _MARKS = {b"\x1f\x8b": "gzip", b"PK\x03\x04": "zip"}
 
 
-def packing_of(head: bytes) -> str | None:
+def compression_of(head: bytes) -> str | None:
+    """Return "gzip" or "zip" from a file's first bytes, or None if it is neither."""
     return next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
 
 
 @contextmanager
-def unpacked(path: Path) -> Iterator[tuple[IO[bytes] | BufferedIOBase, Callable[[], int]]]:
-    """Yield the content, and a function that tells how many of the file's own bytes are read."""
+def open_decompressed(path: Path) -> Iterator[tuple[IO[bytes] | BufferedIOBase, Callable[[], int]]]:
+    """Yield the content, and a function that returns the position in the file on disk."""
     with path.open("rb") as file, ExitStack() as stack:
-        packing = packing_of(file.peek(4))
-        if packing is None:
+        compression = compression_of(file.peek(4))
+        if compression is None:
             yield file, file.tell
             return
         try:
-            if packing == "gzip":
+            if compression == "gzip":
                 yield stack.enter_context(gzip.GzipFile(fileobj=file)), file.tell
             else:
                 archive = stack.enter_context(zipfile.ZipFile(file))
                 yield stack.enter_context(_only_member(path, archive)), file.tell
-        except DAMAGED as error:
-            cause = f"is a damaged or cut-off {packing} file ({error}). Copy it again."
+        except CORRUPTION_ERRORS as error:
+            cause = f"is a damaged or cut-off {compression} file ({error}). Copy it again."
             raise FileError(path, cause) from error
 
 
