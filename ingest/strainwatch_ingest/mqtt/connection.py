@@ -1,15 +1,26 @@
-"""One connection of a persistent session: the only code that reaches inside aiomqtt and paho.
+"""Run one connection of a persistent MQTT session.
 
-aiomqtt connects, subscribes and keeps the link alive. It has no manual acknowledgement and no way
+aiomqtt connects, subscribes and sends the keep-alive. It has no manual acknowledgement and no way
 to stop reading, and it spends a turn of the event loop and several system calls on each message,
-so the paho client beneath it is driven from here for those.
+so this module drives the paho client beneath it for those.
+
+No other module uses private names of the two libraries. These five have no public equivalent that
+is fast enough. Both libraries are pinned to a minor version, and `test_library_contract.py` tests
+each name:
+
+- aiomqtt's `_client` is the only way to its paho client.
+- paho's `_sock_recv` is replaced, to read many packets in one system call, not one in three calls.
+- paho's `_in_packet` tells whether its parser is between packets, where ours may take over.
+- paho's `_packet_queue` sends a batch's acknowledgements in one write; `ack` writes each alone.
+- paho's `_sock_close` closes at once; `disconnect` closes only after a successful write.
 """
 
 import asyncio
+import logging
 import socket
 import struct
 import time
-from collections.abc import Coroutine, Sequence, Set
+from collections.abc import Callable, Coroutine, Sequence, Set
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -19,54 +30,62 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from strainwatch_ingest.mqtt.acknowledgements import PendingAcks
 from strainwatch_ingest.mqtt.address import BrokerAddress
 from strainwatch_ingest.mqtt.errors import BrokerError, refused, unanswered, unreachable
 from strainwatch_ingest.mqtt.inbox import BATCH_MESSAGES, Delivery, Inbox, Message
 from strainwatch_ingest.mqtt.packets import plain_publishes
-from strainwatch_ingest.mqtt.receipts import Receipts
 
 _KEEPALIVE_S = 30
 _ANSWER_S = 10
-_FAREWELL_S = 2
+_CLOSE_TIMEOUT_S = 2
 _READ_BYTES = 256 * 1024
 _NEVER_EXPIRES = 0xFFFFFFFF
 _PUBACK = struct.Struct("!BBH")
 
 T = TypeVar("T")
 
+# aiomqtt logs a traceback for the answer to a request that was cancelled, which is no fault here.
+_aiomqtt_log = logging.getLogger("mqtt.strainwatch")
+_aiomqtt_log.addFilter(lambda record: not str(record.msg).startswith("Unexpected message ID"))
+
 
 class Connection:
-    """Puts what arrives into the inbox. It is used once: a reconnection is a new object."""
+    """Receives messages over one connection to the broker and puts them into the inbox.
+
+    It is used once: a reconnection is a new object.
+    """
 
     def __init__(self, address: BrokerAddress, client_id: str, inbox: Inbox, *, v5: bool) -> None:
         self._address = address
         self._inbox = inbox
-        self._receipts = Receipts()
+        self._acks = PendingAcks()
         self._loop = asyncio.get_running_loop()
         self._ended: asyncio.Future[BrokerError] = self._loop.create_future()
-        self._accepted = self._paused = self._leaving = self._may_read = False
+        self._accepted = self._paused = self._closing = self._may_read = False
         self._followed: set[str] = set()
-        self._given_up: set[str] = set()
+        self._unsubscribed: set[str] = set()
         self.refusals: dict[str, str] = {}
-        """Why the broker refused each filter that `follow` asked for in vain."""
+        """The reason for each filter of `follow` that the broker refused."""
         self._v5 = v5
         self._chunk = b""
         self._at = self._chunk_us = 0
 
         self._client = _persistent_client(address, client_id, v5=v5)
         paho = self._paho = self._client._client
+        assert paho.on_connect and paho.on_socket_open
+        self._aiomqtt_on_connect: Callable[..., None] = paho.on_connect
+        self._aiomqtt_on_socket_open = paho.on_socket_open
         paho.manual_ack_set(True)
         paho.disable_logger()
         paho.on_message = self._on_message
         paho.on_publish = None
         paho.on_disconnect = self._on_disconnect
         paho.on_connect = self._on_connect
-        paho.on_subscribe = self._on_subscribe
-        paho.on_unsubscribe = self._on_unsubscribe
         paho.on_socket_open = self._on_socket_open
         paho.on_socket_register_write = self._on_output
-        self._read_socket, self._read_packet = paho._sock_recv, paho.loop_read
-        vars(paho).update(_sock_recv=self._read_buffered, loop_read=self._read_chunk)
+        self._read_socket = paho._sock_recv
+        vars(paho).update(_sock_recv=self._read_buffered)
 
     async def open(self, topics: Sequence[str]) -> None:
         """Connect and subscribe at QoS 1, or raise `BrokerError`."""
@@ -84,29 +103,32 @@ class Connection:
                 raise BrokerError(self._refusal(topic, grant))
 
     async def follow(self, wanted: Set[str], unwanted: Set[str]) -> None:
-        """Change the session's other filters. If that fails, the connection ends."""
+        """Subscribe to the `wanted` filters and unsubscribe from the `unwanted` ones.
+
+        A refused filter is recorded in `refusals`. Any other failure ends the connection.
+        """
         try:
             self.refusals = {t: why for t, why in self.refusals.items() if t in wanted}
             # Subscribing comes first, so that no message falls between an old filter and a new.
             for topic in sorted(wanted - self._followed):
-                self._given_up.discard(topic)
+                self._unsubscribed.discard(topic)
                 [grant] = await self._unless_ended(self._client.subscribe(topic, 1))
                 if grant == 1:
                     self._followed.add(topic)
                     self.refusals.pop(topic, None)
                 else:
                     self.refusals[topic] = self._refusal(topic, grant)
-            if stale := unwanted - self._given_up:
+            if stale := unwanted - self._unsubscribed:
                 await self._unless_ended(self._client.unsubscribe(sorted(stale)))
                 self._followed -= stale
-                self._given_up |= stale
+                self._unsubscribed |= stale
         except (aiomqtt.MqttError, BrokerError) as error:
             self._end(self._lost(error))
             self._paho._sock_close()
             raise self._ended.result() from None
 
     def publish(self, topic: str, payload: bytes) -> None:
-        """Send at QoS 0, if the connection stands."""
+        """Publish at QoS 0, or do nothing if the connection is down."""
         if self._accepted and not self._ended.done():
             self._paho.publish(topic, payload)
 
@@ -115,8 +137,8 @@ class Connection:
         return await asyncio.shield(self._ended)
 
     def acknowledge(self, handled: Sequence[Delivery]) -> None:
-        """Acknowledge, in order and in one write, those that came over this connection."""
-        mids = self._receipts.settle(handled, time.time_ns() // 1000)
+        """Acknowledge the deliveries that came over this connection, in order and in one write."""
+        mids = self._acks.settle(handled, time.time_ns() // 1000)
         if mids and not self._ended.done():
             packets = b"".join([_PUBACK.pack(PUBACK, 2, mid) for mid in mids])
             self._paho._packet_queue(PUBACK, packets, 0, 1)
@@ -124,13 +146,13 @@ class Connection:
 
     def resume(self) -> None:
         """Read again, if reading stopped because the inbox was full."""
-        if self._paused and (sock := self._paho.socket()):
+        if self._paused:
             self._paused = False
-            self._loop.add_reader(sock.fileno(), self._read_chunk)
+            self._start_reading()
 
     async def close(self) -> None:
-        """Disconnect, leaving the session and all that is unacknowledged with the broker."""
-        self._leaving = True
+        """Disconnect. The broker keeps the session and every unacknowledged message."""
+        self._closing = True
         try:
             if self._accepted and not self._ended.done():
                 self.resume()
@@ -138,7 +160,7 @@ class Connection:
                 # be lost. The answer to a request that changes nothing shows that they arrived.
                 with suppress(aiomqtt.MqttError, BrokerError):
                     await self._unless_ended(
-                        self._client.unsubscribe("strainwatch-farewell", timeout=_FAREWELL_S)
+                        self._client.unsubscribe("strainwatch-farewell", timeout=_CLOSE_TIMEOUT_S)
                     )
                 self._paho.disconnect()
                 self._paho.loop_write()
@@ -147,7 +169,10 @@ class Connection:
             self._paho._sock_close()
 
     async def _unless_ended(self, request: Coroutine[Any, Any, T]) -> T:
-        """aiomqtt alone would wait out its timeout for an answer that can no longer come."""
+        """Await a request, but raise `BrokerError` as soon as the connection is lost.
+
+        aiomqtt alone would wait out its timeout for an answer that can no longer come.
+        """
         task = asyncio.create_task(request)
         either: list[asyncio.Future[Any]] = [task, self._ended]
         try:
@@ -173,11 +198,17 @@ class Connection:
 
     def _on_socket_open(self, paho: Any, userdata: Any, sock: Any) -> None:
         # This runs on aiomqtt's connecting thread, which cannot be cancelled.
-        if self._leaving:
+        if self._closing:
             sock.close()
             raise ConnectionAbortedError
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._client._on_socket_open(paho, userdata, sock)
+        self._aiomqtt_on_socket_open(paho, userdata, sock)
+        # aiomqtt has just scheduled its own reader for the socket. Ours follows and replaces it.
+        self._loop.call_soon_threadsafe(self._start_reading)
+
+    def _start_reading(self) -> None:
+        if sock := self._paho.socket():
+            self._loop.add_reader(sock.fileno(), self._read_chunk)
 
     def _on_output(self, _paho: Any, _userdata: Any, sock: Any) -> None:
         def watch() -> None:
@@ -193,16 +224,7 @@ class Connection:
             self._end(refused(self._address, reason))
         else:
             self._accepted = True
-            self._client._on_connect(paho, data, flags, reason)
-
-    def _on_subscribe(self, paho: Any, data: Any, mid: int, *answer: Any) -> None:
-        # aiomqtt logs a traceback for the answer to a request that was cancelled.
-        if mid in self._client._pending_subscribes:
-            self._client._on_subscribe(paho, data, mid, *answer)
-
-    def _on_unsubscribe(self, paho: Any, data: Any, mid: int, *answer: Any) -> None:
-        if mid in self._client._pending_unsubscribes:
-            self._client._on_unsubscribe(paho, data, mid, *answer)
+            self._aiomqtt_on_connect(paho, data, flags, reason, None)
 
     def _on_disconnect(self, _paho: Any, _data: Any, flags: Any, reason: Any, _: Any) -> None:
         if not self._accepted:
@@ -213,41 +235,44 @@ class Connection:
             self._end(self._lost(reason))
 
     def _on_message(self, _paho: Any, _userdata: Any, packet: MQTTMessage) -> None:
-        self._deliver(
-            packet._topic, bytes(packet.payload), bool(packet.retain), packet.mid, packet.dup
-        )
+        try:
+            topic = packet.topic.encode()
+        except UnicodeDecodeError as error:
+            topic = error.object
+        self._deliver(topic, bytes(packet.payload), bool(packet.retain), packet.mid, packet.dup)
 
     def _deliver(self, topic: bytes, payload: bytes, retained: bool, mid: int, dup: bool) -> None:
-        if self._leaving:
+        if self._closing:
             return
-        # A reading with no time of its own is known by this one.
+        # A reading without a timestamp is identified by its arrival time, so each is unique.
         self._chunk_us += 1
         message = Message(topic.decode(errors="replace"), payload, retained, self._chunk_us)
         delivery = Delivery(message, mid)
-        if not mid or self._receipts.admit(delivery, resent=dup):
+        if not mid or self._acks.admit(delivery, resent=dup):
             self._inbox.put(delivery)
 
     def _read_chunk(self) -> None:
         """Read the socket once, and parse every packet in what came."""
         self._may_read = True
         try:
-            # paho ends a packet that the last chunk began, and so also hears that the link lives.
-            self._read_packet()
+            # paho finishes any packet that the last chunk began. That also feeds its keep-alive.
+            self._paho.loop_read()
             while self._at < len(self._chunk) and self._paho.socket():
                 if not self._paho._in_packet["command"]:
                     for end, publish in plain_publishes(self._chunk, self._at, v5=self._v5):
                         self._at = end
                         self._deliver(*publish)
-                self._read_packet()
+                self._paho.loop_read()
         except Exception as error:  # paho's parser raises many types on bytes that are not MQTT
             self._end(self._lost(repr(error)) if self._accepted else unanswered(self._address))
             self._paho._sock_close()
-        if self._inbox.full and not self._leaving and (sock := self._paho.socket()):
-            # The broker keeps the rest. If this outlasts the keep-alive, the link is made anew.
+        if self._inbox.full and not self._closing and (sock := self._paho.socket()):
+            # The broker keeps the rest. If this outlasts the keep-alive, the client reconnects.
             self._paused = True
             self._loop.remove_reader(sock.fileno())
 
     def _read_buffered(self, size: int) -> bytes:
+        """Stand in for paho's socket read, serving bytes from the buffered chunk."""
         if self._at == len(self._chunk):
             if not self._may_read:
                 raise BlockingIOError
@@ -281,6 +306,7 @@ def _persistent_client(address: BrokerAddress, client_id: str, *, v5: bool) -> a
         username=address.username,
         password=address.password,
         identifier=client_id,
+        logger=_aiomqtt_log,
         tls_context=tls_context,
         keepalive=_KEEPALIVE_S,
         timeout=_ANSWER_S,

@@ -1,4 +1,4 @@
-"""Strainwatch's own JSON payload.
+"""Decode and encode Strainwatch's own JSON payload.
 
     strainwatch/{structure}/{gauge}   {"t0": T, "fs": 100, "values": [...]}
     strainwatch/{structure}           {"t0": T, "fs": 100, "channels": {"gauge": [...]}}
@@ -17,12 +17,13 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from strainwatch_ingest.payloads.documents import parse_json, skeleton_of
+from strainwatch_ingest.payloads.documents import parse_json, without_numbers
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_INDEX, MAX_RATE_HZ, MAX_SAMPLES
 from strainwatch_ingest.payloads.readings import may_hold_booleans, to_readings
-from strainwatch_ingest.payloads.timestamps import END_US, to_iso, to_time_us, to_times_us
+from strainwatch_ingest.payloads.timestamps import END_US, to_time_us, to_times_us
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE, Channel, Samples
+from strainwatch_ingest.times import to_datetime
 
 _KEYS = frozenset({"t0", "fs", "times", "index", "values", "channels"})
 _NAME = re.compile(NAME_PATTERN)
@@ -35,7 +36,7 @@ _Column = tuple[str, str, list[object]]
 def decode(topic: str, payload: bytes) -> list[Channel]:
     """Return the message's channels that hold samples, or raise `PayloadError`."""
     structure, gauge = topic_names(topic)
-    skeleton = skeleton_of(payload)
+    skeleton = without_numbers(payload)
     document = parse_json(payload, skeleton)
     if not isinstance(document, dict):
         raise PayloadError(f"payload: expected a JSON object, not {shown(document)}")
@@ -83,6 +84,7 @@ def encode(channels: Mapping[str, Samples]) -> bytes:
 
 @lru_cache(maxsize=2**17)
 def topic_names(topic: str) -> tuple[str, str | None]:
+    """Return the structure that a topic names, and its gauge if it names one."""
     root, *names = topic.split("/")
     if root != "strainwatch" or len(names) not in (1, 2):
         raise PayloadError(
@@ -95,6 +97,7 @@ def topic_names(topic: str) -> tuple[str, str | None]:
 
 
 def check_name(field: str, name: str) -> None:
+    """Raise `PayloadError` unless this is a valid name for a structure or gauge."""
     if not _NAME.fullmatch(name):
         raise PayloadError(f"{field}: {shown(name)} is not a valid name; use {NAME_RULE}")
 
@@ -158,6 +161,7 @@ def _regular_timing(document: dict[str, Any], count: int) -> tuple[int, float]:
 
 
 def checked_period_us(rate_hz: Any, start_us: int, count: int) -> float:
+    """Validate a sample rate and return its period. The samples must end by the year 9999."""
     if type(rate_hz) not in (int, float) or not 0 < rate_hz <= MAX_RATE_HZ:
         raise PayloadError(
             f"fs: expected samples a second, above 0 and at most {MAX_RATE_HZ:,}, "
@@ -193,6 +197,7 @@ def _irregular_timing(
 
 
 def checked_index(index: object) -> int | None:
+    """Validate and return the logger's number for the first sample, if it sent one."""
     if index is None:
         return None
     if (type(index) is int or type(index) is float) and 0 <= index <= MAX_INDEX and index % 1 == 0:
@@ -203,21 +208,22 @@ def checked_index(index: object) -> int | None:
 def _timing_fields(samples: Samples) -> dict[str, Any]:
     fields: dict[str, Any]
     if samples.irregular_us is None and samples.period_us > 0:
-        fields = {"t0": to_iso(samples.start_us), "fs": _rate_hz(float(samples.period_us))}
+        start = to_datetime(samples.start_us).isoformat()
+        fields = {"t0": start, "fs": _rate_hz(float(samples.period_us))}
     else:
         times_us = samples.times_us()
         # A float of seconds holds every microsecond only up to 2^33 s, in the year 2242.
         if np.all(times_us < 2**33 * 1_000_000):
             fields = {"times": (times_us / 1e6).tolist()}
         else:
-            fields = {"times": [to_iso(time_us) for time_us in times_us.tolist()]}
+            fields = {"times": [to_datetime(us).isoformat() for us in times_us.tolist()]}
     if samples.index is not None:
         fields["index"] = samples.index
     return fields
 
 
 def _rate_hz(period_us: float) -> float:
-    """Return the rate that decodes to this very period, where a float can say it."""
+    """Return the rate that decodes to exactly this period, or the nearest that a float allows."""
     rate_hz = 1e6 / period_us
     near = (rate_hz, math.nextafter(rate_hz, 0), math.nextafter(rate_hz, math.inf))
     return min(near, key=lambda candidate: abs(1e6 / candidate - period_us))

@@ -1,15 +1,14 @@
-"""A payload's times, ISO 8601 or epoch seconds, as microseconds since 1970."""
+"""Convert a payload's ISO 8601 times or epoch seconds to microseconds since 1970."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from strainwatch_ingest.payloads.errors import PayloadError, shown
+from strainwatch_ingest.times import to_us
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 END_US = 253_402_300_800_000_000
 """The first moment of the year 10000."""
 
@@ -18,7 +17,7 @@ _ISO_START = re.compile(r"\d{4}-\d\d-\d\d(?:[Tt ]|$)|\d{8}[Tt]")
 
 
 def to_time_us(field: str, value: object) -> int:
-    """Return one time. An ISO time with no zone is UTC."""
+    """Convert an ISO 8601 time or epoch seconds to microseconds. A time with no zone is UTC."""
     if type(value) is float or type(value) is int:
         if 0 <= value < END_US / 1e6:
             whole, fraction = divmod(value, 1)
@@ -29,14 +28,14 @@ def to_time_us(field: str, value: object) -> int:
                     f"{field}: {value} looks like epoch {unit}seconds; send epoch seconds"
                 )
     else:
-        time_us = (_moment(field, value) - _EPOCH) // _MICROSECOND
+        time_us = to_us(_parse_datetime(field, value))
         if 0 <= time_us < END_US:
             return time_us
     raise PayloadError(f"{field}: {shown(value)} is outside the years 1970 to 9999")
 
 
 def to_times_us(field: str, items: list[object]) -> NDArray[np.int64]:
-    """Return a list of times, which must be strictly increasing."""
+    """Convert a list of times, which must be strictly increasing, to microseconds."""
     times_us = _epoch_times_us(items)
     if times_us is None:
         each = (to_time_us(f"{field}[{i}]", item) for i, item in enumerate(items))
@@ -51,12 +50,8 @@ def to_times_us(field: str, items: list[object]) -> NDArray[np.int64]:
     return times_us
 
 
-def to_iso(time_us: int) -> str:
-    return (_EPOCH + time_us * _MICROSECOND).isoformat()
-
-
 def _epoch_times_us(items: list[object]) -> NDArray[np.int64] | None:
-    """Convert all at once where every item is a good epoch number."""
+    """Convert all items at once if each is valid epoch seconds, or else return None."""
     if not set(map(type, items)) <= {float, int}:
         return None
     seconds = np.array(items, dtype=np.float64)
@@ -67,15 +62,13 @@ def _epoch_times_us(items: list[object]) -> NDArray[np.int64] | None:
     return times_us + whole.astype(np.int64) * 1_000_000
 
 
-def _moment(field: str, value: object) -> datetime:
+def _parse_datetime(field: str, value: object) -> datetime:
     cause = ""
     if isinstance(value, str) and len(value) < 64 and _ISO_START.match(value):
         try:
-            moment = datetime.fromisoformat(value.upper())
+            return datetime.fromisoformat(value.upper())
         except ValueError as error:
             cause = f" ({error})"
-        else:
-            return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
     raise PayloadError(
         f"{field}: expected an ISO 8601 time such as '2025-03-01T12:00:00Z', or epoch seconds "
         f"as a number, not {shown(value)}{cause}"
