@@ -30,10 +30,10 @@ from strainwatch.config.site import SiteFile
 from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.delivery.sender import Sender
 from strainwatch.errors import UserError
-from strainwatch.maintenance.loop import keep_up
+from strainwatch.maintenance.loop import run_maintenance
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.pipeline.writer import Writer
-from strainwatch.store import access, shares, site_values
+from strainwatch.store import access, shards, site_values
 from strainwatch.store.database import UNAVAILABLE, Database, cause, locate
 from strainwatch_ingest.mqtt import BrokerAddress, Subscriber
 
@@ -112,7 +112,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
     run_token = access.new_token()
     keyring = Keyring(database, admin_token=options.admin_token, run_token=run_token)
     logins = _logins(database)
-    _refuse_open_doors(options, keyring, logins)
+    _refuse_unprotected_access(options, keyring, logins)
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_listen(options.host, options.port))
         url = _url(options.host, listener)
@@ -122,7 +122,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         try:
             if worker:
                 await writer.call(lambda _: worker.join())
-            elif await writer.transact(shares.count):
+            elif await writer.transact(shards.count):
                 log.warning(
                     "this site has run as a cluster, whose broker sessions may hold messages "
                     'that this process will not see: follow "From one process" in docs/cluster.md'
@@ -175,8 +175,8 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         failure = None
         async with asyncio.TaskGroup() as tasks:
             receiving = tasks.create_task(receive())
-            chores = [
-                tasks.create_task(keep_up(writer, lambda: subscriber.subscribed)),
+            background = [
+                tasks.create_task(run_maintenance(writer, lambda: subscriber.subscribed)),
                 tasks.create_task(sender.run()),
                 tasks.create_task(_follow_access(database, keyring, embedded)),
             ]
@@ -189,13 +189,15 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
             subscriber.stop()
             # With the database away, the batch in hand stays with the broker.
             await asyncio.wait([receiving], timeout=0.0 if writer.problem else _LAST_BATCH_S)
-            for task in (receiving, *chores):
+            for task in (receiving, *background):
                 task.cancel()
         if failure:
             raise failure
 
 
-def _refuse_open_doors(options: Options, keyring: Keyring, logins: list[access.Login]) -> None:
+def _refuse_unprotected_access(
+    options: Options, keyring: Keyring, logins: list[access.Login]
+) -> None:
     if is_loopback(options.host):
         if options.allowed_hosts and not keyring.required:
             log.warning("there is no token, so whoever passes the proxy has all rights")

@@ -19,13 +19,13 @@ def stream(plan, stack, kills, chance, say):
     outages = cycle(stack.outages)
     outage_count = max(len(stack.outages), kills // 8)
     outage_turns = Counter(number * kills // outage_count for number in range(outage_count))
-    puts, share = list(plan.puts), -(-len(plan.messages) // kills)
+    puts, per_turn = list(plan.puts), -(-len(plan.messages) // kills)
     for turn in range(kills):
         _put_due(service, puts, turn / kills)
-        loggers.waiting += plan.messages[turn * share : (turn + 1) * share]
+        loggers.waiting += plan.messages[turn * per_turn : (turn + 1) * per_turn]
         for _ in range(outage_turns[turn]):
             with _connected(service, loggers):
-                loggers.send(share // 4, chance.uniform(0.02, 0.2))
+                loggers.send(per_turn // 4, chance.uniform(0.02, 0.2))
                 stack.outages[outage := next(outages)]()
             tally[outage] += 1
         with _connected(service, loggers):

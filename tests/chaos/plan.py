@@ -92,7 +92,7 @@ def make(seed, windows, *, withhold=False, spread=False):
             records[gauge.name] = record
             # A long rosette must be there from the start, or its members are thinned without it.
             puts += _puts(0 if logger in _APART else number, gauge, chance)
-        # Jitter goes with verbatim repeats only: with overlaps too, thinned data cannot settle it.
+        # Jitter goes with verbatim repeats only: with overlaps too, thinned data cannot resolve it.
         jitters = logger % 5 == 2
         fs = 100 if jitters or logger in _APART else chance.choice([1, 20, 100, 128, 2000])
         fs = slow_fs if peaks_mpa else fs

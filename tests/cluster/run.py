@@ -96,7 +96,7 @@ def _probe(structure, turn):
 
 
 def _recovered(group, structures, turn):
-    """Each structure has counted a message from after the fault, and the shares are even."""
+    """Each structure has counted a message from after the fault, and the shards are even."""
     time.sleep(0.2)
     paths = (f"/api/v1/structures/{structure}/gauges/probe/damage" for structure in structures)
     return have_divided(group) and all(

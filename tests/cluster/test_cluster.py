@@ -68,7 +68,7 @@ def test_two_workers_count_as_one_whichever_is_asked_and_one_takes_over_from_the
                 publish(number + 1)
                 all_reach(first, 20 * number + 40, 10 * number + 19.5, 100 * number + 100)
 
-            # Two sources on one topic, in different shares: each reads a message once.
+            # Two sources on one topic, in different shards: each reads a message once.
             for name in ("crane0", "crane1"):
                 source = {"topic": "plant/x", "format": "json", "structure": name}
                 assert put(second, f"sources/{name}", source).json()["problem"] is None

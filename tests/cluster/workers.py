@@ -9,7 +9,7 @@ import httpx
 from tests.support.service import Service
 from tests.support.waiting import wait_until
 
-SHARES = 12
+SHARDS = 12
 
 
 @contextmanager
@@ -31,11 +31,11 @@ def workers(folder, count, broker_urls, database_url, *args):
 
 
 def have_divided(group):
-    """Say whether these workers hold all shares, in equal parts, and receive them."""
+    """Say whether these workers hold all shards, in equal parts, and receive them."""
     for worker in group:
         assert worker.process.poll() is None, worker.log()[-3000:]
     try:
         held = [worker.metric("shares_held") for worker in group]
     except httpx.TransportError:
         return False
-    return held == [SHARES / len(group)] * len(group) and all(w.is_ready() for w in group)
+    return held == [SHARDS / len(group)] * len(group) and all(w.is_ready() for w in group)

@@ -31,7 +31,7 @@ def adjust(site: LiveSite, /, key: Key, actor: str, **asked: Any) -> Adjustment:
                 asked[edge] = asked[edge] // MINUTE * MINUTE + later
         last_id = max((a.id for a in counting.adjustments), default=0)
         adjustment = Adjustment(id=max(batch.now_us, last_id + 1), **asked)
-        _check_calibration(counting.settings, adjustment)
+        _refuse_invalid_calibration(counting.settings, adjustment)
         if any(
             a.kind == adjustment.kind == "rezero" and a.start_us == adjustment.start_us
             for a in counting.adjustments
@@ -59,7 +59,7 @@ def withdraw(site: LiveSite, key: Key, adjustment_id: int, actor: str) -> None:
     applying.recount_briefly(site, key)
 
 
-def _check_calibration(settings: GaugeSettings, adjustment: Adjustment) -> None:
+def _refuse_invalid_calibration(settings: GaugeSettings, adjustment: Adjustment) -> None:
     if settings.derivation and adjustment.zero != "first":
         raise UserError("zero: a derived gauge has no reading of its own; re-zero a member")
     try:

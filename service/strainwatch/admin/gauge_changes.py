@@ -54,7 +54,7 @@ def set_settings(
     counting = (live.gauge.counting if live else CountingSettings(settings=settings)).replace(
         settings=settings,
         members=tuple(member.gauge.counting for member in members),
-        **deriving.learnt_from(members),
+        **deriving.member_starts(members),
     )
     had = live.gauge.counting.settings.members if live else ()
     if live is None:
@@ -79,7 +79,7 @@ def set_settings(
     if had != settings.members:
         site.cache.forget_members(key[0])
         if members:
-            deriving.begin(batch, live, members)
+            deriving.backfill_from_members(batch, live, members)
     silence.expect_data(live)
     return live
 

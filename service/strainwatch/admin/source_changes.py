@@ -16,7 +16,7 @@ from strainwatch_ingest.mqtt.filters import cross, widest
 OWN_TOPICS = "strainwatch/#"
 
 Filters = tuple[set[str], set[str]]
-"""Those to subscribe to beside `OWN_TOPICS`, and those to give up."""
+"""The topic filters to subscribe to beside `OWN_TOPICS`, and those to give up."""
 
 
 def put_source(

@@ -12,7 +12,7 @@ from strainwatch.config.alert_metrics import ALWAYS_WATCHED, METRICS
 class Note:
     heading: str
     place: str
-    """Users' own words."""
+    """The gauge's name and title. Users wrote these, so they must be escaped."""
     sentence: str
 
     @classmethod

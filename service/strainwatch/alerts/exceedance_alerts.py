@@ -14,9 +14,9 @@ from strainwatch.store.exceedances import StoredExceedances
 from strainwatch.times import BEGINNING, DAY, MINUTE, SECOND
 
 CLEARLY_HIGHER = 1.1
-"""A peak this many times that of an alert is news, whatever else would hold it back."""
+"""A peak this many times that of an alert raises another, whatever would hold it back."""
 FAR_HIGHER = 1.5
-"""The same within a minute of an open alert's peak: a train or a convoy is one load."""
+"""The factor needed within a minute of an open alert's peak: a train or a convoy is one load."""
 MANY = 5
 """So many exceedances in a month are frequent, and so many alerts on old data are enough."""
 
@@ -25,7 +25,7 @@ _OLD_US = DAY
 _SAME_RISE_US = 2 * SECOND
 
 
-def check(connection: Connection, live: LiveGauge, now_us: int) -> int:
+def judge_new_peaks(connection: Connection, live: LiveGauge, now_us: int) -> int:
     """Judge the peaks that a gauge has counted since the last call. Return the alerts raised."""
     if not (watch := live.counter.watch_peaks()).has_peaks:
         return 0
@@ -101,7 +101,7 @@ class LimitAlerts:
                 continue
             own = [a for a in self.standing() if before.start_us <= a.peak_us <= before.end_us]
             if own:
-                if self._outgrows(max(own, key=lambda alert: alert.value), period):
+                if self._needs_further_alert(max(own, key=lambda alert: alert.value), period):
                     wanted.append(period)
             elif period.peak_mpa <= before.peak_mpa:
                 continue
@@ -129,7 +129,7 @@ class LimitAlerts:
         pause_us = max(_SAME_RISE_US, 1.5 * self.live.counter.progress.step_us)
         return bool(abs(time_us - alert.peak_us) <= pause_us)
 
-    def _outgrows(self, alert: AnyRow, period: Exceedance) -> bool:
+    def _needs_further_alert(self, alert: AnyRow, period: Exceedance) -> bool:
         """Say whether a peak needs a further alert in its exceedance; if not, update this one."""
         if period.peak_mpa <= alert.value:
             return False
@@ -159,7 +159,9 @@ class LimitAlerts:
         highest, *others = new
         rivals = [a for a in alike if a in todays or abs(a.peak_us - highest.peak_us) < _MONTH_US]
         is_free = room > 0 and not self._is_frequent(highest)
-        chosen = [highest] if is_free or self._tops(rivals, highest, is_old) else []
+        chosen = (
+            [highest] if is_free or self._overrides_flood_limit(rivals, highest, is_old) else []
+        )
         for period in others:
             if len(chosen) < room and not self._is_frequent(period):
                 chosen.append(period)
@@ -169,7 +171,9 @@ class LimitAlerts:
         """The count includes the exceedance itself, which is stored by now."""
         return self.stored.count(period.start_us - _MONTH_US, period.start_us) > MANY
 
-    def _tops(self, rivals: list[AnyRow], period: Exceedance, is_old: bool) -> bool:
+    def _overrides_flood_limit(
+        self, rivals: list[AnyRow], period: Exceedance, is_old: bool
+    ) -> bool:
         """Say whether a peak needs an alert in spite of a flood limit, for being the highest.
 
         The highest peak of old data is always shown. So that a slow rise causes no flood, it takes

@@ -23,7 +23,7 @@ class Breach(NamedTuple):
     severity: Severity
 
 
-def settle(
+def raise_or_clear(
     connection: Connection, live: LiveGauge, condition: str, breach: Breach | None, now_us: int
 ) -> bool:
     """Raise a condition's alert unless it stands, or clear it. Return whether either happened."""

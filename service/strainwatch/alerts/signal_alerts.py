@@ -20,20 +20,24 @@ _Verdict = tuple[str, Breach | None]
 """A condition, and its breach or None if it is over. There is no verdict while that is unclear."""
 
 
-def check(
+def judge_signal(
     connection: Connection, live: LiveGauge, members: Sequence[LiveGauge], now_us: int
 ) -> int:
     """Raise and clear the alerts on the signal, and return how many were raised."""
     if live.gauge.stale_from_us is not None:
         return 0
-    raised = sum(check(connection, member, (), now_us) for member in members)
+    raised = sum(judge_signal(connection, member, (), now_us) for member in members)
     verdicts = list(
-        _inherited(connection, live, members) if members else _verdicts(connection, live)
+        _verdicts_from_members(connection, live, members)
+        if members
+        else _verdicts(connection, live)
     )
-    return raised + sum(lifecycle.settle(connection, live, *each, now_us) for each in verdicts)
+    return raised + sum(
+        lifecycle.raise_or_clear(connection, live, *each, now_us) for each in verdicts
+    )
 
 
-def _watched(live: LiveGauge) -> dict[str, float]:
+def _limits_by_condition(live: LiveGauge) -> dict[str, float]:
     limits = live.gauge.counted.settings.signal
     return {
         FLAT_LINE: limits.flat_after_s,
@@ -42,11 +46,11 @@ def _watched(live: LiveGauge) -> dict[str, float]:
     }
 
 
-def _inherited(
+def _verdicts_from_members(
     connection: Connection, live: LiveGauge, members: Sequence[LiveGauge]
 ) -> Iterator[_Verdict]:
     """One stuck member leaves a derived signal that looks sound, so it takes their alerts."""
-    for condition, limit in _watched(live).items():
+    for condition, limit in _limits_by_condition(live).items():
         faulty = next((member for member in members if condition in member.holding), None)
         if faulty is None or not limit:
             yield condition, None
@@ -64,11 +68,11 @@ def _standing(connection: Connection, live: LiveGauge, condition: str) -> AnyRow
 
 
 def _verdicts(connection: Connection, live: LiveGauge) -> Iterator[_Verdict]:
-    limits, watched = live.gauge.counted.settings.signal, _watched(live)
+    limits, watched = live.gauge.counted.settings.signal, _limits_by_condition(live)
     yield from ((condition, None) for condition, limit in watched.items() if not limit)
     if not any(watched.values()):
         return
-    readings, step_s = _newest(connection, live)
+    readings, step_s = _newest_readings(connection, live)
     if len(readings) < FEWEST_SAMPLES:
         return
     stress_mpa = live.counter.critical_chain.to_stress(readings)
@@ -86,7 +90,7 @@ def _verdicts(connection: Connection, live: LiveGauge) -> Iterator[_Verdict]:
         yield from _clipped(connection, live, stress_mpa)
 
 
-def _newest(connection: Connection, live: LiveGauge) -> tuple[Floats, float]:
+def _newest_readings(connection: Connection, live: LiveGauge) -> tuple[Floats, float]:
     """Return the newest raw readings since the last adjustment, and their usual step in seconds."""
     last_us = live.counter.progress.last_us or BEGINNING
     adjustments = live.gauge.counted.adjustments

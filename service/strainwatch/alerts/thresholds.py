@@ -21,17 +21,17 @@ from strainwatch.store import alerts, exceedances
 from strainwatch_core import Figures
 
 
-def check(connection: Connection, live: LiveGauge, now_us: int) -> int:
+def judge_figures(connection: Connection, live: LiveGauge, now_us: int) -> int:
     """Raise the alerts that the gauge's figures newly call for, and return how many."""
     # Figures that wait for a recount may be wrong in either direction, but a recount can take
     # minutes and real damage must not wait for it.
     raised = 0
     for condition, breach in _breaches(live.gauge.counted.settings, live.gauge.status.figures):
-        raised += lifecycle.settle(connection, live, condition, breach, now_us)
+        raised += lifecycle.raise_or_clear(connection, live, condition, breach, now_us)
     return raised
 
 
-def check_forecast(connection: Connection, live: LiveGauge, forecast: Any, now_us: int) -> int:
+def judge_forecast(connection: Connection, live: LiveGauge, forecast: Any, now_us: int) -> int:
     """Raise and clear the alerts on a forecast, and return how many of either."""
     changed = 0
     for alert in live.gauge.counted.settings.alerts:
@@ -41,7 +41,7 @@ def check_forecast(connection: Connection, live: LiveGauge, forecast: Any, now_u
         holds = value <= limit if metric.alerts_when_low else value >= limit
         if holds or metric.has_recovered(value, limit):
             breach = Breach(alert.condition, alert.metric, limit, value, alert.severity)
-            changed += lifecycle.settle(
+            changed += lifecycle.raise_or_clear(
                 connection, live, alert.condition, breach if holds else None, now_us
             )
     return changed

@@ -53,8 +53,8 @@ class Metrics(Collector):
         yield _counters("rejects", "Messages set aside as dead letters.", "kind", rejects)
         if isinstance(worker, Worker):
             yield _gauge("workers", "Workers in the cluster.", worker.workers)
-            yield _gauge("shares_held", "Shares that this worker holds.", len(worker.held))
-            yield _gauge("shares_unowned", "Shares that no worker holds.", worker.unowned)
+            yield _gauge("shares_held", "Shards that this worker holds.", len(worker.held))
+            yield _gauge("shares_unowned", "Shards that no worker holds.", worker.unowned)
         # The metrics above matter most just when the database is away.
         with suppress(*UNAVAILABLE), service.database.read() as connection:
             pending, oldest_us, failed = outbox.backlog(connection)

@@ -47,12 +47,12 @@ def newly_aligned(members: Sequence[Member]) -> Iterator[Segment]:
     if not all(member.old or member.new for member in members):
         return
     lead = _fastest(members)
-    now = [_Track([*m.old, *m.new], m) for m in members]
-    before = [_Track(m.old, m) for i, m in enumerate(members) if i != lead]
+    now = [_MemberReadings([*m.old, *m.new], m) for m in members]
+    before = [_MemberReadings(m.old, m) for i, m in enumerate(members) if i != lead]
     ages = [(s, True) for s in members[lead].old] + [(s, False) for s in members[lead].new]
     for segment, is_old in sorted(ages, key=lambda pair: pair[0].position_us):
         block = segment.samples
-        if is_old and all(track.twin_of(block) for track in before):
+        if is_old and all(track.with_same_times(block) for track in before):
             continue
         found = [(block.values, None) if i == lead else t.at(block) for i, t in enumerate(now)]
         masks = [mask for _, mask in found if mask is not None]
@@ -98,12 +98,12 @@ def _timing(block: Samples) -> tuple[int, int, int]:
     return block.start_us, block.end_us, len(block.values)
 
 
-class _Track:
+class _MemberReadings:
     def __init__(self, segments: Sequence[Segment], member: Member) -> None:
         self._member = member
         self._blocks = {_timing(segment.samples): segment.samples for segment in segments}
 
-    def twin_of(self, block: Samples) -> Samples | None:
+    def with_same_times(self, block: Samples) -> Samples | None:
         """Return the samples with the very same times, as one logger's channels have."""
         twin = self._blocks.get(_timing(block))
         if twin is None or (twin.irregular_us is None and block.irregular_us is None):
@@ -112,7 +112,7 @@ class _Track:
 
     def at(self, block: Samples) -> tuple[Floats, Mask | None]:
         """Return the readings at a block's times, and which there are if some may be missing."""
-        if twin := self.twin_of(block):
+        if twin := self.with_same_times(block):
             return twin.values, None
         if not self._blocks:
             return block.values, np.zeros(len(block), np.bool_)

@@ -9,7 +9,7 @@ from strainwatch_ingest.samples import Samples
 TRIES = 32
 """How many of the nearest equal values are tried as the place of a repeat."""
 
-_TELLING_VALUES = 4
+_DISTINCTIVE_VALUES = 4
 
 Mask = NDArray[np.bool_]
 Floats = NDArray[np.float64]
@@ -20,9 +20,9 @@ def same(a: Floats, b: Floats) -> Mask:
     return equal
 
 
-def telling(values: Floats) -> bool:
+def is_distinctive(values: Floats) -> bool:
     """Say whether these values vary too much to be repeated by chance."""
-    return len(np.unique(values)) >= _TELLING_VALUES
+    return len(np.unique(values)) >= _DISTINCTIVE_VALUES
 
 
 def repeated(block: Samples, thinned: Segment, jitter_us: float, known: Mask) -> slice | None:
@@ -47,7 +47,7 @@ def repeated(block: Samples, thinned: Segment, jitter_us: float, known: Mask) ->
         # A periodic signal matches at any whole period, so the shift must be the lesser part.
         near_enough = offsets_us[at] <= (stop - first) * block.period_us / 2
         carries_on = known[max(first - 1, 0) : stop + 1].any()
-        if carries_on or (near_enough and telling(stored.values[kept])):
+        if carries_on or (near_enough and is_distinctive(stored.values[kept])):
             return slice(first, stop)
     return None
 
@@ -64,4 +64,6 @@ def contradictions(block: Samples, thinned: Samples) -> int:
     during = slice(*np.searchsorted(thinned.times_us(), [block.start_us, block.end_us + 1]))
     kept = thinned.values[during]
     lacking = ~np.isin(kept, block.values) & ~np.isnan(kept)
-    return int(lacking.sum()) if 2 * lacking.sum() > len(kept) and telling(kept[lacking]) else 0
+    return (
+        int(lacking.sum()) if 2 * lacking.sum() > len(kept) and is_distinctive(kept[lacking]) else 0
+    )

@@ -20,7 +20,7 @@ from strainwatch_ingest.samples import Samples
 
 MAX_JITTER_US = SECOND
 BRIEF_JITTER_US = SECOND // 10
-"""Allowed even where it is more than half of a message."""
+"""Jitter up to this is accepted even where it is more than half of a message."""
 MAX_CLOCK_STEP_US = 60 * SECOND
 """How far a logger's clock may be set back while its index runs on."""
 
@@ -64,12 +64,12 @@ def append(block: Samples, last: Segment | None, latest_us: int) -> Segment | No
 def place(block: Samples, stored: Sequence[Segment]) -> Placement:
     """Compare a block with the segments within `reach_us` of it, which are in order."""
     matcher = _Matcher(block)
-    unexplained = [segment for segment in stored if not matcher.explain(segment)]
+    unexplained = [segment for segment in stored if not matcher.mark_exact_repeats(segment)]
     if not matcher.known.all():
         raw = [segment for segment in unexplained if segment.thinning is None]
         aligned = matcher.align_by_values(raw)
         aligned |= matcher.align_with_thinned([s for s in unexplained if s.thinning])
-        matcher.settle_overlaps([s for s in unexplained if s.position_us not in aligned])
+        matcher.resolve_overlaps([s for s in unexplained if s.position_us not in aligned])
     taken = {segment.position_us for segment in stored}
     segments = []
     for first, stop in runs(~matcher.known):
@@ -92,7 +92,7 @@ class _Matcher:
         self._repeats_thinned = False
         self.conflicts = 0
 
-    def explain(self, segment: Segment) -> bool:
+    def mark_exact_repeats(self, segment: Segment) -> bool:
         """Mark what the segment plainly repeats. Return whether that settles their overlap."""
         if segment.thinning is not None:
             return False
@@ -114,7 +114,7 @@ class _Matcher:
                     block.values[first:stop], stored.values[first + shift : stop + shift]
                 ).all()
             ):
-                self._own(slice(first, stop), segment.position_us)
+                self._mark_duplicates(slice(first, stop), segment.position_us)
                 return True
         slack_us = max(2, int(min(block.period_us, stored.period_us) / 10))
         span = self._within(stored, slack_us)
@@ -125,8 +125,8 @@ class _Matcher:
         repeats = (np.abs(stored_times[nearest] - times) <= slack_us).all() and same(
             block.values[span], stored.values[nearest]
         ).all()
-        if repeats and (not numbered_apart or telling(block.values[span])):
-            self._own(span, segment.position_us)
+        if repeats and (not numbered_apart or is_distinctive(block.values[span])):
+            self._mark_duplicates(span, segment.position_us)
             return True
         return numbered_apart
 
@@ -149,7 +149,7 @@ class _Matcher:
             )  # fmt: skip
             if len(found):
                 span = slice(len(found)) if step == 1 else slice(size - len(found), size)
-                self._own(span, found[::step])
+                self._mark_duplicates(span, found[::step])
                 aligned.update(found.tolist())
         return aligned
 
@@ -161,7 +161,7 @@ class _Matcher:
             if segment.position_us not in aligned and (
                 span := duplicates.repeated(self._block, segment, self._jitter_us, self.known)
             ):
-                self._own(span, segment.position_us)
+                self._mark_duplicates(span, segment.position_us)
                 aligned.add(segment.position_us)
         self._repeats_thinned = bool(aligned)
         return aligned
@@ -184,11 +184,11 @@ class _Matcher:
             ends_with_a_segment = run == size or owners[at + run] != owners[at + run - 1]
             # A periodic signal matches at any whole period, so the shift must be the lesser part.
             near_enough = offsets[at] <= run * self._block.period_us / 2
-            if ends_with_a_segment and near_enough and telling(block[:run]):
+            if ends_with_a_segment and near_enough and is_distinctive(block[:run]):
                 return owners[at : at + run]
         return owners[:0]
 
-    def settle_overlaps(self, segments: Sequence[Segment]) -> None:
+    def resolve_overlaps(self, segments: Sequence[Segment]) -> None:
         """What still shares its time with stored samples is jitter if brief, and else is known."""
         block = self._block
         spans = [
@@ -209,7 +209,7 @@ class _Matcher:
                 self.conflicts += int((~equal & ~self.known[span]).sum())
             else:
                 self.conflicts += duplicates.contradictions(block, segment.samples)
-            self._own(span, segment.position_us)
+            self._mark_duplicates(span, segment.position_us)
         if self.conflicts:
             # The slivers between jittered messages are no gaps for another source to fill.
             for first, stop in runs(~self.known):
@@ -263,7 +263,7 @@ class _Matcher:
         )
         return slice(int(first), int(stop))
 
-    def _own(self, span: slice, positions_us: int | NDArray[np.int64]) -> None:
+    def _mark_duplicates(self, span: slice, positions_us: int | NDArray[np.int64]) -> None:
         self.known[span] = True
         self._owners[span] = positions_us
 

@@ -2,7 +2,7 @@
 
 RAW_SAMPLES_KEPT = 100_000
 RAW_SEGMENTS_KEPT = 1_000
-"""The newest samples stay raw, up to twice these numbers. They settle overlaps by their values,
+"""The newest samples stay raw, up to twice these numbers. They resolve overlaps by their values,
 and let a setting that was wrong from the start, such as the unit, be corrected exactly."""
 MEMBERS_KEEP = 10
 """The members of a derived gauge keep so many times as much, to wait for one that is late."""

@@ -37,7 +37,7 @@ class Thinning:
     follows_on: bool
     """There was no gap between this segment and the one before."""
     fingerprints: tuple[int, ...] = ()
-    """Of the derivations under which a derived gauge's samples were chosen."""
+    """The hashes of the derivation settings under which a derived gauge's samples were chosen."""
 
 
 @dataclass(slots=True)
@@ -52,7 +52,7 @@ class Segment:
     samples: Samples
     thinning: Thinning | None = None
     temperatures: Mapping[str, Temperatures] | None = None
-    """By channel. Joined on for a gauge that is compensated. They are stored by themselves."""
+    """The readings by channel, attached if the gauge is compensated. They are stored apart."""
 
     def celsius(self, sensor: Settings, times_us: NDArray[np.int64]) -> NDArray[np.float64] | None:
         if sensor.temperature is None or self.temperatures is None:

@@ -1,4 +1,4 @@
-"""Run a command for as long as standard input stays open: `broker_guard.py LOCK COMMAND...`.
+"""Run a command for as long as standard input stays open: `guard.py LOCK COMMAND...`.
 
 The service holds the other end of that pipe. However the service ends, `kill -9` included, the pipe
 closes and the broker is stopped. The lock makes the next broker wait until this one has gone.

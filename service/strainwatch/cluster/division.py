@@ -1,4 +1,4 @@
-"""Which share a structure belongs to, what each share subscribes to, and who gets how many."""
+"""Which shard a structure belongs to, what each shard subscribes to, and who gets how many."""
 
 import zlib
 
@@ -8,13 +8,13 @@ from strainwatch.store import gauges, sources
 from strainwatch_ingest.mqtt.filters import widest
 
 
-def share_of(structure: str, count: int) -> int:
-    """This can never change: the broker queues a structure's messages in its share's session."""
+def shard_of(structure: str, count: int) -> int:
+    """This can never change: the broker queues a structure's messages in its shard's session."""
     return zlib.crc32(structure.encode()) % count
 
 
 def quota(rank: int, workers: int, count: int) -> int:
-    """Return how many shares a worker should hold. The quotas add up to the count."""
+    """Return how many shards a worker should hold. The quotas add up to the count."""
     return count // workers + (rank < count % workers)
 
 
@@ -23,14 +23,14 @@ def own_filter(structure: str) -> str:
 
 
 def wanted_filters(connection: Connection, count: int) -> list[set[str]]:
-    """Return each share's topic filters."""
+    """Return each shard's topic filters."""
     wanted: list[set[str]] = [set() for _ in range(count)]
     structures = set(gauges.structure_names(connection))
     with_sources = set()
     for source in sources.by_name(connection).values():
         structures.add(source.settings.structure)
-        with_sources.add(share := share_of(source.settings.structure, count))
-        wanted[share].add(source.settings.topic)
+        with_sources.add(shard := shard_of(source.settings.structure, count))
+        wanted[shard].add(source.settings.topic)
     for structure in structures:
-        wanted[share_of(structure, count)].add(own_filter(structure))
-    return [widest(one) if share in with_sources else one for share, one in enumerate(wanted)]
+        wanted[shard_of(structure, count)].add(own_filter(structure))
+    return [widest(one) if shard in with_sources else one for shard, one in enumerate(wanted)]

@@ -1,4 +1,4 @@
-"""A worker's link to the broker: one persistent session for each share that it holds."""
+"""A worker's link to the broker: one persistent session for each shard that it holds."""
 
 import asyncio
 import logging
@@ -7,10 +7,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
-from strainwatch.cluster.division import own_filter, share_of, wanted_filters
+from strainwatch.cluster.division import own_filter, shard_of, wanted_filters
 from strainwatch.cluster.worker import Worker
 from strainwatch.pipeline.writer import Writer
-from strainwatch.store import shares
+from strainwatch.store import shards
 from strainwatch.store.database import EVICT_AFTER_S, UNAVAILABLE, cause
 from strainwatch_ingest.mqtt import BrokerAddress, Subscriber
 from strainwatch_ingest.mqtt.filters import covers
@@ -21,6 +21,7 @@ _ROUND_S = 0.5
 _HAND_OVER_S = 5.0
 _SUBSCRIBE_S = 25.0
 _PENDING = "not yet subscribed by the worker that holds its share"
+"""Workers store this text and compare it, so it keeps the earlier word for a shard."""
 
 
 @dataclass(slots=True)
@@ -47,7 +48,7 @@ class Sessions:
         self._brokers = brokers
         self._client_id = client_id
         self._open: dict[int, _Session] = {}
-        self._noted: dict[int, shares.Filters] = {}
+        self._noted: dict[int, shards.Filters] = {}
         self._problem: str | None = "not yet in the cluster"
         self._stopping = asyncio.Event()
 
@@ -57,13 +58,13 @@ class Sessions:
 
     @property
     def problem(self) -> str | None:
-        """Why some share of this worker's is not being received."""
+        """Why some shard of this worker's is not being received."""
         problems = [self._problem]
-        for share, session in list(self._open.items()):
+        for shard, session in list(self._open.items()):
             problems.append(session.subscriber.problem)
             if session.followed is None:
-                problems.append(f"share {share} is not yet subscribed")
-            noted = self._noted.get(share, {})
+                problems.append(f"shard {shard} is not yet subscribed")
+            noted = self._noted.get(shard, {})
             own = (why for topic, why in noted.items() if topic.startswith("strainwatch/"))
             problems += [why for why in own if why != _PENDING]
         return next(filter(None, problems), None)
@@ -92,42 +93,42 @@ class Sessions:
         """Wait until the owners have followed a change of sources. They read it themselves."""
 
         async def is_followed() -> bool:
-            wanted = await asyncio.to_thread(self._look)
+            wanted = await asyncio.to_thread(self._read_filters)
             return all(
-                filters == (noted := self._noted.get(share, {})).keys()
+                filters == (noted := self._noted.get(shard, {})).keys()
                 and _PENDING not in noted.values()
-                for share, filters in enumerate(wanted)
+                for shard, filters in enumerate(wanted)
             )
 
-        await _patiently(is_followed)
+        await _wait_for(is_followed)
 
     async def hear(self, structure: str) -> str | None:
         """Wait until the broker keeps a structure's messages. Return why it does not."""
-        share, topic = share_of(structure, self.worker.count), own_filter(structure)
+        shard, topic = shard_of(structure, self.worker.count), own_filter(structure)
 
         def problem() -> str | None:
             with self.worker.site.database.read() as connection:
-                noted = shares.filters(connection).get(share, {})
+                noted = shards.filters(connection).get(shard, {})
             return next((why for wide, why in noted.items() if covers(wide, topic)), _PENDING)
 
         async def is_answered() -> bool:
             return await asyncio.to_thread(problem) != _PENDING
 
-        await _patiently(is_answered)
+        await _wait_for(is_answered)
         return await asyncio.to_thread(problem)
 
     def stop(self) -> None:
         self._stopping.set()
 
     async def run(self) -> None:
-        """Claim, receive and hand over shares, until `stop`."""
+        """Claim, receive and hand over shards, until `stop`."""
         async with asyncio.TaskGroup() as tasks:
             evicting = tasks.create_task(self._evict_stalled())
             while not self._stopping.is_set():
                 try:
-                    # Past this time the shares may be another's, who needs their sessions.
+                    # Past this time the shards may be another's, who needs their sessions.
                     async with asyncio.timeout(EVICT_AFTER_S + _HAND_OVER_S):
-                        await self._round(tasks)
+                        await self._rebalance(tasks)
                     self._problem = None
                 except (*UNAVAILABLE, TimeoutError) as error:
                     self._problem = f"out of touch with the cluster: {cause(error)}"
@@ -137,45 +138,45 @@ class Sessions:
             evicting.cancel()
             await self._close(set(self._open), _HAND_OVER_S)
 
-    async def _round(self, tasks: asyncio.TaskGroup) -> None:
+    async def _rebalance(self, tasks: asyncio.TaskGroup) -> None:
         worker, before = self.worker, set(self._open)
         surplus = await self._writer.call(lambda _: worker.balance())
         await self._close(before - worker.held, patience_s=0.0)
         if surplus:
             await self._close(surplus, _HAND_OVER_S)
             await self._writer.call(lambda _: worker.release(surplus))
-        wanted = await asyncio.to_thread(self._look)
-        for share in worker.held:
-            session = self._open.get(share) or self._connect(tasks, share)
+        wanted = await asyncio.to_thread(self._read_filters)
+        for shard in worker.held:
+            session = self._open.get(shard) or self._connect(tasks, shard)
             if session.following is None or session.following.done():
-                session.following = tasks.create_task(self._follow(share, session, wanted[share]))
+                session.following = tasks.create_task(self._follow(shard, session, wanted[shard]))
         if before != self._open.keys():
-            log.info("holding %d of %d shares", len(self._open), worker.count)
+            log.info("holding %d of %d shards", len(self._open), worker.count)
 
-    def _look(self) -> list[set[str]]:
+    def _read_filters(self) -> list[set[str]]:
         with self.worker.site.database.read() as connection:
-            self._noted = shares.filters(connection)
+            self._noted = shards.filters(connection)
             return wanted_filters(connection, self.worker.count)
 
-    def _connect(self, tasks: asyncio.TaskGroup, share: int) -> _Session:
-        first = share % len(self._brokers)
+    def _connect(self, tasks: asyncio.TaskGroup, shard: int) -> _Session:
+        first = shard % len(self._brokers)
         address, *spares = *self._brokers[first:], *self._brokers[:first]
         subscriber = Subscriber(
-            address, client_id=f"{self._client_id}-{share}", topics=None, spares=spares
+            address, client_id=f"{self._client_id}-{shard}", topics=None, spares=spares
         )
         handle = partial(
-            self._writer.receive, count=lambda _, batch: self.worker.receive_share(batch, share)
+            self._writer.receive, count=lambda _, batch: self.worker.receive_shard(batch, shard)
         )
-        self._open[share] = _Session(subscriber, tasks.create_task(subscriber.run(handle)))
-        return self._open[share]
+        self._open[shard] = _Session(subscriber, tasks.create_task(subscriber.run(handle)))
+        return self._open[shard]
 
-    async def _follow(self, share: int, session: _Session, wanted: Set[str]) -> None:
+    async def _follow(self, shard: int, session: _Session, wanted: Set[str]) -> None:
         """Bring a session's filters up to date, and note the outcome for the other workers."""
-        subscriber, noted = session.subscriber, self._noted.get(share, {})
+        subscriber, noted = session.subscriber, self._noted.get(shard, {})
 
-        async def note(filters: shares.Filters) -> None:
+        async def note(filters: shards.Filters) -> None:
             if filters != noted:
-                await self._writer.call(lambda _: self.worker.note_filters(share, filters))
+                await self._writer.call(lambda _: self.worker.note_filters(shard, filters))
 
         with suppress(*UNAVAILABLE):
             if wanted != session.followed:
@@ -191,7 +192,7 @@ class Sessions:
 
     async def _close(self, leaving: Set[int], patience_s: float) -> None:
         """Whatever is not acknowledged by then stays with the broker, for the next owner."""
-        sessions = [self._open.pop(share) for share in leaving if share in self._open]
+        sessions = [self._open.pop(shard) for shard in leaving if shard in self._open]
         for session in sessions:
             session.subscriber.stop()
             if session.following:
@@ -208,7 +209,7 @@ class Sessions:
 
         def evict() -> None:
             with suppress(*UNAVAILABLE), self.worker.site.database.read() as connection:
-                if shares.evict_stalled(connection):
+                if shards.evict_stalled(connection):
                     log.warning("ended the database connection of a stalled worker")
 
         while True:
@@ -216,7 +217,7 @@ class Sessions:
             await asyncio.to_thread(evict)
 
 
-async def _patiently(condition: Callable[[], Awaitable[bool]]) -> None:
+async def _wait_for(condition: Callable[[], Awaitable[bool]]) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(_SUBSCRIBE_S):
             while not await condition():  # noqa: ASYNC110 - another process makes it true

@@ -26,7 +26,7 @@ METHOD = 2
 """The version of the method. In 1, cycles entered the damage rule in the order of their closing."""
 
 KEPT_JUMP_MPA = 50.0
-"""So that a spike filter can be turned on afterwards."""
+"""Thinning keeps jumps above this, so that a spike filter can be turned on afterwards."""
 
 _OF_MEMBERS = (
     *CALIBRATION,
@@ -58,7 +58,7 @@ class CountingSettings(BaseModel):
     settings: GaugeSettings
     adjustments: tuple[Adjustment, ...] = ()
     members: tuple["CountingSettings", ...] = ()
-    """A derived gauge's copy of its members' recipes, which is kept up to date."""
+    """A derived gauge's copy of its members' counting settings, which is kept up to date."""
     first_zeros: tuple[float | None, ...] = ()
     """What each member's zero of "first" came to, once it is known."""
     members_from_us: int | None = None

@@ -22,7 +22,7 @@ from strainwatch_ingest.samples import Samples, joined_times_us
 GATE_MARGIN = 4.0
 """The archive keeps cycles down to a quarter of the gate, to leave room for recalibration."""
 DERIVED_GATE_MARGIN = 2.0
-"""With a finer one, some plane or other would keep most samples of noise."""
+"""The margin for derived gauges. With a finer one, some plane would keep most samples of noise."""
 
 _AFTER_JUMP = MAX_SPIKE_SAMPLES + 2
 
@@ -33,8 +33,8 @@ def thin(
     """Merge segments that have no gap between them.
 
     Each piece is thinned by itself, so the record can later be cut exactly between any two: at
-    every whole minute, at the recipe's cuts, and around readings that are, or may become, invalid
-    or spikes.
+    every whole minute, at the edges of adjustments, and around readings that are, or may become,
+    invalid or spikes.
     """
     readings = np.concatenate([segment.samples.values for segment in raw])
     # Jitter can make a segment start before the last one's end.

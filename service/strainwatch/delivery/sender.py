@@ -149,15 +149,15 @@ async def _attempt(client: httpx.AsyncClient, delivery: AnyRow) -> str | None:
             *others, last = await resolve(host, url.port)
             for address in others:
                 with suppress(httpx.ConnectError, httpx.ConnectTimeout):
-                    return _verdict(await post(address, 3.0))
-            return _verdict(await post(last, _TIMEOUT_S))
+                    return _error_for_status(await post(address, 3.0))
+            return _error_for_status(await post(last, _TIMEOUT_S))
     except TimeoutError:
         return f"no answer within {_TIMEOUT_S:g} s"
     except (OSError, httpx.HTTPError, httpx.InvalidURL) as error:
         return f"{type(error).__name__}: {error}"
 
 
-def _verdict(status: int) -> str | None:
+def _error_for_status(status: int) -> str | None:
     if 300 <= status < 400:
         return f"the receiver answered {status}, and redirects are not followed"
     return None if 200 <= status < 300 else f"the receiver answered {status}"

@@ -17,11 +17,11 @@ _DERIVED_SAMPLES_AT_A_TIME = 1 << 17
 _SEGMENTS_AT_A_TIME = 2_000
 
 
-def step(batch: Batch, live: LiveGauge, is_member: bool) -> None:
+def thin_oldest(batch: Batch, live: LiveGauge, is_member: bool) -> None:
     """Thin the oldest raw segments. The gauge is not stale, so its gaps are known."""
     gauge, connection = live.gauge, batch.connection
     batch.touch(live)
-    old = _take_old(batch, live, is_member)
+    old = _select_for_thinning(batch, live, is_member)
     if not old:
         return
     end_us = old[-1].samples.end_us
@@ -44,7 +44,7 @@ def step(batch: Batch, live: LiveGauge, is_member: bool) -> None:
     live.reload_recent(connection)
 
 
-def _take_old(batch: Batch, live: LiveGauge, is_member: bool) -> list[Segment]:
+def _select_for_thinning(batch: Batch, live: LiveGauge, is_member: bool) -> list[Segment]:
     """Return the segments to thin, and any thinned ones between them."""
     status = live.gauge.status
     old: list[Segment] = []

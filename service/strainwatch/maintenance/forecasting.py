@@ -22,10 +22,12 @@ def refresh(site: LiveSite, slice_s: float) -> None:
             forecast = forecast_for(connection, live.gauge, live.counter)
             forecasts.put(connection, live.gauge.id, batch.now_us, forecast.model_dump_json())
             if live.gauge.stale_from_us is None:
-                batch.alert_events += thresholds.check_forecast(
+                batch.alert_events += thresholds.judge_forecast(
                     connection, live, forecast, batch.now_us
                 )
             members = batch.gauges.members_of(live)
-            batch.alert_events += signal_alerts.check(connection, live, members, batch.now_us)
+            batch.alert_events += signal_alerts.judge_signal(
+                connection, live, members, batch.now_us
+            )
             if time.monotonic() > deadline:
                 break

@@ -10,7 +10,7 @@ from strainwatch.pipeline.writer import Writer
 _PERIODIC_CHECKS_S = 1.0
 
 
-async def keep_up(writer: Writer, is_listening: Callable[[], bool]) -> None:
+async def run_maintenance(writer: Writer, is_listening: Callable[[], bool]) -> None:
     """Recount, thin, forecast and run the periodic checks between batches, until cancelled."""
     loop = asyncio.get_running_loop()
     listening_since_us = None

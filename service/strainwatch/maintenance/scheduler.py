@@ -38,7 +38,7 @@ def run_slice(site: LiveSite, slice_s: float = SLICE_S) -> bool:
             if own is not None and key[0] not in own:
                 del waiting[key]
                 continue
-            _take_turn(site, batch, key, deadline)
+            _maintain_gauge(site, batch, key, deadline)
             if time.monotonic() > deadline:
                 break
     return bool(waiting or site.queue.upgrades)
@@ -50,10 +50,10 @@ def run_for_gauge(site: LiveSite, key: Key, slice_s: float) -> None:
     site.queue.failed.discard(key)
     while key in site.queue.gauges and time.monotonic() < deadline:
         with site.transaction() as batch:
-            _take_turn(site, batch, key, deadline)
+            _maintain_gauge(site, batch, key, deadline)
 
 
-def _take_turn(site: LiveSite, batch: Batch, key: Key, deadline: float) -> None:
+def _maintain_gauge(site: LiveSite, batch: Batch, key: Key, deadline: float) -> None:
     site.queue.gauges.pop(key)
     try:
         if key in site.queue.failed or not (live := batch.gauges.find(*key)):
@@ -63,11 +63,11 @@ def _take_turn(site: LiveSite, batch: Batch, key: Key, deadline: float) -> None:
         elif live.gauge.stale_from_us is not None:
             recounting.step(batch, live, deadline)
             for derived in batch.gauges.dependants([live]):
-                deriving.learn(batch, derived, batch.gauges.members_of(derived))
+                deriving.follow_member_starts(batch, derived, batch.gauges.members_of(derived))
         else:
             is_member = bool(batch.gauges.derived_from(*key))
             if live.gauge.status.needs_thinning(is_member):
-                compaction.step(batch, live, is_member)
+                compaction.thin_oldest(batch, live, is_member)
     except SQLAlchemyError:
         raise
     except Exception:

@@ -62,8 +62,10 @@ class Batch:
         for live in self.touched:
             status, counter = live.gauge.status, live.counter
             status.figures, status.progress = counter.figures(), counter.progress
-            self.alert_events += thresholds.check(self.connection, live, self.now_us)
-            self.alert_events += exceedance_alerts.check(self.connection, live, self.now_us)
+            self.alert_events += thresholds.judge_figures(self.connection, live, self.now_us)
+            self.alert_events += exceedance_alerts.judge_new_peaks(
+                self.connection, live, self.now_us
+            )
 
     def store(self) -> None:
         """Write the samples and dead letters, and the touched gauges' figures and history."""

@@ -33,7 +33,7 @@ def count_joined(
     members: Sequence[LiveGauge],
     arrivals: Mapping[LiveGauge, Arrival],
 ) -> None:
-    learn(batch, live, members)
+    follow_member_starts(batch, live, members)
     came = {member: arrivals[member] for member in members if member in arrivals}
     _join(batch, live, members, {member: arrival.new for member, arrival in came.items()})
     if (
@@ -41,14 +41,14 @@ def count_joined(
         and any(each.receipt.duplicate_samples for each in came.values())
         and all(each.sent and not each.receipt.refused_samples for each in came.values())
     ):
-        _fill(batch, live, members, [arrival.sent for arrival in came.values()])
+        _fill_gaps(batch, live, members, [arrival.sent for arrival in came.values()])
 
 
-def learn(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
+def follow_member_starts(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
     """Follow how the members' records begin, which late data and recounts can change."""
-    counting, learnt = live.gauge.counting, learnt_from(members)
-    if any(getattr(counting, key) != value for key, value in learnt.items()):
-        batch.set_counting(live, counting.replace(**learnt))
+    counting, starts = live.gauge.counting, member_starts(members)
+    if any(getattr(counting, key) != value for key, value in starts.items()):
+        batch.set_counting(live, counting.replace(**starts))
 
 
 def _join(
@@ -84,7 +84,7 @@ def _join(
         _add(batch, live, segment)
 
 
-def _fill(
+def _fill_gaps(
     batch: Batch, live: LiveGauge, members: Sequence[LiveGauge], sent: Sequence[Samples]
 ) -> None:
     """Fill gaps from samples of all members that came together, and that some of them had.
@@ -116,7 +116,7 @@ def _fill(
             _add(batch, live, Segment(piece.start_us, piece))
 
 
-def learnt_from(members: Sequence[LiveGauge]) -> dict[str, Any]:
+def member_starts(members: Sequence[LiveGauge]) -> dict[str, Any]:
     """Return the part of a derived gauge's recipe that its members' records decide."""
     progresses = [member.counter.progress for member in members]
     return {
@@ -125,7 +125,7 @@ def learnt_from(members: Sequence[LiveGauge]) -> dict[str, Any]:
     }
 
 
-def begin(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
+def backfill_from_members(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
     """Give a new derived gauge what its members still have raw. A recount then counts it."""
     batch.write_segments()
     records = []

@@ -82,7 +82,7 @@ class Writer:
             self.note_success("receive")
         finally:
             self._in_hand_us.remove(messages[0].received_us)
-            # A batch that was given up, with its share, is no longer a problem of this worker's.
+            # A batch that was given up, with its shard, is no longer a problem of this worker's.
             self._problems.pop("receive", None)
 
     def close(self) -> None:

@@ -25,7 +25,7 @@ class LiveGauge:
         self.holding = alerts.holding(connection, gauge.id)
         """The conditions that have raised an alert and not cleared."""
         self.recount: GaugeCounter | None = None
-        """A second fold, which replaces `ledger` when it has caught up."""
+        """A second counter, which replays the archive and replaces `counter` once it catches up."""
         self.recount_base = Progress()
         """Where the recount began."""
         self.stale_again_us = END

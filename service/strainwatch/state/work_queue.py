@@ -11,7 +11,7 @@ from strainwatch.store.gauges import Gauge
 @dataclass(slots=True)
 class WorkQueue:
     gauges: dict[Key, None] = field(default_factory=dict)
-    """Those with a recount, early data or thinning to see to, in the order of their turns."""
+    """The gauges that need a recount, early data counted or thinning, in the order of their turns."""
     upgrades: deque[Key] = field(default_factory=deque)
     """The gauges that were counted by an earlier version of the method."""
     needs_survey: bool = True

@@ -56,7 +56,7 @@ def restore(backup: Path, database: Path, now_us: int, *, force: bool) -> Path |
     if backup.resolve() == database:
         raise UserError(f"{backup} is the database itself. Name a backup.")
     try:
-        _check_bytes(backup)
+        _refuse_unusable_backup(backup)
         database.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with FileLock(f"{database}.lock", timeout=0), _draft(database) as draft:
             if database.exists() and not force:
@@ -116,7 +116,7 @@ def _checksum(path: Path) -> bytes:
     return crc.to_bytes(4)
 
 
-def _check_bytes(backup: Path) -> None:
+def _refuse_unusable_backup(backup: Path) -> None:
     with backup.open("rb") as file:
         header = file.read(_HEADER_BYTES)
     if len(header) < _HEADER_BYTES or not header.startswith(b"SQLite format 3\0"):

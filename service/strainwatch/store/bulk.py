@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 _ROWS_AT_A_TIME = (256, 16, 1)
-"""Few sizes, so that the statements stay prepared."""
+"""The numbers of rows in one statement. There are few, so that the statements stay prepared."""
 
 
 def insert(connection: Connection, sql: str, rows: Sequence[tuple[Any, ...]]) -> None:

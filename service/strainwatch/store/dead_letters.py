@@ -16,7 +16,7 @@ Kind = Literal["unknown-gauge", "undecodable", "clock", "conflict", "internal"]
 
 ROOM_FOR_UNKNOWN_GAUGES = (200_000, 256 << 20)
 ROOM_FOR_EACH_OTHER_KIND = (10_000, 32 << 20)
-"""Letters and bytes. Each kind has its own room, so that noise cannot push out good data."""
+"""The most letters and bytes. Each kind has its own limit, so that noise cannot push out good data."""
 
 _DROPPED = "dead_letters_dropped"
 _UNKNOWN = dead_letters.c.kind == "unknown-gauge"

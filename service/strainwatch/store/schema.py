@@ -54,8 +54,9 @@ gauges = Table(
     _required("structure", Text, ForeignKey("structures.name")),
     _required("name", Text),
     _required("created_us", BigInteger),
+    # The gauge's `CountingSettings`, as JSON.
     _required("recipe", Text),
-    # The recipe behind the stored figures and checkpoints. It differs until a recount has ended.
+    # The same, for the stored figures and checkpoints. The two differ until a recount has ended.
     _required("counted_recipe", Text),
     # The settings that site.toml last gave, so that only a change in the file overrides the API.
     Column("declared", Text),

@@ -19,7 +19,7 @@ from strainwatch.store.schema import segments
 from strainwatch.times import BEGINNING, END
 
 _NEIGHBOURS = 16
-"""Part of the stored format."""
+"""So many gauges with consecutive ids have one lane. This is part of the stored format."""
 
 _COLUMNS = ("position_us", "start_us", "period_us", "first_index", "resolution", "data")
 _POSITION = segments.c.position_us

@@ -20,7 +20,7 @@ class Source:
     name: str
     settings: SourceSettings
     declared: SourceSettings | None
-    """As site.toml last gave them, so that only a change in the file overrides the API."""
+    """The settings that site.toml last gave, so that only a change there overrides the API."""
     memory: str = "{}"
 
 

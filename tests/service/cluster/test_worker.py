@@ -1,4 +1,4 @@
-"""Two workers' pipelines on one PostgreSQL, driven step by step."""
+"""Two workers on one PostgreSQL, driven step by step."""
 
 import threading
 
@@ -8,10 +8,10 @@ import pytest
 from sqlalchemy import text
 
 from strainwatch.admin import gauge_changes
-from strainwatch.cluster.division import quota, share_of
+from strainwatch.cluster.division import quota, shard_of
 from strainwatch.cluster.worker import Worker
 from strainwatch.config.gauge import GaugeSettings
-from strainwatch.store import gauges, shares
+from strainwatch.store import gauges, shards
 from strainwatch.store.database import Database, InUseError, locate
 from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import Message
@@ -19,7 +19,7 @@ from tests.support.servers import Postgres
 from tests.support.site import T0
 from tests.support.waiting import wait_until
 
-SHARE = share_of("crane", 12)
+SHARD = shard_of("crane", 12)
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +30,7 @@ def server():
 
 @pytest.fixture
 def pair(server, tmp_path):
-    """The first holds every share, and the second none."""
+    """The first holds every shard, and the second none."""
     url = locate(server.new_database(), tmp_path)
     with (
         Database(url, exclusive=True, cluster=True) as one,
@@ -47,7 +47,7 @@ def pair(server, tmp_path):
 
 def receive(worker, number):
     payload = orjson.dumps({"t0": T0 + 2 * number, "fs": 10, "values": [0, 100] * 10})
-    worker.receive_share([Message("strainwatch/crane/g", payload, False, now_us())], SHARE)
+    worker.receive_shard([Message("strainwatch/crane/g", payload, False, now_us())], SHARD)
 
 
 def stored(worker):
@@ -70,14 +70,14 @@ def test_a_worker_that_lost_its_connection_writes_nothing_of_what_it_remembers(p
     assert stored(second) == (40, 19.5)
     second.release(second.held)
     second.site.database.__exit__()
-    wait_until(lambda: first.balance() is not None and SHARE in first.held)
+    wait_until(lambda: first.balance() is not None and SHARD in first.held)
     receive(first, 2)
     assert stored(first) == (60, 29.5)
 
 
 def test_a_worker_that_stalls_in_the_middle_of_a_statement_is_evicted(pair, monkeypatch):
     first, second = pair
-    monkeypatch.setattr(shares, "EVICT_AFTER_S", 0.2)
+    monkeypatch.setattr(shards, "EVICT_AFTER_S", 0.2)
     evicted = threading.Event()
 
     def stall():
@@ -91,7 +91,7 @@ def test_a_worker_that_stalls_in_the_middle_of_a_statement_is_evicted(pair, monk
 
     def evict():
         with second.site.database.read() as connection:
-            return shares.evict_stalled(connection)
+            return shards.evict_stalled(connection)
 
     (thread := threading.Thread(target=stall)).start()
     wait_until(evict)
@@ -100,12 +100,12 @@ def test_a_worker_that_stalls_in_the_middle_of_a_statement_is_evicted(pair, monk
     thread.join()
 
 
-def test_a_structures_share_is_the_standard_crc_32_of_its_name():
-    assert share_of("123456789", 12) == 0xCBF43926 % 12
+def test_a_structures_shard_is_the_standard_crc_32_of_its_name():
+    assert shard_of("123456789", 12) == 0xCBF43926 % 12
 
 
 @pytest.mark.parametrize("workers", [1, 5, 12, 13])
-def test_the_quotas_cover_every_share_and_differ_by_one_at_most(workers):
+def test_the_quotas_cover_every_shard_and_differ_by_one_at_most(workers):
     quotas = [quota(rank, workers, 12) for rank in range(workers)]
     assert sum(quotas) == 12
     assert max(quotas) - min(quotas) <= 1

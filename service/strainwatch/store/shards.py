@@ -1,4 +1,4 @@
-"""A cluster's shares: who holds each, and what other workers changed in it. PostgreSQL only."""
+"""A cluster's shards: who holds each, and what other workers changed in it. PostgreSQL only."""
 
 from collections.abc import Collection, Mapping
 
@@ -10,10 +10,10 @@ from strainwatch.store.database import EVICT_AFTER_S, WRITER_LOCK
 from strainwatch.store.schema import site as site_table
 
 FIRST_COUNT = 12
-"""For a new cluster. A site keeps its count, since the broker's sessions follow from it."""
+"""How many shards a new cluster gets. A site keeps its count: the broker's sessions follow it."""
 
 Filters = dict[str, str | None]
-"""The topic filters that a share's session may hold, each with why it is not subscribed."""
+"""The topic filters that a shard's session may hold, each with why it is not subscribed."""
 
 _OWNER, _MEMBER = 0x5357_0010, 0x5357_0011
 _LOCKS = """pg_locks WHERE locktype = 'advisory' AND granted
@@ -27,8 +27,8 @@ def count(connection: Connection) -> int:
 
 def establish(connection: Connection) -> int:
     site_values.put(connection, "shares", str(FIRST_COUNT))
-    for share in range(FIRST_COUNT):
-        site_values.put(connection, f"share_changes/{share}", "{}")
+    for shard in range(FIRST_COUNT):
+        site_values.put(connection, f"share_changes/{shard}", "{}")
     return FIRST_COUNT
 
 
@@ -38,21 +38,21 @@ def enrol(connection: Connection) -> None:
 
 
 def census(connection: Connection) -> tuple[int, int, set[int]]:
-    """Return this worker's rank, the number of workers, and the shares that have an owner."""
+    """Return this worker's rank, the number of workers, and the shards that have an owner."""
     query = f"""SELECT classid::bigint, objid::bigint, pid = pg_backend_pid() FROM {_LOCKS}
         AND objsubid = 2 AND classid IN ({_OWNER}, {_MEMBER}) ORDER BY pid"""
     locks = connection.execute(text(query)).all()
     workers = [is_me for kind, _, is_me in locks if kind == _MEMBER]
-    return workers.index(True), len(workers), {share for kind, share, _ in locks if kind == _OWNER}
+    return workers.index(True), len(workers), {shard for kind, shard, _ in locks if kind == _OWNER}
 
 
-def claim(connection: Connection, share: int) -> bool:
+def claim(connection: Connection, shard: int) -> bool:
     """The claim ends with the connection, and not with the transaction."""
-    return bool(connection.scalar(text(f"SELECT pg_try_advisory_lock({_OWNER}, {share})")))
+    return bool(connection.scalar(text(f"SELECT pg_try_advisory_lock({_OWNER}, {shard})")))
 
 
-def release(connection: Connection, share: int) -> None:
-    connection.execute(text(f"SELECT pg_advisory_unlock({_OWNER}, {share})"))
+def release(connection: Connection, shard: int) -> None:
+    connection.execute(text(f"SELECT pg_advisory_unlock({_OWNER}, {shard})"))
 
 
 def evict_stalled(connection: Connection) -> int:
@@ -66,15 +66,15 @@ def evict_stalled(connection: Connection) -> int:
 
 
 def lock(connection: Connection, wanted: Collection[int]) -> dict[int, dict[str, int]]:
-    """Lock shares until the commit. Return how often non-owners changed each one's structures."""
-    keys = {f"share_changes/{share}": share for share in wanted}
+    """Lock shards until the commit. Return how often non-owners changed each one's structures."""
+    keys = {f"share_changes/{shard}": shard for shard in wanted}
     query = select(site_table).where(site_table.c.key.in_(keys)).order_by(site_table.c.key)
     rows = connection.execute(query.with_for_update())
     return {keys[key]: orjson.loads(value) for key, value in rows}
 
 
-def put_changes(connection: Connection, share: int, changes: Mapping[str, int]) -> None:
-    site_values.put(connection, f"share_changes/{share}", orjson.dumps(changes).decode())
+def put_changes(connection: Connection, shard: int, changes: Mapping[str, int]) -> None:
+    site_values.put(connection, f"share_changes/{shard}", orjson.dumps(changes).decode())
 
 
 def site_version(connection: Connection) -> int:
@@ -90,5 +90,5 @@ def filters(connection: Connection) -> dict[int, Filters]:
     return {int(key.split("/")[1]): orjson.loads(value) for key, value in connection.execute(query)}
 
 
-def put_filters(connection: Connection, share: int, present: Filters) -> None:
-    site_values.put(connection, f"share_filters/{share}", orjson.dumps(present).decode())
+def put_filters(connection: Connection, shard: int, present: Filters) -> None:
+    site_values.put(connection, f"share_filters/{shard}", orjson.dumps(present).decode())
