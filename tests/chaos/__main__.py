@@ -2,11 +2,11 @@
 
 import argparse
 import random
-import shutil
 import sys
 import tempfile
 import time
 
+from tests.chaos.printing import conclude
 from tests.chaos.run import run
 from tests.chaos.stacks import STACKS
 
@@ -39,15 +39,7 @@ def _passes(name, options):
         withhold=options.withhold,
         say=lambda progress: print(f"  {progress}", end="\r", file=sys.stderr, flush=True),
     )
-    for fact, number in verdict.facts.items():
-        print(f"  {fact:<30}{number:>12,}")
-    print(f"  {'worst relative error':<30}{verdict.worst_error:>12.1e}")
-    for fault in verdict.faults:
-        print(f"  FAULT {fault}")
-    print(f"{name}: {'FAILED' if verdict.faults else 'passed'} in {time.monotonic() - began:.0f} s")
-    if not verdict.faults:
-        shutil.rmtree(folder)
-    return not verdict.faults
+    return conclude(name, verdict, folder, time.monotonic() - began)
 
 
 if __name__ == "__main__":

@@ -2,11 +2,11 @@
 
 import argparse
 import random
-import shutil
 import sys
 import tempfile
 from functools import partial
 
+from tests.chaos.printing import conclude
 from tests.cluster.run import run
 
 BROKERS = ["mosquitto", "nats"]
@@ -36,18 +36,10 @@ def _passes(broker, options):
         withhold=options.withhold,
         say=partial(print, " ", flush=True),
     )
-    for fact, number in verdict.facts.items():
-        print(f"  {fact:<30}{number:>12,}")
-    print(f"  {'worst relative error':<30}{verdict.worst_error:>12.1e}")
     for fault, taken_s in seconds.items():
         if taken_s > TAKEOVER_S:
             verdict.faults.append(f"{fault}: recovery took over {TAKEOVER_S} s")
-    for fault in verdict.faults:
-        print(f"  FAULT {fault}")
-    print(f"{broker}: {'FAILED' if verdict.faults else 'passed'}")
-    if not verdict.faults:
-        shutil.rmtree(folder)
-    return not verdict.faults
+    return conclude(broker, verdict, folder)
 
 
 if __name__ == "__main__":
