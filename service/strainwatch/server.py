@@ -46,6 +46,8 @@ _ACCESS_POLL_S = 1.0
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Options:
+    """The options of `strainwatch serve`."""
+
     data_dir: Path
     site: SiteFile | None = None
     database: str | None = field(default=None, repr=False)
@@ -62,6 +64,8 @@ class Options:
 
 @dataclass(frozen=True, slots=True)
 class Running:
+    """The addresses and the parts of a service that has started."""
+
     url: str
     broker: BrokerAddress
     parts: Parts
@@ -70,7 +74,7 @@ class Running:
 class _HttpServer(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The service stops as a whole, and in its own order."""
+        """Leave signals alone, because the service stops as a whole and in its own order."""
         yield
 
 
@@ -83,6 +87,8 @@ def stop_on_signals() -> asyncio.Event:
 
 
 def serve(options: Options) -> None:
+    """Run the service until SIGTERM or Ctrl-C."""
+
     async def until_stopped(database: Database) -> None:
         stop = stop_on_signals()
         async with running(options, database) as service:
@@ -97,6 +103,7 @@ def serve(options: Options) -> None:
 
 
 def open_database(options: Options) -> Database:
+    """Return the database that the options name, to be entered as a context manager."""
     url = locate(options.database, options.data_dir)
     if options.cluster and (url.drivername == "sqlite" or options.broker is None):
         raise UserError(
@@ -198,6 +205,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
 def _refuse_unprotected_access(
     options: Options, keyring: Keyring, logins: list[access.Login]
 ) -> None:
+    """Refuse to listen beyond loopback without an HTTP token and a broker login."""
     if is_loopback(options.host):
         if options.allowed_hosts and not keyring.required:
             log.warning("there is no token, so whoever passes the proxy has all rights")
@@ -232,6 +240,7 @@ async def _follow_access(
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    """Open the HTTP socket, or raise a `UserError` that names the option to change."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family, backlog=1024)
@@ -248,6 +257,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _url(host: str, listener: socket.socket) -> str:
+    """Return the URL at which this machine reaches the HTTP socket."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
 

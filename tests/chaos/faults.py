@@ -14,7 +14,10 @@ _PATIENCE_S = 120
 
 
 def stream(plan, stack, kills, chance, say):
-    """Return a tally of the faults, once the broker has every message and the service runs."""
+    """Publish a plan while killing parts of the stack, and return a tally of those faults.
+
+    When it returns, the broker has every message and the service runs.
+    """
     service, loggers, tally = stack.service, Loggers(stack.service.broker_url), Counter()
     outages = cycle(stack.outages)
     outage_count = max(len(stack.outages), kills // 8)
@@ -60,6 +63,8 @@ def _connected(service, loggers):
 
 
 def _put_due(service, puts, progress):
+    """Send the changes of settings that are due at this fraction of the run."""
+
     def is_stored():
         _, gauge, settings = puts[0]
         with suppress(httpx.TransportError):

@@ -11,6 +11,8 @@ from tests.support.servers import is_listening
 
 
 class Loggers:
+    """Publishes the messages in `waiting`, over connections that may be cut at any time."""
+
     def __init__(self, broker_url):
         self._address = BrokerAddress.parse(broker_url)
         self.waiting = []
@@ -21,7 +23,7 @@ class Loggers:
 
     @contextmanager
     def connected(self):
-        """What is unacknowledged at the end of the block waits for the next one."""
+        """Connect for the length of the block. Unacknowledged messages wait for the next one."""
         self._client = client = Client(CallbackAPIVersion.VERSION2, reconnect_on_failure=False)
         self._acknowledged = set()
         client.on_publish = lambda _client, _data, mid, *_: self._acknowledged.add(mid)

@@ -37,6 +37,8 @@ _PEAKS_MPA = (440.0, -350.0, 470.0, 380.0)
 
 @dataclass
 class Gauge:
+    """A simulated gauge, with its final settings and the figures that it must end with."""
+
     name: str
     settings: dict
     expected: dict
@@ -57,16 +59,18 @@ class Gauge:
 
 @dataclass
 class Plan:
+    """The gauges, messages and changes of settings of one run."""
+
     gauges: list[Gauge]
     messages: list[tuple[str, bytes]]
     puts: list[tuple[float, Gauge, dict]]
-    """Settings, each with the share of the run after which it is due, in that order."""
+    """Settings, each with the fraction of the run after which it is due, in that order."""
 
 
 def make(seed, windows, *, withhold=False, spread=False):
-    """Each logger's record is cut into `windows` messages. `withhold` loses one of them.
+    """Return a plan in which each logger's record is cut into `windows` messages.
 
-    `spread` puts each logger on a structure of its own.
+    `withhold` loses one of them. `spread` puts each logger on a structure of its own.
     """
     chance = random.Random(seed)
     gauges, timed, puts, readings = [], [], [], []
@@ -137,7 +141,10 @@ def _readings_at(stresses_mpa, logger):
 
 
 def _derived(number, members, readings, how, chance):
-    """The reference knows no `life_used`, so it can rank planes only under Miner's rule."""
+    """Return a gauge derived from three members.
+
+    The reference knows no `life_used`, so it can rank planes only under Miner's rule.
+    """
     rule = "miner" if "planes" in how else "rege-pavlou"
     record = reference.derived(readings, **how)
     gauge = _gauge(number, record, rule, record.shape[-1] == _LONG_SAMPLES, chance)
@@ -155,6 +162,7 @@ def _gauge(number, record, rule, is_long, chance):
 
 
 def _puts(number, gauge, chance):
+    """Return when a gauge gets which settings: some come late, and some change midway."""
     if number % 7 == 3:
         return [(chance.uniform(0.2, 0.9), gauge, gauge.settings)]
     if number % 7 in (0, 1):
@@ -166,6 +174,7 @@ def _puts(number, gauge, chance):
 
 
 def _spans(size, windows, chance, *, overlaps):
+    """Return the first and stop index of each message, with extra overlapping ones if asked."""
     step = size // windows
     inner = [at * step + chance.randint(-step // 4, step // 4) for at in range(1, windows)]
     spans = list(pairwise([0, *inner, size]))
@@ -176,7 +185,10 @@ def _spans(size, windows, chance, *, overlaps):
 
 
 def _delay(chance):
-    """As a share of the run: most messages are on time, some swap places, a few are very late."""
+    """Return a message's delay as a fraction of the run.
+
+    Most messages are on time, some swap places, and a few are very late.
+    """
     return chance.random() * chance.choices([0.0, 0.02, 1.0], [80, 17, 3])[0]
 
 

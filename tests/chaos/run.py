@@ -8,7 +8,10 @@ from tests.support.receiver import Receiver
 
 
 def run(stack_name, folder, *, seed, kills, withhold=False, say=lambda _: None):
-    """The seed fixes the messages and the faults; where each kill lands also depends on timing."""
+    """Stream a plan through faults on one stack, and return the verdict.
+
+    The seed fixes the messages and the faults; where each kill lands also depends on timing.
+    """
     planned = plan.make(seed, windows=max(4 * kills, 20), withhold=withhold)
     # The receiver takes a moment, so that kills also fall between a delivery and its record.
     with Receiver(delay=0.02) as receiver, STACKS[stack_name](folder) as stack:

@@ -13,6 +13,8 @@ from tests.support.waiting import wait_until
 
 @dataclass
 class Stack:
+    """A running service, and the ways to make its broker or database fail."""
+
     service: Service
     database_url: str | None
     outages: dict[str, Callable[[], object]]
@@ -29,7 +31,10 @@ def _running(service):
 
 @contextmanager
 def embedded(folder):
-    """SQLite is part of the service, so every kill is a crash of the database too."""
+    """Run the service on its embedded broker and SQLite.
+
+    SQLite is part of the service, so every kill is a crash of the database too.
+    """
 
     def kill_broker():
         family = psutil.Process(service.process.pid).children(recursive=True)
@@ -43,7 +48,10 @@ def embedded(folder):
 
 @contextmanager
 def external(folder):
-    """Mosquitto is stopped in order: it holds its queue in memory, and a kill would lose that."""
+    """Run the service on Mosquitto and PostgreSQL.
+
+    Mosquitto is stopped in order: it holds its queue in memory, and a kill would lose that.
+    """
 
     def crash_database():
         postgres.kill()

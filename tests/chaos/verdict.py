@@ -19,6 +19,8 @@ _GIVE_UP_S = 30.0
 
 @dataclass
 class Verdict:
+    """What a run got wrong, its worst relative error, and counts of what it did."""
+
     faults: list[str] = field(default_factory=list)
     worst_error: float = 0.0
     facts: Counter = field(default_factory=Counter)
@@ -50,6 +52,7 @@ def wait_for_rest(service, plan):
 
 
 def judge(plan, stack, receiver):
+    """Compare the service's figures, gaps, alerts and log with the plan, and return the verdict."""
     verdict, service = Verdict(), stack.service
     for gauge, damage in zip(plan.gauges, _damages(service, plan), strict=True):
         _judge_figures(verdict, gauge, damage)
@@ -81,6 +84,7 @@ def _judge_figures(verdict, gauge, damage):
 
 
 def _judge_alerts(verdict, plan, alerts, requests):
+    """Add a fault for each alert that was not stored and delivered exactly once."""
     due = Counter(
         (gauge.name, threshold)
         for gauge in plan.gauges
@@ -124,7 +128,10 @@ def _judge_exceedances(verdict, plan, where, alerts, factors):
 
 
 def _judge_thinning(verdict, plan, stack):
-    """A run in which the long records stayed raw has not tried what it is meant to."""
+    """Add a fault for each long record that was never thinned.
+
+    A run in which the long records stayed raw has not tried what it is meant to.
+    """
     url = locate(stack.database_url, stack.service.data_dir)
     with Database(url, exclusive=False) as database, database.read() as connection:
         thinned = {

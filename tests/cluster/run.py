@@ -96,7 +96,7 @@ def _probe(structure, turn):
 
 
 def _recovered(group, structures, turn):
-    """Each structure has counted a message from after the fault, and the shards are even."""
+    """Say whether the shards are even and each structure has counted a probe since the fault."""
     time.sleep(0.2)
     paths = (f"/api/v1/structures/{structure}/gauges/probe/damage" for structure in structures)
     return have_divided(group) and all(
@@ -105,7 +105,7 @@ def _recovered(group, structures, turn):
 
 
 class _Load:
-    """Messages flow all the time: in a rush up to each fault, and slowly until the recovery."""
+    """Publishes all the time: in a rush up to each fault, and slowly until the recovery."""
 
     def __init__(self, planned, broker_url, turns):
         self._messages, self._puts = planned.messages, list(planned.puts)
@@ -141,7 +141,10 @@ class _Load:
                     time.sleep(0 if step > 1 else 15 / self._per_turn)
 
     def put_due(self, group, progress):
-        """Each worker takes its turn, so most changes come through one that is not the owner."""
+        """Send the changes of settings that are due.
+
+        Each worker takes its turn, so most changes come through one that is not the owner.
+        """
         turns = cycle(group)
 
         def is_stored():

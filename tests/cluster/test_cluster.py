@@ -19,7 +19,7 @@ STRUCTURES = [f"crane{number}" for number in range(6)]
 
 
 def window(number):
-    """Ten swings between 0 and 100 MPa, which go on from the window before."""
+    """Return a message of ten swings from 0 to 100 MPa, which go on from the window before."""
     return {"t0": T0 + 2 * number, "fs": 10, "channels": {"g": [0, 100] * 10}}
 
 

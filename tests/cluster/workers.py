@@ -14,7 +14,7 @@ SHARDS = 12
 
 @contextmanager
 def workers(folder, count, broker_urls, database_url, *args):
-    """They start at the same moment, as under an orchestrator."""
+    """Start workers at the same moment, as an orchestrator would, and yield them once ready."""
     args = "--cluster", "--broker", ",".join(broker_urls), "--database", database_url, *args
     group = [Service(Path(folder) / f"worker{number}", *args) for number in range(count)]
     try:

@@ -1,4 +1,4 @@
-"""The first tables."""
+"""Create the first tables. A gauge's `recipe` columns hold its counting settings, as JSON."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -1,4 +1,4 @@
-"""HTTP tokens, and logins for the embedded broker."""
+"""Add the tables of HTTP tokens and of the embedded broker's logins."""
 
 import sqlalchemy as sa
 from alembic import op

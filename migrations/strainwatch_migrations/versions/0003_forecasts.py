@@ -1,4 +1,4 @@
-"""Each gauge's latest forecast."""
+"""Add the table of each gauge's latest forecast."""
 
 import sqlalchemy as sa
 from alembic import op

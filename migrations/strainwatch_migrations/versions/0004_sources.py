@@ -1,4 +1,4 @@
-"""MQTT sources."""
+"""Add the table of MQTT sources."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -1,4 +1,4 @@
-"""The readings of temperature channels."""
+"""Add the table of the temperature channels' readings."""
 
 import sqlalchemy as sa
 from alembic import op

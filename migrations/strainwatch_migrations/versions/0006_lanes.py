@@ -1,4 +1,4 @@
-"""Segments are keyed by lane, which neighbouring gauges share while their samples are raw."""
+"""Key the segments by lane, which neighbouring gauges share while their samples are raw."""
 
 import sqlalchemy as sa
 from alembic import op

@@ -1,4 +1,4 @@
-"""Each exceedance of a stress limit has its own alert."""
+"""Give each exceedance of a stress limit its own alert."""
 
 import json
 

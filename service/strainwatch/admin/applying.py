@@ -35,6 +35,7 @@ def set_counting(
 
 
 def _refuse_what_the_archive_lacks(gauge: gauges.Gauge, counting: CountingSettings) -> None:
+    """Raise a `ConflictError` if new settings need detail that thinning has already dropped."""
     swing, coarsest = counting.finest_swing(), gauge.status.coarsest
     if swing < min(coarsest, gauge.counting.finest_swing()):
         needed_mpa = coarsest * abs(counting.mpa_per_unit)
@@ -61,10 +62,11 @@ def _refuse_what_the_archive_lacks(gauge: gauges.Gauge, counting: CountingSettin
 
 
 def log_change(batch: Batch, actor: str, action: str, key: Key, /, **details: Any) -> None:
+    """Add a change to a gauge to the audit log."""
     audit.add(batch.connection, batch.now_us, actor, action, *key, **details)
 
 
 def recount_briefly(site: LiveSite, key: Key) -> None:
-    """Recount a gauge and those derived from it for a moment, which ends a short record's."""
+    """Recount a gauge and those derived from it for a moment, which finishes a short record."""
     for name in (key[1], *site.cache.known_derived_from(*key)):
         scheduler.run_for_gauge(site, (key[0], name), _WAIT_S)

@@ -47,6 +47,7 @@ def adjust(site: LiveSite, /, key: Key, actor: str, **asked: Any) -> Adjustment:
 
 
 def withdraw(site: LiveSite, key: Key, adjustment_id: int, actor: str) -> None:
+    """Remove an exclusion or a re-zero, and recount what it affected."""
     with site.transaction() as batch:
         live = batch.gauges.get(*key)
         counting = live.gauge.counting
@@ -60,6 +61,7 @@ def withdraw(site: LiveSite, key: Key, adjustment_id: int, actor: str) -> None:
 
 
 def _refuse_invalid_calibration(settings: GaugeSettings, adjustment: Adjustment) -> None:
+    """Raise a `UserError` if the gauge cannot have the adjustment's zero or stress factor."""
     if settings.derivation and adjustment.zero != "first":
         raise UserError("zero: a derived gauge has no reading of its own; re-zero a member")
     try:
@@ -71,7 +73,10 @@ def _refuse_invalid_calibration(settings: GaugeSettings, adjustment: Adjustment)
 
 
 def _cuts_a_thinned_minute(batch: Batch, live: LiveGauge, time_us: int) -> bool:
-    """The thinned record can be cut exactly only at whole minutes."""
+    """Say whether a time falls inside a minute of the thinned record.
+
+    The thinned record can be cut exactly only at whole minutes.
+    """
     near = segments.around(batch.connection, live.gauge.id, time_us, time_us)
     return bool(time_us % MINUTE) and any(
         s.thinning and s.samples.start_us < time_us <= s.samples.end_us for s in near

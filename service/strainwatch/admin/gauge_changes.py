@@ -40,6 +40,7 @@ def set_settings(
     *,
     accept_coarse: bool = False,
 ) -> LiveGauge:
+    """Create or change a gauge within the caller's transaction, and log the change."""
     new = settings.model_dump(mode="json")
     if settings.temperature and not re.fullmatch(NAME_PATTERN, settings.temperature.channel):
         raise UserError(f"temperature.channel: must be {NAME_RULE}")
@@ -104,6 +105,7 @@ def recount(site: LiveSite, key: Key, actor: str) -> None:
 
 
 def delete_gauge(site: LiveSite, key: Key, actor: str) -> None:
+    """Delete a gauge and its record. The audit log keeps its last figures and settings."""
     with site.transaction() as batch:
         live = batch.gauges.get(*key)
         membership.refuse_if_member(batch, key, "deleted")
@@ -117,6 +119,7 @@ def delete_gauge(site: LiveSite, key: Key, actor: str) -> None:
 
 
 def put_structure(site: LiveSite, name: str, title: str, actor: str) -> Any:
+    """Create a structure or change its title, and return its row."""
     with site.transaction() as batch:
         gauges.put_structure(batch.connection, name, title)
         audit.add(batch.connection, batch.now_us, actor, "structure.set", name, title=title)
@@ -124,6 +127,7 @@ def put_structure(site: LiveSite, name: str, title: str, actor: str) -> Any:
 
 
 def delete_structure(site: LiveSite, name: str, actor: str) -> None:
+    """Delete a structure, unless it still has gauges."""
     with site.transaction() as batch:
         site.ownership.enter(batch.connection, name)
         if count := gauges.get_structure(batch.connection, name).gauges:

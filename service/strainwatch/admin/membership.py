@@ -37,6 +37,7 @@ def members_for(
 
 
 def refuse_if_member(batch: Batch, key: Key, becoming: str) -> None:
+    """Raise a `ConflictError` if other gauges are derived from this one."""
     if names := batch.gauges.derived_from(*key):
         raise ConflictError(
             f"{key[1]!r} cannot be {becoming}, since it is a member of {', '.join(names)}"

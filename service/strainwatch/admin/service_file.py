@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 @contextmanager
 def announced(data_dir: Path, *, url: str, token: str, database: str) -> Iterator[None]:
+    """Write service.json for the length of the block. A failure to write it is only logged."""
     path = data_dir / "service.json"
     try:
         data_dir.mkdir(parents=True, exist_ok=True, mode=0o700)

@@ -33,6 +33,7 @@ def apply_site(site: LiveSite, declared: SiteFile) -> None:
 
 
 def _declare_gauge(site: LiveSite, batch: Batch, key: Key, settings: GaugeSettings) -> None:
+    """Apply a gauge's entry, unless it is unchanged: settings from the API then stay."""
     stored = gauges.find(batch.connection, *key)
     if (
         stored
@@ -56,7 +57,10 @@ def _declare_gauge(site: LiveSite, batch: Batch, key: Key, settings: GaugeSettin
 def _declare_webhooks(
     connection: Connection, declared: tuple[DeclaredWebhook, ...], now_us: int
 ) -> None:
-    """A webhook is known by its URL, so it keeps its waiting deliveries across restarts."""
+    """Add, change and remove the declared webhooks to match the file.
+
+    A webhook is known by its URL, so it keeps its waiting deliveries across restarts.
+    """
     stored = [
         (WebhookSettings.model_validate_json(row.settings).url, row.id)
         for row in outbox.list_webhooks(connection)

@@ -22,7 +22,7 @@ Filters = tuple[set[str], set[str]]
 def put_source(
     site: LiveSite, name: str, settings: SourceSettings, actor: str
 ) -> tuple[bool, Filters]:
-    """Return whether the source is new, and the filters."""
+    """Create or change a source. Return whether it is new, and the topic filters to follow."""
     with site.transaction(alone=True) as batch:
         stored = sources.by_name(batch.connection).get(name)
         _put(batch, stored, Source(name, settings, stored.declared if stored else None), actor)
@@ -30,12 +30,14 @@ def put_source(
 
 
 def delete_source(site: LiveSite, name: str, actor: str) -> Filters:
+    """Delete a source, and return the topic filters to follow."""
     with site.transaction(alone=True) as batch:
         _remove(batch, sources.get(batch.connection, name), actor)
         return _renew_filters(site, batch)
 
 
 def present_filters(site: LiveSite) -> Filters:
+    """Return the topic filters that the stored sources need, and those no longer needed."""
     with site.transaction(alone=True) as batch:
         return _renew_filters(site, batch)
 
@@ -55,6 +57,7 @@ def declare_sources(
 
 
 def _put(batch: Batch, stored: Source | None, source: Source, actor: str) -> None:
+    """Store a source. Its decoder keeps its memory if the topic and format are unchanged."""
     new = source.settings
     if stored and (stored.settings.topic, stored.settings.format) == (new.topic, new.format):
         source = replace(source, memory=stored.memory)
@@ -77,6 +80,7 @@ def _audit(batch: Batch, actor: str, action: str, source: Source) -> None:
 
 
 def _renew_filters(site: LiveSite, batch: Batch) -> Filters:
+    """Work out the topic filters of all sources, and refuse two that overlap in part."""
     site.forget_sources()
     topics = [source.settings.topic for source in sources.by_name(batch.connection).values()]
     wanted = widest([OWN_TOPICS, *topics]) - {OWN_TOPICS}

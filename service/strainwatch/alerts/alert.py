@@ -11,6 +11,8 @@ from strainwatch.times import optional_datetime, to_datetime
 
 
 class Alert(BaseModel):
+    """An alert that a gauge has raised."""
+
     id: int
     structure: str
     gauge: str
@@ -33,12 +35,16 @@ class Alert(BaseModel):
 
     @property
     def stands(self) -> bool:
-        """Whether it counts towards its gauge's state: an exceedance only until acknowledged."""
+        """Whether the alert counts towards its gauge's state.
+
+        An alert on an exceedance counts only until it is acknowledged.
+        """
         is_over = self.metric in EXCEEDANCE_METRICS and self.acknowledged_at is not None
         return self.cleared_at is None and not is_over
 
     @classmethod
     def of(cls, row: Any) -> Self:
+        """Build an alert from its database row."""
         return cls(
             **row._mapping,
             raised_at=to_datetime(row.raised_us),

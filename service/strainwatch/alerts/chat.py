@@ -10,6 +10,8 @@ from strainwatch.config.alert_metrics import ALWAYS_WATCHED, METRICS
 
 @dataclass(frozen=True, slots=True)
 class Note:
+    """The text of a chat message, before it is formatted for one service."""
+
     heading: str
     place: str
     """The gauge's name and title. Users wrote these, so they must be escaped."""

@@ -14,7 +14,7 @@ from strainwatch.times import to_iso
 
 
 def announce(connection: Connection, row: AnyRow, gauge_title: str) -> None:
-    """Queue the news that an alert was raised, or has cleared, for the webhooks that want it."""
+    """Queue the event that an alert was raised or cleared, for the webhooks that want it."""
     alert = Alert.of(row)
     event: Event = "alert.cleared" if alert.cleared_at else "alert.raised"
     left_out = set() if alert.cleared_at else {"acknowledged_at", "cleared_at"}
@@ -30,6 +30,7 @@ def announce(connection: Connection, row: AnyRow, gauge_title: str) -> None:
 
 
 def test(connection: Connection, webhook_id: int, now_us: int) -> AnyRow:
+    """Queue a test event for a webhook, and return its delivery."""
     webhook = outbox.get_webhook(connection, webhook_id)
     note = Note("Strainwatch test", f"webhook {webhook_id}", "Alerts will arrive here.")
     return _enqueue(connection, webhook, "webhook.test", {"webhook": webhook_id}, note, now_us)

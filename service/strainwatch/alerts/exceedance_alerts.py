@@ -38,7 +38,7 @@ def judge_new_peaks(connection: Connection, live: LiveGauge, now_us: int) -> int
 
 
 class LimitAlerts:
-    """The alerts and exceedances of one gauge and one limit, within one transaction."""
+    """Keeps the alerts and exceedances of one gauge and one limit, within one transaction."""
 
     def __init__(
         self, connection: Connection, live: LiveGauge, limit: StressLimit, now_us: int
@@ -115,12 +115,14 @@ class LimitAlerts:
             self.raise_for(period)
 
     def raise_for(self, period: Exceedance) -> None:
+        """Raise an alert on the peak of an exceedance."""
         limit = self.limit
         breach = lifecycle.Breach(None, limit.metric, limit.mpa, period.peak_mpa, limit.severity)
         lifecycle.raise_alert(self.connection, self.live.gauge, breach, self.now_us, period.peak_us)
         self.events += 1
 
     def set_peak(self, alert: AnyRow, peak_us: int, peak_mpa: float, baseline_mpa: float) -> None:
+        """Give an existing alert another peak, without a new notification."""
         new = {"peak_us": peak_us, "value": peak_mpa, "baseline_mpa": baseline_mpa}
         alerts.change(self.connection, alert.id, threshold=self.limit.mpa, **new)
 
@@ -168,7 +170,10 @@ class LimitAlerts:
         return chosen
 
     def _is_frequent(self, period: Exceedance) -> bool:
-        """The count includes the exceedance itself, which is stored by now."""
+        """Say whether the month up to an exceedance had more than `MANY` of them.
+
+        The count includes the exceedance itself, which is stored by now.
+        """
         return self.stored.count(period.start_us - _MONTH_US, period.start_us) > MANY
 
     def _overrides_flood_limit(

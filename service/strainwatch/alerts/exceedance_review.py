@@ -43,6 +43,7 @@ def _needs_recount_from(
 
 
 def _review_limit(judge: LimitAlerts, peaks: Peaks, known: list[Exceedance], after_us: int) -> None:
+    """Replace one limit's exceedances by the recounted ones, and correct their alerts."""
     inherited, periods = judge.inherited, peaks.periods()
     kept = [old for old in known if old.start_us <= after_us]
     if inherited and judge.awaits_first_recount():

@@ -38,6 +38,7 @@ def judge_signal(
 
 
 def _limits_by_condition(live: LiveGauge) -> dict[str, float]:
+    """Return the gauge's limit for each signal fault. A limit of 0 turns that alert off."""
     limits = live.gauge.counted.settings.signal
     return {
         FLAT_LINE: limits.flat_after_s,
@@ -49,7 +50,10 @@ def _limits_by_condition(live: LiveGauge) -> dict[str, float]:
 def _verdicts_from_members(
     connection: Connection, live: LiveGauge, members: Sequence[LiveGauge]
 ) -> Iterator[_Verdict]:
-    """One stuck member leaves a derived signal that looks sound, so it takes their alerts."""
+    """Yield a derived gauge's verdicts, which copy the alerts of its members.
+
+    One stuck member leaves a derived signal that looks sound, so that is not judged itself.
+    """
     for condition, limit in _limits_by_condition(live).items():
         faulty = next((member for member in members if condition in member.holding), None)
         if faulty is None or not limit:
@@ -60,6 +64,7 @@ def _verdicts_from_members(
 
 
 def _standing(connection: Connection, live: LiveGauge, condition: str) -> AnyRow:
+    """Return the alert of a condition that holds."""
     gauge = live.gauge
     raised = alerts.newest(
         connection, before=END, limit=None, structure=gauge.structure, gauge=gauge.name
@@ -68,6 +73,7 @@ def _standing(connection: Connection, live: LiveGauge, condition: str) -> AnyRow
 
 
 def _verdicts(connection: Connection, live: LiveGauge) -> Iterator[_Verdict]:
+    """Yield the verdicts on the newest readings of a gauge that is not derived."""
     limits, watched = live.gauge.counted.settings.signal, _limits_by_condition(live)
     yield from ((condition, None) for condition, limit in watched.items() if not limit)
     if not any(watched.values()):
@@ -113,6 +119,7 @@ def _newest_readings(connection: Connection, live: LiveGauge) -> tuple[Floats, f
 def _flat_line(
     connection: Connection, live: LiveGauge, stress_mpa: Floats, step_s: float
 ) -> Iterator[_Verdict]:
+    """Yield the verdict on whether the reading has stopped changing."""
     newest = stress_mpa[-FEWEST_SAMPLES:]
     if np.nanmax(newest) > np.nanmin(newest):
         yield FLAT_LINE, None
@@ -132,7 +139,10 @@ def _flat_line(
 
 
 def _clipped(connection: Connection, live: LiveGauge, stress_mpa: Floats) -> Iterator[_Verdict]:
-    """A lull in the traffic is no recovery: the signal must pass the level, or a day go by."""
+    """Yield the verdict on whether peaks are being cut off.
+
+    A lull in the traffic is no recovery: the signal must pass the level, or a day go by.
+    """
     settings = live.gauge.counted.settings
     static_mpa, holds = settings.static_stress_mpa, CLIPPED in live.holding
     peaks = 1 if holds else settings.signal.clipped_peaks

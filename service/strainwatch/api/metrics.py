@@ -31,6 +31,8 @@ def _age_s(time_us: int | None) -> float:
 
 
 class Metrics(Collector):
+    """Collects the metrics from the running service at each scrape."""
+
     def __init__(self, service: Parts) -> None:
         self._service = service
 

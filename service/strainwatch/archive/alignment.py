@@ -71,6 +71,7 @@ def newly_aligned(members: Sequence[Member]) -> Iterator[Segment]:
 
 
 def _fastest(members: Sequence[Member]) -> int:
+    """Return the index of the member whose sample times the derived gauge uses."""
     blocks = [(member.new or member.old)[-1].samples for member in members]
     steps_us = [block.period_us or m.step_us for block, m in zip(blocks, members, strict=True)]
     lead = 0
@@ -83,7 +84,10 @@ def _fastest(members: Sequence[Member]) -> int:
 
 
 def _complete(block: Samples, masks: Sequence[Mask]) -> Mask:
-    """A brief run waits for more: it may be the jittered end of the wrong message."""
+    """Return a mask of the block's samples for which every member has a reading.
+
+    A brief run waits for more: it may be the jittered end of the wrong message.
+    """
     complete = np.ones(len(block), np.bool_)
     for mask in masks:
         complete &= mask
@@ -99,6 +103,8 @@ def _timing(block: Samples) -> tuple[int, int, int]:
 
 
 class _MemberReadings:
+    """Gives one member's readings at the times of another, by interpolation where needed."""
+
     def __init__(self, segments: Sequence[Segment], member: Member) -> None:
         self._member = member
         self._blocks = {_timing(segment.samples): segment.samples for segment in segments}
@@ -132,6 +138,7 @@ class _MemberReadings:
 
     @cached_property
     def _joined(self) -> tuple[NDArray[np.int64], Floats, Floats, Floats]:
+        """The times, readings, valid readings and steps of all blocks, in order of time."""
         blocks, member = list(self._blocks.values()), self._member
         times_us = np.concatenate([block.times_us() for block in blocks])
         order = times_us.argsort(kind="stable")

@@ -1,4 +1,4 @@
-"""Telling by their values whether samples repeat stored ones, also where those are thinned."""
+"""Duplicate matching: telling by their values whether samples repeat stored or thinned ones."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 
 
 def same(a: Floats, b: Floats) -> Mask:
+    """Compare two arrays element by element, with NaN equal to NaN."""
     equal: Mask = (a == b) | (np.isnan(a) & np.isnan(b))
     return equal
 
@@ -28,7 +29,8 @@ def is_distinctive(values: Floats) -> bool:
 def repeated(block: Samples, thinned: Segment, jitter_us: float, known: Mask) -> slice | None:
     """Return the part of a block that holds a thinned segment's kept values, at their spacing.
 
-    Values too few to be telling are enough where they carry on from a `known` part.
+    A match with too few distinct values is accepted only if it continues a part that is already
+    confirmed, as marked in `known`.
     """
     assert thinned.thinning
     stored = thinned.samples

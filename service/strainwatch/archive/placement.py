@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strainwatch.archive import duplicates
-from strainwatch.archive.duplicates import Floats, Mask, same, telling
+from strainwatch.archive.duplicates import Floats, Mask, is_distinctive, same
 from strainwatch.archive.segment import Segment
 from strainwatch.times import BEGINNING, END, SECOND
 from strainwatch_ingest.samples import Samples
@@ -27,6 +27,8 @@ MAX_CLOCK_STEP_US = 60 * SECOND
 
 @dataclass(frozen=True, slots=True)
 class Placement:
+    """The new segments in a block, and the number of its samples that were stored already."""
+
     segments: list[Segment]
     duplicates: int
     conflicts: int
@@ -82,6 +84,8 @@ def place(block: Samples, stored: Sequence[Segment]) -> Placement:
 
 
 class _Matcher:
+    """Finds which of a block's samples duplicate stored ones, and marks them in `known`."""
+
     def __init__(self, block: Samples) -> None:
         self._block = block
         self._times = block.times_us()
@@ -93,7 +97,10 @@ class _Matcher:
         self.conflicts = 0
 
     def mark_exact_repeats(self, segment: Segment) -> bool:
-        """Mark what the segment plainly repeats. Return whether that settles their overlap."""
+        """Mark the samples that repeat a segment by index or time, and by value.
+
+        Return whether that fully explains the overlap of the two.
+        """
         if segment.thinning is not None:
             return False
         block, stored = self._block, segment.samples
@@ -154,7 +161,7 @@ class _Matcher:
         return aligned
 
     def align_with_thinned(self, thinned: Sequence[Segment]) -> set[int]:
-        """Return the positions of the thinned segments whose kept values the block repeats."""
+        """Mark repeats of thinned segments, and return the positions of those segments."""
         aligned: set[int] = set()
         # There and back, since a match can vouch for a slighter one on either side of it.
         for segment in [*thinned, *thinned[-2::-1]]:
@@ -174,7 +181,7 @@ class _Matcher:
         times: NDArray[np.int64],
         owners: NDArray[np.int64],
     ) -> NDArray[np.int64]:
-        """Return the owner of each stored sample that the start of `block` repeats."""
+        """Return the segment's position for each stored sample that `block` starts with."""
         offsets = np.abs(times - start_us)
         near = np.flatnonzero((offsets <= self._jitter_us) & same(values, block[:1]))
         for at in near[np.argsort(offsets[near])][: duplicates.TRIES]:
@@ -189,7 +196,7 @@ class _Matcher:
         return owners[:0]
 
     def resolve_overlaps(self, segments: Sequence[Segment]) -> None:
-        """What still shares its time with stored samples is jitter if brief, and else is known."""
+        """Mark the remaining overlaps as duplicates, unless all are brief enough to be jitter."""
         block = self._block
         spans = [
             (segment, span)
@@ -218,6 +225,7 @@ class _Matcher:
                     self.known[first:stop] = True
 
     def _is_jitter(self, segment: Segment) -> bool:
+        """Say whether timestamp jitter explains the block's overlap with a segment."""
         block, stored = self._block, segment.samples
         if block.start_us == stored.start_us or not block.period_us:
             return False
@@ -258,6 +266,7 @@ class _Matcher:
         return int(min(self._block.period_us, stored.period_us) / 2)
 
     def _within(self, stored: Samples, slack_us: int) -> slice:
+        """Return the block's samples that lie in the period of some stored ones."""
         first, stop = np.searchsorted(
             self._times, [stored.start_us - slack_us, stored.end_us + slack_us + 1]
         )

@@ -55,12 +55,13 @@ class Segment:
     """The readings by channel, attached if the gauge is compensated. They are stored apart."""
 
     def celsius(self, sensor: Settings, times_us: NDArray[np.int64]) -> NDArray[np.float64] | None:
+        """Return a sensor's temperature at some times, or None if it is not compensated."""
         if sensor.temperature is None or self.temperatures is None:
             return None
         return self.temperatures[sensor.temperature.channel].at(times_us)
 
     def encode(self) -> bytes:
-        """Return one letter for the form, then little-endian arrays: see docs/storage.md."""
+        """Return the stored form: a letter, then little-endian arrays (see docs/storage.md)."""
         if self.samples.values.ndim == 1:
             return self._encode_columns()
         marks = self.thinning.fingerprints if self.thinning else ()
@@ -96,6 +97,7 @@ class Segment:
         resolution: float | None,
         data: bytes,
     ) -> "Segment":
+        """Rebuild a segment from the columns of its database row."""
         if data[:1] == _PACKED:
             kind, scale, offset = _PACKING.unpack_from(data, 1)
             raw = np.frombuffer(data, kind.decode(), offset=1 + _PACKING.size)
@@ -120,6 +122,7 @@ class Segment:
 
 
 def _unpacked(data: bytes) -> bytes:
+    """Decompress the body of a thinned segment."""
     if data[:1] == _THINNED_BY_ZLIB:
         return zlib.decompress(data[2:])
     size = _THINNED_HEAD.unpack_from(data)[2]

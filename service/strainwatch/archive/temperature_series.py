@@ -15,15 +15,19 @@ _VALID_C = (-90.0, 300.0)
 
 
 class Temperatures(NamedTuple):
+    """The readings of one temperature channel, in order of time."""
+
     times_us: NDArray[np.int64]
     celsius: NDArray[np.float64]
 
     @classmethod
     def of(cls, samples: Samples) -> "Temperatures":
+        """Return the first plausible reading in each slot of some samples."""
         valid = (_VALID_C[0] <= samples.values) & (samples.values <= _VALID_C[1])
         return cls(samples.times_us()[valid], samples.values[valid]).one_a_slot()
 
     def one_a_slot(self) -> "Temperatures":
+        """Return only the first reading in each period of `SLOT_US`."""
         first = np.unique(self.times_us // SLOT_US, return_index=True)[1]
         return Temperatures(self.times_us[first], self.celsius[first])
 

@@ -33,7 +33,7 @@ _LOOPBACK_FOR = {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class EmbeddedBroker:
-    """An async context manager. The broker is restarted, on the same port, if it dies."""
+    """Runs nats-server as an async context manager, and restarts it on its port if it dies."""
 
     address: BrokerAddress
     """With the service's own login; set on entry."""
@@ -78,6 +78,7 @@ class EmbeddedBroker:
             self._guard.stdin.close()
 
     def _lasting_client_id(self) -> str:
+        """Return the service's client id from its file, creating it on the first run."""
         self._folder.mkdir(parents=True, exist_ok=True, mode=0o700)
         path = self._folder / "client-id"
         path.touch(mode=0o600)
@@ -89,6 +90,7 @@ class EmbeddedBroker:
         return found
 
     async def _start(self) -> None:
+        """Start the broker under its guard process, and wait until it is ready."""
         self._last_lines.clear()
         self._guard = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", guard.__file__, self._folder / "broker.lock"),
@@ -122,6 +124,7 @@ class EmbeddedBroker:
                 os.killpg(self._guard.pid, signal.SIGKILL)
 
     async def _supervise(self) -> None:
+        """Log the broker's warnings, and restart it whenever it ends."""
         while True:
             while line := await self._next_line():
                 if (trouble := _TROUBLE.search(line)) and not _EXPECTED.search(line):
@@ -154,6 +157,7 @@ class EmbeddedBroker:
         return line
 
     def _failure(self, exit_code: int) -> UserError:
+        """Return the error that tells the user why the broker did not start."""
         if exit_code == guard.FOLDER_IN_USE:
             return UserError(
                 f"another broker is using {self._folder}; stop the other service, "
@@ -196,6 +200,7 @@ class EmbeddedBroker:
 
 
 def _nats_server() -> str:
+    """Return the path of the nats-server program."""
     if on_path := shutil.which("nats-server"):
         return on_path
     with suppress(metadata.PackageNotFoundError):

@@ -27,6 +27,7 @@ def _stop_at_end_of_input(broker: "subprocess.Popen[bytes]") -> None:
 
 
 def _guard(lock: str, *command: str) -> int:
+    """Run the command under the file lock, relay its output, and return its exit code."""
     try:
         with FileLock(lock, timeout=_STOP_S + 2):
             broker = subprocess.Popen(

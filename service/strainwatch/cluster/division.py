@@ -9,7 +9,10 @@ from strainwatch_ingest.mqtt.filters import widest
 
 
 def shard_of(structure: str, count: int) -> int:
-    """This can never change: the broker queues a structure's messages in its shard's session."""
+    """Return the number of the shard that a structure belongs to.
+
+    This can never change: the broker queues a structure's messages in its shard's session.
+    """
     return zlib.crc32(structure.encode()) % count
 
 
@@ -19,6 +22,7 @@ def quota(rank: int, workers: int, count: int) -> int:
 
 
 def own_filter(structure: str) -> str:
+    """Return the topic filter for a structure's messages in Strainwatch's own format."""
     return f"strainwatch/{structure}/#"
 
 

@@ -26,6 +26,8 @@ _PENDING = "not yet subscribed by the worker that holds its share"
 
 @dataclass(slots=True)
 class _Session:
+    """One shard's subscriber, its tasks, and the topic filters that it has subscribed to."""
+
     subscriber: Subscriber
     receiving: asyncio.Task[None]
     following: asyncio.Task[None] | None = None
@@ -33,7 +35,7 @@ class _Session:
 
 
 class Sessions:
-    """Stands where a single service has its `Subscriber`."""
+    """Receives the messages of a worker's shards, in place of a single service's `Subscriber`."""
 
     def __init__(
         self,
@@ -84,13 +86,17 @@ class Sessions:
         return next(filter(None, found), None) if found else _PENDING
 
     def publish(self, topic: str, payload: bytes) -> None:
+        """Publish through any connected session. Without one, the message is dropped."""
         for session in self._open.values():
             if session.subscriber.subscribed:
                 return session.subscriber.publish(topic, payload)
         return None
 
     async def follow(self, _wanted: Set[str], _unwanted: Set[str]) -> None:
-        """Wait until the owners have followed a change of sources. They read it themselves."""
+        """Wait until the shards' owners have subscribed after a change of sources.
+
+        The arguments are unused, because the owners read the change from the database.
+        """
 
         async def is_followed() -> bool:
             wanted = await asyncio.to_thread(self._read_filters)
@@ -139,6 +145,7 @@ class Sessions:
             await self._close(set(self._open), _HAND_OVER_S)
 
     async def _rebalance(self, tasks: asyncio.TaskGroup) -> None:
+        """Claim and release shards, and open, update and close their sessions to match."""
         worker, before = self.worker, set(self._open)
         surplus = await self._writer.call(lambda _: worker.balance())
         await self._close(before - worker.held, patience_s=0.0)
@@ -154,11 +161,13 @@ class Sessions:
             log.info("holding %d of %d shards", len(self._open), worker.count)
 
     def _read_filters(self) -> list[set[str]]:
+        """Reload the filters that the owners have noted, and return those each shard needs."""
         with self.worker.site.database.read() as connection:
             self._noted = shards.filters(connection)
             return wanted_filters(connection, self.worker.count)
 
     def _connect(self, tasks: asyncio.TaskGroup, shard: int) -> _Session:
+        """Open a shard's session. The shards are spread over the brokers."""
         first = shard % len(self._brokers)
         address, *spares = *self._brokers[first:], *self._brokers[:first]
         subscriber = Subscriber(
@@ -191,7 +200,10 @@ class Sessions:
                 await note({topic: subscriber.refusal_of(topic) for topic in wanted})
 
     async def _close(self, leaving: Set[int], patience_s: float) -> None:
-        """Whatever is not acknowledged by then stays with the broker, for the next owner."""
+        """Close some shards' sessions, after at most `patience_s` for their last batch.
+
+        Whatever is not acknowledged by then stays with the broker, for the next owner.
+        """
         sessions = [self._open.pop(shard) for shard in leaving if shard in self._open]
         for session in sessions:
             session.subscriber.stop()
@@ -205,7 +217,10 @@ class Sessions:
                 session.receiving.cancel()
 
     async def _evict_stalled(self) -> None:
-        """Not on the writer's thread, which may be waiting for a lock of the stalled worker's."""
+        """Keep ending the database connections of stalled workers, until cancelled.
+
+        This does not use the writer's thread, which may be waiting for a stalled worker's lock.
+        """
 
         def evict() -> None:
             with suppress(*UNAVAILABLE), self.worker.site.database.read() as connection:
@@ -218,6 +233,7 @@ class Sessions:
 
 
 async def _wait_for(condition: Callable[[], Awaitable[bool]]) -> None:
+    """Poll until a condition holds, and give up silently after `_SUBSCRIBE_S`."""
     with suppress(TimeoutError):
         async with asyncio.timeout(_SUBSCRIBE_S):
             while not await condition():  # noqa: ASYNC110 - another process makes it true

@@ -106,12 +106,14 @@ class Worker:
         return set(sorted(self.held)[due:])
 
     def release(self, surplus: Set[int]) -> None:
+        """Give up shards, so that other workers can claim them."""
         with self.site.transaction() as batch:
             for shard in self.held & surplus:
                 self._hold(self.held - {shard})
                 shards.release(batch.connection, shard)
 
     def note_filters(self, shard: int, filters: shards.Filters) -> None:
+        """Store the state of a shard's subscriptions, for the other workers to read."""
         with self.site.transaction() as batch:
             self._require_held(shard)
             shards.put_filters(batch.connection, shard, filters)
@@ -140,6 +142,7 @@ class Worker:
             raise InUseError(f"shard {shard} is no longer this worker's")
 
     def _hold(self, held: frozenset[int]) -> None:
+        """Set the shards that this worker holds, and drop the gauges of all others from memory."""
         self.held = held
         self.site.forget_sources()
         self._seen = {shard: seen for shard, seen in self._seen.items() if shard in held}
@@ -149,6 +152,7 @@ class Worker:
         )
 
     def _lock(self, connection: Connection, wanted: Set[int]) -> None:
+        """Lock shards for this transaction, and reload what other workers changed in them."""
         if not (missing := set(wanted).difference(self._locked)):
             return
         for shard, changes in shards.lock(connection, missing).items():

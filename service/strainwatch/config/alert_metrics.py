@@ -25,7 +25,7 @@ class Metric:
 
 @dataclass(frozen=True, slots=True)
 class FigureMetric(Metric):
-    """Is judged with every message, and alerts once when it rises to its threshold."""
+    """A metric that is judged with every message, and alerts once on reaching its threshold."""
 
     read: Callable[[Figures], float]
     reported_as: tuple[str, ...] = ()
@@ -34,7 +34,10 @@ class FigureMetric(Metric):
 
 @dataclass(frozen=True, slots=True)
 class ForecastMetric(Metric):
-    """Is judged when the forecast is renewed. A forecast wavers, so it clears only well back."""
+    """A metric that is judged when the forecast is renewed.
+
+    Forecasts fluctuate, so its alert clears only once the value is well back from the threshold.
+    """
 
     read: Callable[[Any], float | None]
     """Takes the gauge's `assessment.forecast.Forecast`. None leaves the alert as it is."""

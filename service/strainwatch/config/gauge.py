@@ -38,6 +38,8 @@ class Threshold(Document):
 
 
 class ForecastSettings(Document):
+    """How a gauge's remaining life is forecast."""
+
     window_days: int = Field(28, ge=1, le=366, description="The loading that is run forward.")
     min_hours: float = Field(
         24.0, ge=0, le=8784, description="Measured, before there is a forecast."
@@ -79,10 +81,12 @@ class GaugeSettings(Settings):
 
     @property
     def derivation(self) -> Rosette | Combination | None:
+        """The rosette or combination that this gauge is derived by, if any."""
         return self.rosette or self.combination
 
     @property
     def members(self) -> tuple[str, ...]:
+        """The names of the gauges that this one is derived from."""
         return self.derivation.gauges if self.derivation else ()
 
     def changed(self, changes: dict[str, Any]) -> Self:

@@ -9,6 +9,7 @@ from strainwatch.errors import UserError
 
 
 def read_keys(path: Path) -> dict[str, Any]:
+    """Return the keys and values of a TOML or JSON file, or raise a `UserError`."""
     try:
         content = path.read_bytes()
         text = content.decode(json.detect_encoding(content))
@@ -28,6 +29,7 @@ def read_keys(path: Path) -> dict[str, Any]:
 
 
 def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Build a JSON object, and refuse a key that is given twice."""
     keys: dict[str, Any] = {}
     for key, value in pairs:
         if key in keys:

@@ -17,17 +17,20 @@ from strainwatch_core.internal import Document
 
 @lru_cache(maxsize=256)
 def _shared(settings: GaugeSettings) -> GaugeSettings:
-    """Equal settings become one object: each takes as much memory as a gauge's whole state."""
+    """Return one object for all equal settings, as each is as large as a gauge's whole state."""
     return settings
 
 
 class Structure(Document):
+    """A structure's entry in site.toml."""
+
     title: Text = ""
     gauges: dict[Name, Annotated[GaugeSettings, AfterValidator(_shared)]] = {}  # noqa: RUF012
 
     @model_validator(mode="before")
     @classmethod
-    def _share_defaults(cls, table: Any) -> Any:
+    def _apply_defaults(cls, table: Any) -> Any:
+        """Merge the structure's `defaults` table into the entry of each of its gauges."""
         if not isinstance(table, dict) or not isinstance(table.get("defaults"), dict):
             return table
         table = dict(table)
@@ -41,6 +44,8 @@ class Structure(Document):
 
 
 class DeclaredWebhook(WebhookSettings):
+    """A webhook's entry in site.toml, with its secret or the variable that holds it."""
+
     secret: str | None = None
     secret_env: str | None = None
 
@@ -63,16 +68,20 @@ class DeclaredWebhook(WebhookSettings):
 
     @property
     def signing_secret(self) -> str:
+        """The secret as given, or a new random one if none is."""
         return os.environ[self.secret_env] if self.secret_env else self.secret or new_secret()
 
 
 class SiteFile(Document):
+    """The whole content of site.toml."""
+
     structures: dict[Name, Structure] = {}  # noqa: RUF012
     sources: dict[Name, SourceSettings] = {}  # noqa: RUF012
     webhooks: tuple[DeclaredWebhook, ...] = ()
 
 
 def read_site(path: Path) -> SiteFile:
+    """Read and validate site.toml, or raise a `UserError` that says where it is wrong."""
     try:
         return SiteFile.model_validate(read_keys(path))
     except ValidationError as error:

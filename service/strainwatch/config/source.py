@@ -37,6 +37,7 @@ class SourceSettings(Document):
 
     @property
     def options(self) -> Options:
+        """The settings that the payload's decoder needs."""
         return Options(
             topic=self.topic,
             time_unit=self.time_unit,

@@ -1,4 +1,4 @@
-"""What a user says about a webhook."""
+"""A webhook's settings and its signing secret."""
 
 import base64
 import secrets
@@ -15,6 +15,8 @@ Event = Literal["alert.raised", "alert.cleared"]
 
 
 class WebhookSettings(Document):
+    """Where a webhook sends, in which format, and for which alerts."""
+
     url: str = Field(max_length=2000, examples=["https://example.org/hooks/strainwatch"])
     format: Literal["standard", "slack", "teams"] = "standard"
     structures: tuple[Name, ...] | None = Field(None, min_length=1, description="Only these.")
@@ -59,6 +61,7 @@ def new_secret() -> str:
 
 
 def check_secret(secret: str) -> str:
+    """Return a signing secret, or raise `ValueError` if it is malformed or too short."""
     try:
         size = len(base64.b64decode(secret.removeprefix("whsec_"), validate=True))
     except ValueError:

@@ -111,6 +111,7 @@ class GaugeCounter:
             self._count(segment, piece, first)
 
     def _apply_rezeros(self, until_us: int) -> None:
+        """Apply to the chain the re-zeros up to a time that it has not had yet."""
         due = [
             a
             for a in self.counting.in_force
@@ -156,6 +157,7 @@ class GaugeCounter:
             entries.gaps.append(gap)
 
     def _after_an_exclusion(self, time_us: int) -> bool:
+        """Say whether an excluded period ended between the last counted sample and a time."""
         last_us = self.progress.last_us or BEGINNING
         return any(last_us < a.end_us <= time_us for a in self.counting.in_force)
 

@@ -97,6 +97,7 @@ class History:
         return self._segments >= _CHECKPOINT_SEGMENTS or self._samples >= _CHECKPOINT_SAMPLES
 
     def add_checkpoint(self, checkpoint: Checkpoint) -> None:
+        """Queue a checkpoint to be stored, in place of a waiting one at the same position."""
         saved = self.entries.checkpoints
         if saved and saved[-1].position_us == checkpoint.position_us:
             saved.pop()
@@ -108,6 +109,7 @@ class History:
         self._segments = max(self._segments, gauge_id % _CHECKPOINT_SEGMENTS)
 
     def _finest_grain(self, time_us: int) -> int:
+        """Return the finest grain of history that is still kept for a time."""
         age_us = self.newest_us - time_us
         return (age_us > HISTORY_KEPT_US[0]) + (age_us > HISTORY_KEPT_US[1])
 

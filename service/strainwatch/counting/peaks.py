@@ -76,6 +76,7 @@ class Peaks:
         self._times_us = np.ascontiguousarray(self._table[:, PEAK_US])
 
     def until(self, end_us: int) -> "Peaks":
+        """Return the peaks whose high stress began no later than a time."""
         return Peaks(self._table[self._table[:, FIRST_US] <= end_us])
 
     def within(self, start_us: int, end_us: int) -> Exceedance | None:
@@ -90,6 +91,7 @@ class Peaks:
 
 
 def _summary(rows: Floats) -> Exceedance:
+    """Return the span and the highest peak of some rows of peaks."""
     highest = rows[rows[:, PEAK_MPA].argmax()]
     return Exceedance(
         int(rows[:, FIRST_US].min()),

@@ -37,7 +37,10 @@ _OF_MEMBERS = (
 
 
 class Adjustment(BaseModel):
-    """Samples from `start_us` up to `end_us` are left out. A re-zero starts counting anew."""
+    """An exclusion or a re-zero of a gauge.
+
+    Samples from `start_us` up to `end_us` are left out. A re-zero starts counting anew.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -53,6 +56,11 @@ class Adjustment(BaseModel):
 
 
 class CountingSettings(BaseModel):
+    """A gauge's settings and adjustments, which with its record decide its figures.
+
+    They are stored as JSON in the columns `recipe` and `counted_recipe`.
+    """
+
     model_config = ConfigDict(frozen=True)
 
     settings: GaugeSettings
@@ -108,10 +116,12 @@ class CountingSettings(BaseModel):
 
     @property
     def cuts_us(self) -> list[int]:
+        """The times at which an adjustment begins or ends, in order."""
         return sorted({time for a in self.in_force for time in (a.start_us, a.end_us)})
 
     @property
     def mpa_per_unit(self) -> float:
+        """The stress that one unit of the gauge's reading stands for."""
         settings = self.settings
         if (derivation := settings.derivation) is None:
             return settings.mpa_per_unit
@@ -119,7 +129,7 @@ class CountingSettings(BaseModel):
 
     @property
     def fingerprint(self) -> int | None:
-        """Of what decides which of a derived gauge's samples thinning keeps."""
+        """A hash of the settings that decide which of a derived gauge's samples thinning keeps."""
         settings = self.settings
         if (derivation := settings.derivation) is None:
             return None
@@ -166,6 +176,7 @@ class CountingSettings(BaseModel):
         return self._as_reading(float(jump_mpa))
 
     def _as_reading(self, stress_mpa: float) -> float:
+        """Convert a change in stress to one in the reading, at the largest stress factor used."""
         settings = self.settings
         factors = [
             a.stress_factor / settings.stress_factor for a in self.adjustments if a.stress_factor
@@ -175,5 +186,5 @@ class CountingSettings(BaseModel):
 
 @lru_cache(maxsize=1024)
 def parse_counting_settings(text: str) -> CountingSettings:
-    """Gauges with the same settings share one object."""
+    """Parse the stored JSON. It is cached, so gauges with equal settings share one object."""
     return CountingSettings.model_validate({"method": 1} | orjson.loads(text))

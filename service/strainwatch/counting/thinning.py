@@ -82,7 +82,11 @@ def is_too_coarse(
 
 
 def _celsius(raw: Sequence[Segment], sensor: Settings) -> NDArray[np.float64] | None:
-    """Until a temperature is known, the turning points that matter are those of the readings."""
+    """Return a sensor's temperature at each sample, or None if it is not compensated.
+
+    Until a temperature is known the reference stands in, so the turning points that are kept are
+    those of the readings.
+    """
     if sensor.temperature is None:
         return None
     found = [segment.celsius(sensor, segment.samples.times_us()) for segment in raw]

@@ -41,12 +41,14 @@ class Progress:
 
     @property
     def span_us(self) -> float:
+        """The time from the first sample to the end of the last one's step."""
         if self.first_us is None or self.last_us is None:
             return 0.0
         return self.last_us - self.first_us + self.step_us
 
     @property
     def measured_us(self) -> float:
+        """The time that valid samples cover."""
         return max(self.span_us - self.missing_us, 0.0)
 
     @property

@@ -14,6 +14,7 @@ from strainwatch_ingest.samples import Samples
 
 
 def compile_kernels() -> None:
+    """Count and thin a few samples, so that the first message need not wait for numba."""
     samples = Samples(np.array([0.0, 900.0, 100.0, 800.0, -100.0]), 0, 1.0)
     for rule in ("miner", "rege-pavlou"):
         plain = CountingSettings(settings=GaugeSettings(curve="en1993:71", rule=rule))

@@ -31,11 +31,14 @@ _POLL_S = 0.5
 
 
 def next_attempt_us(attempts: int, failed_us: int, give_up_us: int) -> int | None:
+    """Return when to retry a failed delivery, or None if it is time to give up."""
     due_us = failed_us + RETRY_AFTER_S[min(attempts, len(RETRY_AFTER_S)) - 1] * SECOND
     return due_us if due_us <= give_up_us else None
 
 
 class Sender:
+    """Posts the deliveries that are due, and records the outcome of each attempt."""
+
     def __init__(self, writer: Writer) -> None:
         self._writer = writer
         self._is_ours = writer.site.ownership.sends
@@ -43,6 +46,7 @@ class Sender:
         self._nudge = asyncio.Event()
 
     def nudge(self) -> None:
+        """Look for due deliveries now, without waiting for the next poll."""
         self._nudge.set()
 
     async def run(self) -> None:
@@ -73,6 +77,7 @@ class Sender:
         return await to_thread.run_sync(read)
 
     async def _drain(self, client: httpx.AsyncClient, webhook_id: int) -> None:
+        """Send one webhook's due deliveries, one after the other."""
         try:
             while row := await self._read(lambda c: outbox.next_due(c, webhook_id, now_us())):
                 if not self._is_ours(webhook_id):
@@ -86,6 +91,7 @@ class Sender:
             self._sending.discard(webhook_id)
 
     async def _record(self, delivery: AnyRow, error: str | None) -> None:
+        """Store the outcome of an attempt and the time of the next, waiting for the database."""
         ended_us, due_us = now_us(), None
         if error:
             due_us = next_attempt_us(delivery.attempts + 1, ended_us, delivery.give_up_us)
@@ -117,7 +123,7 @@ async def resolve(host: str, port: int | None) -> list[str]:
 
 
 async def _attempt(client: httpx.AsyncClient, delivery: AnyRow) -> str | None:
-    """Return what went wrong, without the URL, or None."""
+    """Sign and post a delivery. Return what went wrong, without the URL, or None."""
     url = httpx.URL(WebhookSettings.model_validate_json(delivery.settings).url)
     sent = to_datetime(now_us())
     host = url.raw_host.decode()

@@ -45,7 +45,10 @@ def thin_oldest(batch: Batch, live: LiveGauge, is_member: bool) -> None:
 
 
 def _select_for_thinning(batch: Batch, live: LiveGauge, is_member: bool) -> list[Segment]:
-    """Return the segments to thin, and any thinned ones between them."""
+    """Return the segments to thin, and any thinned ones between them.
+
+    They are subtracted from the gauge's totals of raw samples and segments.
+    """
     status = live.gauge.status
     old: list[Segment] = []
     samples = 0

@@ -1,4 +1,4 @@
-"""Folding a gauge's archive again, a step at a time, while its live counting goes on."""
+"""Replaying a gauge's archive, a slice of time at a go, while its live counting goes on."""
 
 import time
 from dataclasses import replace
@@ -13,7 +13,7 @@ from strainwatch.times import BEGINNING, END
 
 
 def step(batch: Batch, live: LiveGauge, deadline: float) -> None:
-    """Fold until `time.monotonic()` passes the deadline. At the end, replace the figures.
+    """Replay until `time.monotonic()` passes the deadline. At the end, replace the figures.
 
     Nothing of a recount is stored before its end, so a crash only makes it start again.
     """
@@ -34,6 +34,7 @@ def step(batch: Batch, live: LiveGauge, deadline: float) -> None:
 
 
 def _begin(batch: Batch, live: LiveGauge) -> GaugeCounter:
+    """Start a recount from the last checkpoint before the change."""
     gauge = live.gauge
     assert gauge.stale_from_us is not None
     checkpoint = entries.checkpoint_before(batch.connection, gauge.id, gauge.stale_from_us)
@@ -46,6 +47,7 @@ def _begin(batch: Batch, live: LiveGauge) -> GaugeCounter:
 
 
 def _finish(batch: Batch, live: LiveGauge, counter: GaugeCounter) -> None:
+    """Put the recounted figures and history in place of the old, and review the alerts."""
     gauge = live.gauge
     entries.remove_since(batch.connection, gauge.id, live.recount_base)
     live.counter, live.recount = counter, None

@@ -54,6 +54,7 @@ def run_for_gauge(site: LiveSite, key: Key, slice_s: float) -> None:
 
 
 def _maintain_gauge(site: LiveSite, batch: Batch, key: Key, deadline: float) -> None:
+    """Do a gauge's most urgent job: count early data, or else recount, or else thin."""
     site.queue.gauges.pop(key)
     try:
         if key in site.queue.failed or not (live := batch.gauges.find(*key)):

@@ -17,6 +17,8 @@ from strainwatch.times import BEGINNING
 
 @dataclass(slots=True)
 class Batch:
+    """Collects the changes of one transaction, so that they are judged and written together."""
+
     connection: Connection
     now_us: int
     gauges: GaugeLookup
@@ -28,12 +30,12 @@ class Batch:
     """How many alerts were raised or cleared: either may have put a delivery in the outbox."""
 
     def touch(self, live: LiveGauge) -> None:
-        """Call this before changing a gauge."""
+        """Note that a gauge must be judged and stored. Call this before changing it."""
         if live not in self.touched:
             self.touched[live] = live.gauge.stale_from_us
 
     def set_counting(self, live: LiveGauge, counting: CountingSettings) -> None:
-        """Begin a recount from where the figures differ under it, if they do."""
+        """Change a gauge's counting settings, and mark it for a recount if its figures change."""
         gauge = live.gauge
         self.touch(live)
         gauge.counting = counting
@@ -51,9 +53,11 @@ class Batch:
         forecasts.withdraw(self.connection, gauge.id)
 
     def add_segment(self, live: LiveGauge, segment: Segment) -> None:
+        """Queue a segment to be written with the batch."""
         self.rows.append(segments.row(live.gauge.id, segment))
 
     def write_segments(self) -> None:
+        """Write the queued segments now, so that queries in this transaction see them."""
         segments.add(self.connection, self.rows)
         self.rows.clear()
 
@@ -84,7 +88,7 @@ class Batch:
 
 
 def _adds_an_exceeded_threshold(live: LiveGauge, counting: CountingSettings) -> bool:
-    """Say whether a recipe has a new peak-stress threshold that the record has already reached."""
+    """Say whether new settings add a peak-stress threshold that the record has already reached."""
     had = {limit.condition for limit in stress_limits(live.gauge.counted.settings)}
     return any(
         limit.condition not in had and limit.mpa <= live.counter.figures().peak_stress_mpa

@@ -17,7 +17,10 @@ from strainwatch_ingest.samples import Channel
 def store_temperatures(
     batch: Batch, users: Sequence[LiveGauge], channel: Channel, received_us: int, receipt: Receipt
 ) -> None:
-    """Strain past the last temperature is counted at once, and again when the next one is known."""
+    """Store new temperatures, and mark the gauges that they compensate for a recount.
+
+    Strain past the last temperature is counted at once, and again when the next one is known.
+    """
     new = Temperatures.of(intake.plausible_part(batch, channel, received_us, receipt))
     if not len(new.times_us):
         return

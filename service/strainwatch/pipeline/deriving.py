@@ -33,6 +33,7 @@ def count_joined(
     members: Sequence[LiveGauge],
     arrivals: Mapping[LiveGauge, Arrival],
 ) -> None:
+    """Count the derived samples that its members' new readings complete."""
     follow_member_starts(batch, live, members)
     came = {member: arrivals[member] for member in members if member in arrivals}
     _join(batch, live, members, {member: arrival.new for member, arrival in came.items()})
@@ -45,7 +46,7 @@ def count_joined(
 
 
 def follow_member_starts(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
-    """Follow how the members' records begin, which late data and recounts can change."""
+    """Update a derived gauge's copy of `member_starts`, which late data and recounts change."""
     counting, starts = live.gauge.counting, member_starts(members)
     if any(getattr(counting, key) != value for key, value in starts.items()):
         batch.set_counting(live, counting.replace(**starts))
@@ -117,7 +118,7 @@ def _fill_gaps(
 
 
 def member_starts(members: Sequence[LiveGauge]) -> dict[str, Any]:
-    """Return the part of a derived gauge's recipe that its members' records decide."""
+    """Return the members' first zeros and earliest time, as keys of `CountingSettings`."""
     progresses = [member.counter.progress for member in members]
     return {
         "first_zeros": tuple(progress.first_zero for progress in progresses),
@@ -151,6 +152,7 @@ def _member(live: LiveGauge, old: Sequence[Segment], new: Sequence[Segment]) -> 
 
 
 def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:
+    """Return a mask of the block's samples that lie in any of some periods."""
     times_us, slack_us = block.times_us(), block.period_us / 2
     inside = np.zeros(len(block), np.bool_)
     for period in periods:
@@ -162,6 +164,7 @@ def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:
 
 
 def _add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
+    """Count and store a derived segment."""
     batch.touch(live)
     if segment.position_us <= live.counter.progress.position_us:
         _make_unique(batch, live, segment)
@@ -170,6 +173,7 @@ def _add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
 
 
 def _make_unique(batch: Batch, live: LiveGauge, segment: Segment) -> None:
+    """Move a segment's position on until no stored segment has it."""
     at_us = segment.position_us
     near = intake.stored_near(batch, live, at_us, at_us + 1000)
     taken = {each.position_us for each in near}

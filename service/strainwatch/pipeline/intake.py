@@ -23,7 +23,7 @@ _LETTER_SAMPLES = 1 << 17
 
 @dataclass(slots=True)
 class Receipt:
-    """What became of some samples."""
+    """Counts how many samples were new, duplicates, in conflict or set aside."""
 
     new_samples: int = 0
     duplicate_samples: int = 0
@@ -42,6 +42,7 @@ class Receipt:
 
 
 def set_aside(batch: Batch, channel: Channel, kind: Kind, reason: str, received_us: int) -> None:
+    """Keep a channel's samples as dead letters, in Strainwatch's own payload format."""
     samples, topic = channel.samples, f"strainwatch/{channel.structure}"
     for first in range(0, len(samples), _LETTER_SAMPLES):
         part = samples.cut(first, min(first + _LETTER_SAMPLES, len(samples)))
@@ -96,6 +97,7 @@ def place_and_count(
 
 
 def add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
+    """Give a placed segment to its gauge, and queue it to be stored."""
     structure, counting = live.gauge.structure, live.counter.counting
     live.add(temperatures.attach(batch.connection, structure, counting, segment))
     batch.add_segment(live, segment)

@@ -18,9 +18,10 @@ from strainwatch_ingest.payloads.decoding import Reply
 
 
 class LiveSite:
-    """Opens transactions. Memory is only a cache: what a failed one touched is loaded again.
+    """Holds a site's gauges and sources in memory, and opens the transactions that change them.
 
-    Only the writer's thread may use it.
+    Memory is only a cache: what a failed transaction touched is loaded again. Only the writer's
+    thread may use it.
     """
 
     def __init__(self, database: Database, clock: Callable[[], int] = now_us) -> None:
@@ -75,6 +76,7 @@ class LiveSite:
             self.ownership.end()
 
     def _forget_uncommitted(self, batch: Batch | None, error: BaseException) -> None:
+        """Drop from memory whatever a failed transaction may have changed."""
         self.forget_sources()
         self.cache.forget_links()
         if isinstance(error, UserError) and not isinstance(error, UNAVAILABLE) and batch:
@@ -86,6 +88,7 @@ class LiveSite:
             self.queue.needs_survey = True
 
     def _after_commit(self, batch: Batch) -> None:
+        """Queue the maintenance that a committed batch calls for, and wake the webhook sender."""
         for live in batch.touched:
             gauge = live.gauge
             is_member = bool(self.cache.known_derived_from(gauge.structure, gauge.name))

@@ -36,6 +36,7 @@ def receive(site: LiveSite, messages: Sequence[Message]) -> None:
 
 
 def _process(site: LiveSite, messages: Sequence[Message]) -> None:
+    """Carry messages through all the steps in one transaction."""
     receipt = Receipt()
     replies: list[Reply] = []
     with site.begin() as batch:

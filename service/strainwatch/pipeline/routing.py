@@ -23,7 +23,7 @@ Finder = Callable[[str, str], LiveGauge | None]
 
 @dataclass(slots=True)
 class DecodedMessage:
-    """What one message gave."""
+    """The channels of one message, the problems in decoding it, and the replies to publish."""
 
     channels: list[Channel]
     problems: list[str]
@@ -31,7 +31,10 @@ class DecodedMessage:
 
 
 class Router:
-    """A cache of the stored sources. It is made anew after a change or a failed transaction."""
+    """Decodes each message by the sources that match its topic.
+
+    It caches the stored sources, and is made anew after a change or a failed transaction.
+    """
 
     def __init__(self, connection: Connection, reads_for: Callable[[str], bool]) -> None:
         self._reads_for = reads_for
@@ -55,6 +58,7 @@ class Router:
         return result
 
     def save(self, connection: Connection) -> None:
+        """Store the decoders' memory for the sources used since the last call."""
         while self._used:
             self._used.pop().save(connection)
 
@@ -67,6 +71,8 @@ class Router:
 
 
 class _LiveSource:
+    """A source, with what its decoder remembers between messages."""
+
     def __init__(self, source: sources.Source) -> None:
         self.settings = source.settings
         self._name = source.name
@@ -75,6 +81,7 @@ class _LiveSource:
         self._memory = orjson.loads(source.memory)
 
     def decode(self, message: Message, find: Finder, result: DecodedMessage) -> None:
+        """Decode a message, and add its channels, problems and replies to `result`."""
         try:
             decoded = FORMATS[self.settings.format](message, self._options, self._memory)
         except PayloadError as error:
@@ -101,6 +108,7 @@ class _LiveSource:
             self._saved = memory
 
     def _objections(self, gauge: str, feeding: list[Series], find: Finder) -> Iterator[str]:
+        """Yield the reasons why some series must not feed a gauge: mixed channels, or the unit."""
         for series in feeding:
             if series.channel != feeding[0].channel:
                 yield (

@@ -10,6 +10,8 @@ log = logging.getLogger(__name__)
 
 
 class Statistics:
+    """Counts the messages, samples and dead letters, for the Prometheus metrics."""
+
     def __init__(self) -> None:
         self.messages = 0
         self.samples = Receipt()

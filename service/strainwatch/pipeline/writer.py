@@ -23,7 +23,7 @@ _LAST_RETRY_S = 2.0
 
 
 class Writer:
-    """Work is done in the order in which it is asked for, one piece at a time."""
+    """Runs work on the site in one thread, a piece at a time, in the order of asking."""
 
     def __init__(self, site: LiveSite) -> None:
         self.site = site
@@ -46,6 +46,7 @@ class Writer:
     async def call(
         self, work: Callable[Concatenate[LiveSite, P], T], /, *args: P.args, **kwargs: P.kwargs
     ) -> T:
+        """Run `work(site, ...)` on the writer's thread, and return its result."""
         task = partial(work, self.site, *args, **kwargs)
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, task)
@@ -54,7 +55,7 @@ class Writer:
                 self.work_queued.set()
 
     async def transact(self, work: Callable[[Connection], T], *, alone: bool = False) -> T:
-        """Change rows that no gauge's counting depends on."""
+        """Run `work` in a transaction. It may change only rows that no counting depends on."""
 
         def in_transaction(site: LiveSite) -> T:
             with site.transaction(alone=alone) as batch:
@@ -67,7 +68,7 @@ class Writer:
         messages: list[Message],
         count: Callable[[LiveSite, Sequence[Message]], None] = message_path.receive,
     ) -> None:
-        """Return once the messages are committed, however long the database is away."""
+        """Count and commit messages, retrying for however long the database is away."""
         self._in_hand_us.append(messages[0].received_us)
         retry_s = 0.1
         try:
@@ -89,6 +90,7 @@ class Writer:
         self._thread.shutdown()
 
     def note_failure(self, job: str, error: Exception) -> None:
+        """Record why a job cannot store, and log it unless the reason is the same as before."""
         problem = f"cannot store to {self.site.database}: {cause(error)}"
         if self._problems.get(job) != problem:
             trace = None if isinstance(error, UNAVAILABLE) else error
@@ -96,5 +98,6 @@ class Writer:
         self._problems[job] = problem
 
     def note_success(self, job: str) -> None:
+        """Clear a job's problem, and log when the last one has gone."""
         if self._problems.pop(job, None) and not self._problems:
             log.info("storing again")

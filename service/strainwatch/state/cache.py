@@ -28,6 +28,7 @@ class GaugeCache:
         return {structure for structure, _ in self._live}.union(self._derived, self._compensated)
 
     def find(self, connection: Connection, structure: str, name: str) -> LiveGauge | None:
+        """Return a gauge, loading it if it is not in memory, or None if there is none."""
         live = self._live.get((structure, name))
         if live is None and (gauge := gauges.find(connection, structure, name)):
             live = self._live[structure, name] = LiveGauge(connection, gauge)
@@ -40,7 +41,7 @@ class GaugeCache:
         return by_member.get(name, ())
 
     def known_derived_from(self, structure: str, name: str) -> Sequence[str]:
-        """Like `derived_from`, outside a transaction. It is empty unless that has been asked."""
+        """Return what `derived_from` has cached, or nothing. This needs no transaction."""
         return self._derived.get(structure, {}).get(name, ())
 
     def compensated_by(self, connection: Connection, structure: str, channel: str) -> Sequence[str]:
@@ -75,6 +76,7 @@ class GaugeCache:
         self._compensated.clear()
 
     def forget_structures(self, structures: Collection[str]) -> None:
+        """Drop all that is held of some structures."""
         for key in [key for key in self._live if key[0] in structures] if structures else ():
             del self._live[key]
         for structure in structures:

@@ -17,6 +17,8 @@ _RECENT_SEGMENTS = 64
 
 
 class LiveGauge:
+    """Holds a gauge in memory: its row, counter, newest segments and any recount under way."""
+
     def __init__(self, connection: Connection, gauge: Gauge) -> None:
         self.gauge = gauge
         self.counter = replay.present_counter(connection, gauge)
@@ -35,10 +37,12 @@ class LiveGauge:
         self.reload_recent(connection)
 
     def reload_recent(self, connection: Connection) -> None:
+        """Load the newest segments, against which new samples are placed."""
         self._recent = segments.last(connection, self.gauge.id, 2)
         self._complete_from_us = self._recent[0].position_us if self._recent[1:] else BEGINNING
 
     def follow_on(self, block: Samples) -> Segment | None:
+        """Return a block as a segment if it plainly follows the record, or else None."""
         if not self._recent:
             return placement.append(block, None, BEGINNING)
         return placement.append(block, self._recent[-1], self.newest_us)
@@ -63,6 +67,7 @@ class LiveGauge:
         ]
 
     def note_raw(self, segment: Segment) -> None:
+        """Add a segment to the totals that decide when thinning is due."""
         status = self.gauge.status
         if segment.position_us < status.raw_from_us:
             status.raw_from_us = segment.position_us
@@ -89,7 +94,7 @@ class LiveGauge:
             self._complete_from_us = recent[0].position_us
 
     def mark_stale_since(self, connection: Connection, time_us: int) -> None:
-        """Mark from the first segment that can hold samples of a time, or later ones."""
+        """Ask for a recount from the first segment that can hold samples of a time or later."""
         if time_us != BEGINNING:
             time_us -= placement.MAX_CLOCK_STEP_US + SECOND
             before = segments.around(connection, self.gauge.id, time_us, time_us)
@@ -97,6 +102,7 @@ class LiveGauge:
         self.mark_stale(time_us)
 
     def mark_stale(self, from_us: int) -> None:
+        """Ask for a recount from a position. One that is already past it is followed by another."""
         gauge = self.gauge
         if self.recount and from_us <= self.recount.progress.position_us:
             self.stale_again_us = min(self.stale_again_us, from_us)

@@ -10,8 +10,10 @@ from strainwatch.store.gauges import Gauge
 
 @dataclass(slots=True)
 class WorkQueue:
+    """Lists the gauges and dead letters that need maintenance."""
+
     gauges: dict[Key, None] = field(default_factory=dict)
-    """The gauges that need a recount, early data counted or thinning, in the order of their turns."""
+    """The gauges that need a recount, early data counted or thinning, in order of turn."""
     upgrades: deque[Key] = field(default_factory=deque)
     """The gauges that were counted by an earlier version of the method."""
     needs_survey: bool = True

@@ -25,6 +25,8 @@ _BCRYPT_COST = 4
 
 @dataclass(frozen=True, slots=True)
 class Token:
+    """An HTTP token, of which only the hash is known."""
+
     name: str
     digest: str = field(repr=False)
     role: str
@@ -34,6 +36,8 @@ class Token:
 
 @dataclass(frozen=True, slots=True)
 class Login:
+    """A user of the embedded broker."""
+
     name: str
     password_hash: str = field(repr=False)
     topics: tuple[str, ...]
@@ -47,6 +51,7 @@ def new_token() -> str:
 
 
 def digest(token: bytes) -> str:
+    """Return the hash under which a token is stored."""
     return hashlib.sha256(token).hexdigest()
 
 
@@ -65,7 +70,7 @@ def all_logins(connection: Connection) -> list[Login]:
 
 
 def create_token(connection: Connection, now_us: int, actor: str, name: str, role: str) -> str:
-    """Return the token, which cannot be had again."""
+    """Create a token and return it. Only its hash is stored, so it cannot be shown again."""
     token = new_token()
     _add(connection, tokens, name, digest=digest(token.encode()), role=role, created_us=now_us)
     audit.add(connection, now_us, actor, "token.created", name=name, role=role)
@@ -75,7 +80,7 @@ def create_token(connection: Connection, now_us: int, actor: str, name: str, rol
 def create_login(
     connection: Connection, now_us: int, actor: str, name: str, topics: Sequence[str]
 ) -> str:
-    """Return the password, which cannot be had again."""
+    """Create a login and return its password, which cannot be shown again."""
     password = secrets.token_hex(24)
     hashed = bcrypt.hashpw(password.encode(), bcrypt.gensalt(_BCRYPT_COST)).decode()
     listed = orjson.dumps(topics).decode()
@@ -93,6 +98,7 @@ def revoke_login(connection: Connection, now_us: int, actor: str, name: str) -> 
 
 
 def _add(connection: Connection, table: Table, name: str, **values: Any) -> None:
+    """Insert a token or login, in place of a revoked one of the same name."""
     kind, named = _KINDS[table], table.c.name == name
     if not re.fullmatch(NAME_PATTERN, name):
         raise UserError(f"{name!r} cannot name a {kind}: {NAME_RULE}")

@@ -16,6 +16,7 @@ _HOLDING = select(alerts.c.condition).where(
 
 
 def holding(connection: Connection, gauge_id: int) -> set[str]:
+    """Return the conditions for which a gauge has an alert that has not cleared."""
     return set(connection.scalars(_HOLDING, {"id": gauge_id}))
 
 
@@ -49,6 +50,7 @@ def get(connection: Connection, alert_id: int) -> AnyRow:
 
 
 def acknowledge(connection: Connection, alert_id: int, now_us: int) -> None:
+    """Mark an alert as acknowledged. A second call keeps the first time."""
     first_time = func.coalesce(alerts.c.acknowledged_us, now_us)
     connection.execute(
         update(alerts).where(alerts.c.id == alert_id).values(acknowledged_us=first_time)
@@ -65,7 +67,10 @@ def newest(
     severity: str | None = None,
     is_open: bool | None = None,
 ) -> Sequence[AnyRow]:
-    """An alert is open until it is acknowledged or its condition clears."""
+    """Return the matching alerts with ids below `before`, newest first.
+
+    An alert is open until it is acknowledged or its condition clears.
+    """
     query = _NAMED.where(alerts.c.id < before)
     for column, wanted in (
         (gauges.c.structure, structure),

@@ -19,6 +19,7 @@ def add(
     gauge: str | None = None,
     **details: Any,
 ) -> None:
+    """Record who did what, with any details as JSON."""
     row = {
         "at_us": now_us,
         "actor": actor,
@@ -32,6 +33,7 @@ def add(
 def newest(
     connection: Connection, *, before: int, limit: int, structure: str | None, gauge: str | None
 ) -> Sequence[AnyRow]:
+    """Return the entries with ids below `before`, newest first."""
     query = select(audit).where(audit.c.id < before)
     if structure:
         query = query.where(audit.c.structure == structure)

@@ -27,7 +27,7 @@ _CHECKSUM = slice(60, 64)
 
 
 def back_up(database: Path, backup: Path, *, force: bool) -> None:
-    """Write one moment of the database. The service goes on, and a failure leaves no file."""
+    """Write a snapshot of the database. The service goes on, and a failure leaves no file."""
     database = database.resolve()
     if not database.is_file():
         raise UserError(f"there is no database at {database}. Check --data-dir or --database.")
@@ -96,6 +96,7 @@ def _draft(final: Path) -> Iterator[Path]:
 
 
 def _publish(draft: Path, final: Path) -> None:
+    """Rename a draft to its final name, in a way that survives a power cut."""
     with draft.open("r+b") as file:
         os.fsync(file.fileno())
     draft.replace(final)
@@ -117,6 +118,7 @@ def _checksum(path: Path) -> bytes:
 
 
 def _refuse_unusable_backup(backup: Path) -> None:
+    """Raise a `UserError` unless a file is one whole SQLite database with a right checksum."""
     with backup.open("rb") as file:
         header = file.read(_HEADER_BYTES)
     if len(header) < _HEADER_BYTES or not header.startswith(b"SQLite format 3\0"):
@@ -133,6 +135,7 @@ def _refuse_unusable_backup(backup: Path) -> None:
 
 
 def _verify(copy: Path, origin: Path) -> None:
+    """Raise a `UserError` unless a copy is an intact Strainwatch database."""
     with closing(sqlite3.connect(copy)) as connection:
         try:
             (verdict,) = connection.execute("PRAGMA integrity_check(1)").fetchone()
@@ -158,7 +161,10 @@ def _migrate(copy: Path, origin: Path) -> None:
 
 
 def _move_aside(database: Path, now_us: int) -> Path | None:
-    """The log goes with its database: left behind, it would be played into the restored one."""
+    """Rename the database and its write-ahead log, and return the new path if there was one.
+
+    Left behind, the log would be played into the restored database.
+    """
     kept = Path(f"{database}.before-restore-{to_datetime(now_us):%Y%m%dT%H%M%S.%fZ}")
     for end in ("", *_COMPANIONS):
         if (old := Path(f"{database}{end}")).exists():

@@ -77,7 +77,7 @@ def wait_for_turn(connection: Connection, lock: int, *, shared: bool = False) ->
 
 
 class Database:
-    """A context manager that opens and migrates.
+    """A context manager that opens and migrates the database.
 
     With `exclusive`, it is the only one counting; with `cluster` too, only other workers may count.
     """
@@ -125,6 +125,7 @@ class Database:
             yield connection
 
     def _claim_file(self, file: Path) -> None:
+        """Create the SQLite file if need be, and lock it if this process is to count."""
         try:
             file.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
             file.touch(mode=0o600)
@@ -143,6 +144,7 @@ class Database:
         )
 
     def _migrate(self) -> None:
+        """Apply the migrations, waiting up to `wait_s` for a PostgreSQL that is not up yet."""
         deadline = time.monotonic() + self._wait_s
         said = ""
         while True:
@@ -164,6 +166,7 @@ class Database:
                 time.sleep(0.25)
 
     def _engine(self, *, writes: bool) -> Engine:
+        """Create the pool of reading connections, or that of the one writing connection."""
         options: dict[str, Any] = {
             "pool_size": 1 if writes else 8,
             "max_overflow": 0 if writes else 32,
@@ -190,7 +193,10 @@ class Database:
         return engine
 
     def _claim_server(self, connection: Any, _: object) -> None:
-        """The lock lives on the writing connection, so nothing is ever written without it."""
+        """Acquire PostgreSQL's writer lock on a new connection, or raise `InUseError`.
+
+        The lock lives on the writing connection, so nothing is ever written without it.
+        """
         claim = f"SELECT pg_try_advisory_lock{'_shared' * self._cluster}({WRITER_LOCK})"
         if self._cluster:
             if connection.info.server_version < 140000:
@@ -222,7 +228,10 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
 
 
 def _make_room_for_batches(connection: Any, _: object) -> None:
-    """On the defaults, each page that a batch changes is written many times."""
+    """Enlarge SQLite's cache and log for the writing connection.
+
+    On the defaults, each page that a batch changes is written many times.
+    """
     for pragma in (
         "cache_size = -24000",
         "wal_autocheckpoint = 6000",

@@ -16,7 +16,7 @@ Kind = Literal["unknown-gauge", "undecodable", "clock", "conflict", "internal"]
 
 ROOM_FOR_UNKNOWN_GAUGES = (200_000, 256 << 20)
 ROOM_FOR_EACH_OTHER_KIND = (10_000, 32 << 20)
-"""The most letters and bytes. Each kind has its own limit, so that noise cannot push out good data."""
+"""The most letters and bytes. Each kind has its own limit, so noise cannot push out good data."""
 
 _DROPPED = "dead_letters_dropped"
 _UNKNOWN = dead_letters.c.kind == "unknown-gauge"
@@ -25,6 +25,8 @@ _PREVIEW_BYTES = 200
 
 @dataclass(frozen=True, slots=True)
 class Letter:
+    """A message that could not be counted, and the reason."""
+
     kind: Kind
     reason: str
     topic: str
@@ -35,11 +37,12 @@ class Letter:
 
 
 def _storable(text: str) -> str:
+    """Shorten a text, and escape the characters that a database would refuse."""
     return text[:2000].replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
 def add(connection: Connection, letters: Sequence[Letter]) -> None:
-    """A message that comes again is kept once."""
+    """Store dead letters. A message that comes again is kept once."""
     rows = [
         {
             "digest": hashlib.sha256(
@@ -84,6 +87,7 @@ def trim(connection: Connection, kind: Kind) -> int:
 
 
 def dropped_so_far(connection: Connection) -> int:
+    """Return how many letters have ever been dropped to make room."""
     return int(site_values.get(connection, _DROPPED) or 0)
 
 
@@ -99,6 +103,7 @@ def now_registered(connection: Connection) -> list[tuple[str, str]]:
 
 
 def waiting_for(connection: Connection, structure: str, gauge: str, limit: int) -> Sequence[AnyRow]:
+    """Return the oldest letters that were set aside because this gauge did not exist."""
     query = select(dead_letters).where(
         _UNKNOWN, dead_letters.c.structure == structure, dead_letters.c.gauge == gauge
     )
@@ -121,7 +126,7 @@ def payload(connection: Connection, letter_id: int) -> bytes:
 def newest(
     connection: Connection, *, before: int, limit: int, kind: Kind | None
 ) -> Sequence[AnyRow]:
-    """Return letters with only the start of their payload."""
+    """Return the letters with ids below `before`, newest first, with the start of each payload."""
     query = select(
         *(column for column in dead_letters.c if column.name != "payload"),
         func.substr(dead_letters.c.payload, 1, _PREVIEW_BYTES).label("preview"),

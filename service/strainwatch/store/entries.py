@@ -1,4 +1,4 @@
-"""What a ledger derives from the archive: history, gaps and checkpoints."""
+"""The rows that a gauge's counter derives from the archive: history, gaps and checkpoints."""
 
 from collections.abc import Sequence
 
@@ -34,6 +34,7 @@ _UPSERTS = {table.name: _upsert(table) for table in (history, gaps, checkpoints)
 
 
 def add(connection: Connection, new: Sequence[tuple[int, Entries]]) -> None:
+    """Store the rows of several gauges, each given with its id, over any with the same key."""
     for name, sql in _UPSERTS.items():
         # PostgreSQL refuses a statement that has one key twice.
         rows = {(id_, row[0]): (id_, *row) for id_, each in new for row in getattr(each, name)}
@@ -41,7 +42,7 @@ def add(connection: Connection, new: Sequence[tuple[int, Entries]]) -> None:
 
 
 def remove_since(connection: Connection, gauge_id: int, progress: Progress) -> None:
-    """Remove what was derived after a ledger had come this far."""
+    """Remove the rows that a counter produced after it had come as far as `progress`."""
     last_us = BEGINNING if progress.last_us is None else progress.last_us
     for table, later in (
         (history, history.c.at_us >= last_us),
@@ -66,7 +67,7 @@ def thin_out(connection: Connection, gauge_id: int, newest_us: int) -> None:
 
 
 def remove_checkpoints(connection: Connection, gauge_id: int, first_us: int, last_us: int) -> None:
-    """For segments that are merged: only a day's checkpoint after the last of them stays."""
+    """Remove the checkpoints of segments that are merged, but for a day's one after the last."""
     connection.execute(
         delete(checkpoints).where(
             checkpoints.c.gauge_id == gauge_id,
@@ -77,6 +78,7 @@ def remove_checkpoints(connection: Connection, gauge_id: int, first_us: int, las
 
 
 def checkpoint_before(connection: Connection, gauge_id: int, position_us: int) -> Checkpoint | None:
+    """Return a gauge's last checkpoint before a position, if it has one."""
     row = connection.execute(_CHECKPOINT_BEFORE, {"id": gauge_id, "at": position_us}).first()
     return Checkpoint(*row) if row else None
 

@@ -19,7 +19,10 @@ _DELETE = delete(exceedances).where(*_IN_PERIOD)
 
 
 class StoredExceedances:
-    """Those of one gauge and one limit. Each method covers all that reach into its period."""
+    """Reads and writes the exceedances of one gauge and one limit.
+
+    Each method covers all that reach into its period.
+    """
 
     def __init__(self, connection: Connection, gauge_id: int, condition: str) -> None:
         self._connection, self._gauge_id, self._condition = connection, gauge_id, condition

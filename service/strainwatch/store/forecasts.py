@@ -24,6 +24,7 @@ def warnings_of(connection: Connection, gauge_ids: Sequence[int]) -> dict[int, l
 
 
 def withdraw(connection: Connection, gauge_id: int) -> None:
+    """Delete a gauge's forecast, so that none is shown until it is renewed."""
     connection.execute(delete(forecasts).where(forecasts.c.gauge_id == gauge_id))
 
 
@@ -35,7 +36,7 @@ def outdate(connection: Connection, gauge_id: int) -> None:
 def outdated(
     connection: Connection, made_before_us: int, limit: int, among: Collection[str] | None = None
 ) -> list[tuple[str, str]]:
-    """Return the gauges that have none, or an old one and new data since: oldest first."""
+    """Return the gauges with no forecast, or an old one and new data since, oldest first."""
     made_us = func.coalesce(forecasts.c.made_us, 0)
     query = (
         select(gauges.c.structure, gauges.c.name)

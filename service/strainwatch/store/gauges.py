@@ -22,7 +22,7 @@ from strainwatch_core.internal import RosetteFigures
 
 @dataclass(slots=True)
 class Status:
-    """What changes with every message."""
+    """The part of a gauge's stored state that changes with every message."""
 
     figures: Figures
     progress: Progress
@@ -47,6 +47,12 @@ _PLAIN = [name for name in Status.__slots__ if name not in ("figures", "progress
 
 @dataclass(slots=True)
 class Gauge:
+    """A gauge as it is stored.
+
+    `counting` holds its present counting settings (the column `recipe`), and `counted` those behind
+    its stored figures (`counted_recipe`). They differ until a recount has ended.
+    """
+
     id: int
     structure: str
     name: str
@@ -109,6 +115,7 @@ def find(connection: Connection, structure: str, name: str) -> Gauge | None:
 
 
 def missing(structure: str, name: str) -> NotFoundError:
+    """Return the error for an unknown gauge, which says how to create it."""
     return NotFoundError(
         f"there is no gauge {name!r} on {structure!r}; create it in site.toml or with "
         f"PUT /api/v1/structures/{structure}/gauges/{name}"
@@ -124,6 +131,7 @@ def get(connection: Connection, structure: str, name: str) -> Gauge:
 def of_structure(
     connection: Connection, structure: str, *, after: str = "", limit: int | None = None
 ) -> list[Gauge]:
+    """Return a structure's gauges in order of name, from the one after `after`."""
     query = _WITH_STATUS.where(gauges.c.structure == structure, gauges.c.name > after)
     return [_gauge(row) for row in connection.execute(query.order_by(gauges.c.name).limit(limit))]
 
@@ -146,10 +154,12 @@ def _names(connection: Connection, query: Select[Any]) -> list[tuple[str, str]]:
 
 
 def stale(connection: Connection) -> list[tuple[str, str]]:
+    """Return the structure and name of each gauge that waits for a recount."""
     return _names(connection, select(gauges).where(gauges.c.stale_from_us.is_not(None)))
 
 
 def counted_by_an_earlier_method(connection: Connection) -> list[tuple[str, str]]:
+    """Return the structure and name of each gauge whose figures predate `METHOD`."""
     query = select(*gauges.c["structure", "name", "counted_recipe"]).order_by(gauges.c.id)
     return [
         (structure, name)
@@ -161,6 +171,7 @@ def counted_by_an_earlier_method(connection: Connection) -> list[tuple[str, str]
 def fallen_silent(
     connection: Connection, now_us: int, limit: int, among: Collection[str] | None = None
 ) -> list[tuple[str, str]]:
+    """Return the structure and name of the gauges whose `silent` alert is due."""
     query = _WITH_STATUS.where(status.c.silent_at_us <= now_us)
     if among is not None:
         query = query.where(gauges.c.structure.in_(among))
@@ -179,6 +190,7 @@ def create(
     first: Status,
     now_us: int,
 ) -> None:
+    """Insert a gauge with its first status, and its structure if that is new."""
     new_structure = upsert(connection, structures).values(name=structure, title="")
     connection.execute(new_structure.on_conflict_do_nothing())
     text = counting.model_dump_json()

@@ -43,7 +43,10 @@ def remove_webhook(connection: Connection, webhook_id: int) -> None:
 
 
 def enqueue(connection: Connection, webhook_id: int, body: str, now_us: int) -> AnyRow:
-    """Every attempt sends the same id and body, so a receiver can tell a repeat."""
+    """Add a delivery that is due at once, and return its row.
+
+    Every attempt sends the same id and body, so a receiver can tell a repeat.
+    """
     return connection.execute(
         insert(deliveries).returning(deliveries),
         {
@@ -59,6 +62,7 @@ def enqueue(connection: Connection, webhook_id: int, body: str, now_us: int) -> 
 
 
 def webhooks_due(connection: Connection, now_us: int) -> Sequence[int]:
+    """Return the ids of the webhooks that have a delivery due."""
     query = select(deliveries.c.webhook_id).where(deliveries.c.due_us <= now_us).distinct()
     return connection.scalars(query).all()
 
@@ -77,6 +81,7 @@ def next_due(connection: Connection, webhook_id: int, now_us: int) -> AnyRow | N
 def record_attempt(
     connection: Connection, delivery_id: int, now_us: int, error: str | None, due_us: int | None
 ) -> None:
+    """Store an attempt's outcome. `due_us` is the time of the next, or None if there is none."""
     connection.execute(
         update(deliveries)
         .where(deliveries.c.id == delivery_id)
@@ -86,6 +91,7 @@ def record_attempt(
 
 
 def resend(connection: Connection, webhook_id: int, delivery_id: int, now_us: int) -> AnyRow:
+    """Make a delivery due again, with a new period of retries, and return its row."""
     row = connection.execute(
         update(deliveries)
         .where(deliveries.c.id == delivery_id, deliveries.c.webhook_id == webhook_id)

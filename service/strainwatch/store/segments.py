@@ -1,7 +1,8 @@
 """The archive's rows.
 
-They are keyed by lane. A gauge's thinned segments have a lane to themselves. Its raw ones share one
-with its neighbours', or else every message would rewrite a page of the index.
+They are keyed by lane, a number that groups rows in the index. A gauge's thinned segments have a
+lane to themselves. Its raw ones share one with its neighbours', or else every message would rewrite
+a page of the index.
 """
 
 import heapq
@@ -55,10 +56,12 @@ def _raw_lane(gauge_id: int) -> int:
 
 
 def _lanes(gauge_id: int) -> list[dict[str, int]]:
+    """Return the query parameters for a gauge's raw lane and for its thinned one."""
     return [{"gauge_id": gauge_id, "lane": lane} for lane in (_raw_lane(gauge_id), gauge_id)]
 
 
 def row(gauge_id: int, segment: Segment) -> NewRow:
+    """Encode a segment as a row for `add`."""
     samples, thinning = segment.samples, segment.thinning
     return (
         gauge_id if thinning else _raw_lane(gauge_id),
@@ -91,7 +94,7 @@ def _pages(
 
 
 def after(connection: Connection, gauge_id: int, position_us: int) -> Iterator[Segment]:
-    """Yield the segments in order."""
+    """Yield a gauge's segments after a position, in order."""
     lanes = (_pages(connection, _AFTER, lane, position_us, 8) for lane in _lanes(gauge_id))
     return (Segment.decode(*row) for row in heapq.merge(*lanes, key=itemgetter(0)))
 
@@ -118,5 +121,6 @@ def last(connection: Connection, gauge_id: int, limit: int) -> list[Segment]:
 def remove(
     connection: Connection, gauge_id: int, first_us: int = BEGINNING, last_us: int = END
 ) -> None:
+    """Delete a gauge's segments from one position to another, both included."""
     period = {"first": first_us, "last": last_us}
     connection.execute(_DELETE, [period | lane for lane in _lanes(gauge_id)])

@@ -1,4 +1,7 @@
-"""A cluster's shards: who holds each, and what other workers changed in it. PostgreSQL only."""
+"""A cluster's shards: who holds each, and what other workers changed in it. PostgreSQL only.
+
+The stored keys, such as `shares` and `share_changes/N`, keep the earlier word for a shard.
+"""
 
 from collections.abc import Collection, Mapping
 
@@ -21,11 +24,12 @@ _LOCKS = """pg_locks WHERE locktype = 'advisory' AND granted
 
 
 def count(connection: Connection) -> int:
-    """Return 0 for a site that has never run as a cluster."""
+    """Return the site's number of shards, or 0 if it has never run as a cluster."""
     return int(site_values.get(connection, "shares") or 0)
 
 
 def establish(connection: Connection) -> int:
+    """Create the shards of a new cluster, and return their number."""
     site_values.put(connection, "shares", str(FIRST_COUNT))
     for shard in range(FIRST_COUNT):
         site_values.put(connection, f"share_changes/{shard}", "{}")
@@ -47,7 +51,10 @@ def census(connection: Connection) -> tuple[int, int, set[int]]:
 
 
 def claim(connection: Connection, shard: int) -> bool:
-    """The claim ends with the connection, and not with the transaction."""
+    """Try to become a shard's owner, and return whether that worked.
+
+    The claim ends with the connection, and not with the transaction.
+    """
     return bool(connection.scalar(text(f"SELECT pg_try_advisory_lock({_OWNER}, {shard})")))
 
 
@@ -74,10 +81,12 @@ def lock(connection: Connection, wanted: Collection[int]) -> dict[int, dict[str,
 
 
 def put_changes(connection: Connection, shard: int, changes: Mapping[str, int]) -> None:
+    """Store how often workers other than the owner have changed each of a shard's structures."""
     site_values.put(connection, f"share_changes/{shard}", orjson.dumps(changes).decode())
 
 
 def site_version(connection: Connection) -> int:
+    """Return the count of changes to the whole site, by which workers know to reload sources."""
     return int(site_values.get(connection, "site_version") or 0)
 
 
@@ -86,6 +95,7 @@ def put_site_version(connection: Connection, version: int) -> None:
 
 
 def filters(connection: Connection) -> dict[int, Filters]:
+    """Return each shard's topic filters, as its owner last noted them."""
     query = select(site_table).where(site_table.c.key.startswith("share_filters/"))
     return {int(key.split("/")[1]): orjson.loads(value) for key, value in connection.execute(query)}
 

@@ -17,6 +17,8 @@ _FILTERS = "source_filters"
 
 @dataclass(frozen=True, slots=True)
 class Source:
+    """A stored source, with its decoder's memory as JSON."""
+
     name: str
     settings: SourceSettings
     declared: SourceSettings | None

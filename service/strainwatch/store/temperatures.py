@@ -41,6 +41,7 @@ def around(
 
 
 def put(connection: Connection, structure: str, channel: str, new: Temperatures) -> None:
+    """Store a channel's readings, in place of any in the same slots."""
     statement = upsert(connection, temperatures)
     changed = {name: statement.excluded[name] for name in ("at_us", "celsius")}
     connection.execute(
@@ -63,7 +64,7 @@ def put(connection: Connection, structure: str, channel: str, new: Temperatures)
 def attach(
     connection: Connection, structure: str, counting: CountingSettings, segment: Segment
 ) -> Segment:
-    """Return the segment with the temperatures that the recipe compensates by, if it does."""
+    """Return the segment with the temperatures that its gauge is compensated by, if any."""
     if not counting.temperature_channels:
         return segment
     period = segment.samples.start_us, segment.samples.end_us

@@ -30,7 +30,7 @@ def server():
 
 @pytest.fixture
 def pair(server, tmp_path):
-    """The first holds every shard, and the second none."""
+    """Yield two workers, of which the first holds every shard and the second none."""
     url = locate(server.new_database(), tmp_path)
     with (
         Database(url, exclusive=True, cluster=True) as one,

@@ -32,7 +32,7 @@ _UNTHINNED: Ints = read_only(np.empty(0, np.int64))
 
 
 class SignalMonitor:
-    """Keeps `findings` up to date. Feed it each piece of the record after the counter.
+    """Checks a signal and updates `findings`. Feed it each piece after the counter.
 
     A derived gauge's zeros are watched on each member. The sampling is judged on a combination's
     weighted sum, and on a rosette's three members together.
@@ -114,7 +114,7 @@ class SignalMonitor:
         self._last_us = times_us.item(-1)
 
     def before_rezero(self) -> None:
-        """Start afresh. A shift that came before the re-zero is still counted, so it is kept."""
+        """Restart the checks. A shift from before the re-zero is still counted, so it is kept."""
         for place, state in enumerate(self._zeros):
             if step := zero_shift.watched_step(state, self._microstrain_per_unit, True):
                 self._keep(self._shift(place, zero_shift.watched_outage_end_us(state), step))
@@ -127,6 +127,7 @@ class SignalMonitor:
     def _scan_zeros(
         self, sensors: list[Floats], times_us: Ints, weights: Ints, step_us: float, scale: Scale
     ) -> None:
+        """Look for zero shifts in each sensor's readings, and update the findings."""
         watched, has_changed = [], "zero_shifts" in self.findings
         for place, state in enumerate(self._zeros):
             first = 0
@@ -145,6 +146,7 @@ class SignalMonitor:
             self._publish_shifts(watched)
 
     def _shift(self, place: int, at_us: int, step: float) -> ZeroShift:
+        """Describe a step in one sensor's zero as a finding."""
         zero, mpa_per_unit = self._chain.zero, self._chain.mpa_per_unit
         if zero is None:
             return ZeroShift(at_us=at_us, step_mpa=step, step=step, new_zero=None, member=place)
@@ -154,7 +156,7 @@ class SignalMonitor:
         )
 
     def _keep(self, shift: ZeroShift) -> None:
-        """Keep only the largest shifts: the findings are stored with every message."""
+        """Add a final shift, and keep only the largest: findings are stored with every message."""
         by_size = sorted([*self._final_shifts, shift], key=lambda each: -abs(each["step_mpa"]))
         self._final_shifts = by_size[:_SHIFTS_KEPT]
 
@@ -165,6 +167,7 @@ class SignalMonitor:
             self.findings.pop("zero_shifts", None)
 
     def _update_sampling_loss(self) -> None:
+        """Report the lost damage if it is large and comes from a vibration, or withdraw it."""
         each = [sampling_loss.totals(state, self._gate_mpa, self._table) for state in self._losses]
         sums = sampling_loss.Totals(*map(sum, zip(*each, strict=True)) if each[1:] else each[0])
         share = sums.lost / (sums.damage + sums.lost)
@@ -182,6 +185,7 @@ class SignalMonitor:
             self.findings.pop("sampling_loss", None)
 
     def _add_slow_time(self, readings: int, step_us: float, end_us: int) -> None:
+        """Add to the time in which the readings were too far apart to see traffic."""
         # The usual step of single readings lags behind a logger that speeds up.
         span_us = min(readings * step_us, end_us - self._last_us)
         if span_us >= readings * _SLOW_STEP_US:

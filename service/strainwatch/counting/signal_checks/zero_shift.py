@@ -39,6 +39,7 @@ def new_state() -> Floats:
 
 @njit(cache=True, error_model="numpy")
 def _widen(span: Floats, low: float, high: float, measured_us: float) -> None:
+    """Extend a span by readings from `low` to `high` that cover `measured_us`."""
     if measured_us:
         is_empty = not span[_MEASURED_US]
         span[_LOW] = low if is_empty else min(span[_LOW], low)
@@ -94,6 +95,7 @@ def watched_outage_end_us(state: Floats) -> int:
 
 @njit(cache=True, error_model="numpy")
 def _end_minute(state: Floats) -> None:
+    """Merge the minute's span into those of the hour and the week, and roll those over."""
     for this, last, length_us in (
         (_THIS_HOUR, _LAST_HOUR, HOUR),
         (_THIS_WEEK, _LAST_WEEK, 7 * DAY),
@@ -119,6 +121,7 @@ def _end_watch(state: Floats, microstrain_per_unit: float) -> float:
 
 @njit(cache=True, error_model="numpy")
 def _begin_watch(state: Floats, time_us: float, jump: float, microstrain_per_unit: float) -> None:
+    """Start to watch an outage: note the spans before it, and the drift its length allows."""
     length_us = time_us - state[_NEWEST, _TIME_US]
     drift_microstrain = _DRIFTS_MICROSTRAIN[0]
     for i in range(1, len(_OUTAGES_US)):
@@ -149,6 +152,7 @@ def _is_worth_watching(
 
 @njit(cache=True, error_model="numpy")
 def _is_valid(reading: float, scale: Scale) -> bool:
+    """Say whether a reading gives a stress within the limit of validity."""
     zero, mpa_per_unit, static_mpa, limit_mpa = scale
     return abs(static_mpa + mpa_per_unit * (reading - zero)) <= limit_mpa
 
