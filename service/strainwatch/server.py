@@ -30,10 +30,10 @@ from strainwatch.config.site import SiteFile
 from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.delivery.sender import Sender
 from strainwatch.errors import UserError
-from strainwatch.maintenance.loop import keep_up
+from strainwatch.maintenance.loop import run_maintenance
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.pipeline.writer import Writer
-from strainwatch.store import access, shares, site_values
+from strainwatch.store import access, shards, site_values
 from strainwatch.store.database import UNAVAILABLE, Database, cause, locate
 from strainwatch_ingest.mqtt import BrokerAddress, Subscriber
 
@@ -46,6 +46,8 @@ _ACCESS_POLL_S = 1.0
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Options:
+    """The options of `strainwatch serve`."""
+
     data_dir: Path
     site: SiteFile | None = None
     database: str | None = field(default=None, repr=False)
@@ -62,6 +64,8 @@ class Options:
 
 @dataclass(frozen=True, slots=True)
 class Running:
+    """The addresses and the parts of a service that has started."""
+
     url: str
     broker: BrokerAddress
     parts: Parts
@@ -70,7 +74,7 @@ class Running:
 class _HttpServer(uvicorn.Server):
     @contextmanager
     def capture_signals(self) -> Iterator[None]:
-        """The service stops as a whole, and in its own order."""
+        """Leave signals alone, because the service stops as a whole and in its own order."""
         yield
 
 
@@ -83,6 +87,8 @@ def stop_on_signals() -> asyncio.Event:
 
 
 def serve(options: Options) -> None:
+    """Run the service until SIGTERM or Ctrl-C."""
+
     async def until_stopped(database: Database) -> None:
         stop = stop_on_signals()
         async with running(options, database) as service:
@@ -97,6 +103,7 @@ def serve(options: Options) -> None:
 
 
 def open_database(options: Options) -> Database:
+    """Return the database that the options name, to be entered as a context manager."""
     url = locate(options.database, options.data_dir)
     if options.cluster and (url.drivername == "sqlite" or options.broker is None):
         raise UserError(
@@ -112,7 +119,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
     run_token = access.new_token()
     keyring = Keyring(database, admin_token=options.admin_token, run_token=run_token)
     logins = _logins(database)
-    _refuse_open_doors(options, keyring, logins)
+    _refuse_unprotected_access(options, keyring, logins)
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_listen(options.host, options.port))
         url = _url(options.host, listener)
@@ -122,7 +129,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         try:
             if worker:
                 await writer.call(lambda _: worker.join())
-            elif await writer.transact(shares.count):
+            elif await writer.transact(shards.count):
                 log.warning(
                     "this site has run as a cluster, whose broker sessions may hold messages "
                     'that this process will not see: follow "From one process" in docs/cluster.md'
@@ -175,8 +182,8 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         failure = None
         async with asyncio.TaskGroup() as tasks:
             receiving = tasks.create_task(receive())
-            chores = [
-                tasks.create_task(keep_up(writer, lambda: subscriber.subscribed)),
+            background = [
+                tasks.create_task(run_maintenance(writer, lambda: subscriber.subscribed)),
                 tasks.create_task(sender.run()),
                 tasks.create_task(_follow_access(database, keyring, embedded)),
             ]
@@ -189,13 +196,16 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
             subscriber.stop()
             # With the database away, the batch in hand stays with the broker.
             await asyncio.wait([receiving], timeout=0.0 if writer.problem else _LAST_BATCH_S)
-            for task in (receiving, *chores):
+            for task in (receiving, *background):
                 task.cancel()
         if failure:
             raise failure
 
 
-def _refuse_open_doors(options: Options, keyring: Keyring, logins: list[access.Login]) -> None:
+def _refuse_unprotected_access(
+    options: Options, keyring: Keyring, logins: list[access.Login]
+) -> None:
+    """Refuse to listen beyond loopback without an HTTP token and a broker login."""
     if is_loopback(options.host):
         if options.allowed_hosts and not keyring.required:
             log.warning("there is no token, so whoever passes the proxy has all rights")
@@ -230,6 +240,7 @@ async def _follow_access(
 
 
 def _listen(host: str, port: int) -> socket.socket:
+    """Open the HTTP socket, or raise a `UserError` that names the option to change."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family, backlog=1024)
@@ -246,6 +257,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def _url(host: str, listener: socket.socket) -> str:
+    """Return the URL at which this machine reaches the HTTP socket."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
 

@@ -14,18 +14,21 @@ _PATIENCE_S = 120
 
 
 def stream(plan, stack, kills, chance, say):
-    """Return a tally of the faults, once the broker has every message and the service runs."""
+    """Publish a plan while killing parts of the stack, and return a tally of those faults.
+
+    When it returns, the broker has every message and the service runs.
+    """
     service, loggers, tally = stack.service, Loggers(stack.service.broker_url), Counter()
     outages = cycle(stack.outages)
     outage_count = max(len(stack.outages), kills // 8)
     outage_turns = Counter(number * kills // outage_count for number in range(outage_count))
-    puts, share = list(plan.puts), -(-len(plan.messages) // kills)
+    puts, per_turn = list(plan.puts), -(-len(plan.messages) // kills)
     for turn in range(kills):
         _put_due(service, puts, turn / kills)
-        loggers.waiting += plan.messages[turn * share : (turn + 1) * share]
+        loggers.waiting += plan.messages[turn * per_turn : (turn + 1) * per_turn]
         for _ in range(outage_turns[turn]):
             with _connected(service, loggers):
-                loggers.send(share // 4, chance.uniform(0.02, 0.2))
+                loggers.send(per_turn // 4, chance.uniform(0.02, 0.2))
                 stack.outages[outage := next(outages)]()
             tally[outage] += 1
         with _connected(service, loggers):
@@ -60,6 +63,8 @@ def _connected(service, loggers):
 
 
 def _put_due(service, puts, progress):
+    """Send the changes of settings that are due at this fraction of the run."""
+
     def is_stored():
         _, gauge, settings = puts[0]
         with suppress(httpx.TransportError):

@@ -19,7 +19,7 @@ STRUCTURES = [f"crane{number}" for number in range(6)]
 
 
 def window(number):
-    """Ten swings between 0 and 100 MPa, which go on from the window before."""
+    """Return a message of ten swings from 0 to 100 MPa, which go on from the window before."""
     return {"t0": T0 + 2 * number, "fs": 10, "channels": {"g": [0, 100] * 10}}
 
 
@@ -68,7 +68,7 @@ def test_two_workers_count_as_one_whichever_is_asked_and_one_takes_over_from_the
                 publish(number + 1)
                 all_reach(first, 20 * number + 40, 10 * number + 19.5, 100 * number + 100)
 
-            # Two sources on one topic, in different shares: each reads a message once.
+            # Two sources on one topic, in different shards: each reads a message once.
             for name in ("crane0", "crane1"):
                 source = {"topic": "plant/x", "format": "json", "structure": name}
                 assert put(second, f"sources/{name}", source).json()["problem"] is None

@@ -9,12 +9,12 @@ import httpx
 from tests.support.service import Service
 from tests.support.waiting import wait_until
 
-SHARES = 12
+SHARDS = 12
 
 
 @contextmanager
 def workers(folder, count, broker_urls, database_url, *args):
-    """They start at the same moment, as under an orchestrator."""
+    """Start workers at the same moment, as an orchestrator would, and yield them once ready."""
     args = "--cluster", "--broker", ",".join(broker_urls), "--database", database_url, *args
     group = [Service(Path(folder) / f"worker{number}", *args) for number in range(count)]
     try:
@@ -31,11 +31,11 @@ def workers(folder, count, broker_urls, database_url, *args):
 
 
 def have_divided(group):
-    """Say whether these workers hold all shares, in equal parts, and receive them."""
+    """Say whether these workers hold all shards, in equal parts, and receive them."""
     for worker in group:
         assert worker.process.poll() is None, worker.log()[-3000:]
     try:
         held = [worker.metric("shares_held") for worker in group]
     except httpx.TransportError:
         return False
-    return held == [SHARES / len(group)] * len(group) and all(w.is_ready() for w in group)
+    return held == [SHARDS / len(group)] * len(group) and all(w.is_ready() for w in group)

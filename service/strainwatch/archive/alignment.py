@@ -47,12 +47,12 @@ def newly_aligned(members: Sequence[Member]) -> Iterator[Segment]:
     if not all(member.old or member.new for member in members):
         return
     lead = _fastest(members)
-    now = [_Track([*m.old, *m.new], m) for m in members]
-    before = [_Track(m.old, m) for i, m in enumerate(members) if i != lead]
+    now = [_MemberReadings([*m.old, *m.new], m) for m in members]
+    before = [_MemberReadings(m.old, m) for i, m in enumerate(members) if i != lead]
     ages = [(s, True) for s in members[lead].old] + [(s, False) for s in members[lead].new]
     for segment, is_old in sorted(ages, key=lambda pair: pair[0].position_us):
         block = segment.samples
-        if is_old and all(track.twin_of(block) for track in before):
+        if is_old and all(track.with_same_times(block) for track in before):
             continue
         found = [(block.values, None) if i == lead else t.at(block) for i, t in enumerate(now)]
         masks = [mask for _, mask in found if mask is not None]
@@ -71,6 +71,7 @@ def newly_aligned(members: Sequence[Member]) -> Iterator[Segment]:
 
 
 def _fastest(members: Sequence[Member]) -> int:
+    """Return the index of the member whose sample times the derived gauge uses."""
     blocks = [(member.new or member.old)[-1].samples for member in members]
     steps_us = [block.period_us or m.step_us for block, m in zip(blocks, members, strict=True)]
     lead = 0
@@ -83,7 +84,10 @@ def _fastest(members: Sequence[Member]) -> int:
 
 
 def _complete(block: Samples, masks: Sequence[Mask]) -> Mask:
-    """A brief run waits for more: it may be the jittered end of the wrong message."""
+    """Return a mask of the block's samples for which every member has a reading.
+
+    A brief run waits for more: it may be the jittered end of the wrong message.
+    """
     complete = np.ones(len(block), np.bool_)
     for mask in masks:
         complete &= mask
@@ -98,12 +102,14 @@ def _timing(block: Samples) -> tuple[int, int, int]:
     return block.start_us, block.end_us, len(block.values)
 
 
-class _Track:
+class _MemberReadings:
+    """Gives one member's readings at the times of another, by interpolation where needed."""
+
     def __init__(self, segments: Sequence[Segment], member: Member) -> None:
         self._member = member
         self._blocks = {_timing(segment.samples): segment.samples for segment in segments}
 
-    def twin_of(self, block: Samples) -> Samples | None:
+    def with_same_times(self, block: Samples) -> Samples | None:
         """Return the samples with the very same times, as one logger's channels have."""
         twin = self._blocks.get(_timing(block))
         if twin is None or (twin.irregular_us is None and block.irregular_us is None):
@@ -112,7 +118,7 @@ class _Track:
 
     def at(self, block: Samples) -> tuple[Floats, Mask | None]:
         """Return the readings at a block's times, and which there are if some may be missing."""
-        if twin := self.twin_of(block):
+        if twin := self.with_same_times(block):
             return twin.values, None
         if not self._blocks:
             return block.values, np.zeros(len(block), np.bool_)
@@ -132,6 +138,7 @@ class _Track:
 
     @cached_property
     def _joined(self) -> tuple[NDArray[np.int64], Floats, Floats, Floats]:
+        """The times, readings, valid readings and steps of all blocks, in order of time."""
         blocks, member = list(self._blocks.values()), self._member
         times_us = np.concatenate([block.times_us() for block in blocks])
         order = times_us.argsort(kind="stable")

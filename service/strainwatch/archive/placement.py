@@ -13,20 +13,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strainwatch.archive import duplicates
-from strainwatch.archive.duplicates import Floats, Mask, same, telling
+from strainwatch.archive.duplicates import Floats, Mask, is_distinctive, same
 from strainwatch.archive.segment import Segment
 from strainwatch.times import BEGINNING, END, SECOND
 from strainwatch_ingest.samples import Samples
 
 MAX_JITTER_US = SECOND
 BRIEF_JITTER_US = SECOND // 10
-"""Allowed even where it is more than half of a message."""
+"""Jitter up to this is accepted even where it is more than half of a message."""
 MAX_CLOCK_STEP_US = 60 * SECOND
 """How far a logger's clock may be set back while its index runs on."""
 
 
 @dataclass(frozen=True, slots=True)
 class Placement:
+    """The new segments in a block, and the number of its samples that were stored already."""
+
     segments: list[Segment]
     duplicates: int
     conflicts: int
@@ -64,12 +66,12 @@ def append(block: Samples, last: Segment | None, latest_us: int) -> Segment | No
 def place(block: Samples, stored: Sequence[Segment]) -> Placement:
     """Compare a block with the segments within `reach_us` of it, which are in order."""
     matcher = _Matcher(block)
-    unexplained = [segment for segment in stored if not matcher.explain(segment)]
+    unexplained = [segment for segment in stored if not matcher.mark_exact_repeats(segment)]
     if not matcher.known.all():
         raw = [segment for segment in unexplained if segment.thinning is None]
         aligned = matcher.align_by_values(raw)
         aligned |= matcher.align_with_thinned([s for s in unexplained if s.thinning])
-        matcher.settle_overlaps([s for s in unexplained if s.position_us not in aligned])
+        matcher.resolve_overlaps([s for s in unexplained if s.position_us not in aligned])
     taken = {segment.position_us for segment in stored}
     segments = []
     for first, stop in runs(~matcher.known):
@@ -82,6 +84,8 @@ def place(block: Samples, stored: Sequence[Segment]) -> Placement:
 
 
 class _Matcher:
+    """Finds which of a block's samples duplicate stored ones, and marks them in `known`."""
+
     def __init__(self, block: Samples) -> None:
         self._block = block
         self._times = block.times_us()
@@ -92,8 +96,11 @@ class _Matcher:
         self._repeats_thinned = False
         self.conflicts = 0
 
-    def explain(self, segment: Segment) -> bool:
-        """Mark what the segment plainly repeats. Return whether that settles their overlap."""
+    def mark_exact_repeats(self, segment: Segment) -> bool:
+        """Mark the samples that repeat a segment by index or time, and by value.
+
+        Return whether that fully explains the overlap of the two.
+        """
         if segment.thinning is not None:
             return False
         block, stored = self._block, segment.samples
@@ -114,7 +121,7 @@ class _Matcher:
                     block.values[first:stop], stored.values[first + shift : stop + shift]
                 ).all()
             ):
-                self._own(slice(first, stop), segment.position_us)
+                self._mark_duplicates(slice(first, stop), segment.position_us)
                 return True
         slack_us = max(2, int(min(block.period_us, stored.period_us) / 10))
         span = self._within(stored, slack_us)
@@ -125,8 +132,8 @@ class _Matcher:
         repeats = (np.abs(stored_times[nearest] - times) <= slack_us).all() and same(
             block.values[span], stored.values[nearest]
         ).all()
-        if repeats and (not numbered_apart or telling(block.values[span])):
-            self._own(span, segment.position_us)
+        if repeats and (not numbered_apart or is_distinctive(block.values[span])):
+            self._mark_duplicates(span, segment.position_us)
             return True
         return numbered_apart
 
@@ -149,19 +156,19 @@ class _Matcher:
             )  # fmt: skip
             if len(found):
                 span = slice(len(found)) if step == 1 else slice(size - len(found), size)
-                self._own(span, found[::step])
+                self._mark_duplicates(span, found[::step])
                 aligned.update(found.tolist())
         return aligned
 
     def align_with_thinned(self, thinned: Sequence[Segment]) -> set[int]:
-        """Return the positions of the thinned segments whose kept values the block repeats."""
+        """Mark repeats of thinned segments, and return the positions of those segments."""
         aligned: set[int] = set()
         # There and back, since a match can vouch for a slighter one on either side of it.
         for segment in [*thinned, *thinned[-2::-1]]:
             if segment.position_us not in aligned and (
                 span := duplicates.repeated(self._block, segment, self._jitter_us, self.known)
             ):
-                self._own(span, segment.position_us)
+                self._mark_duplicates(span, segment.position_us)
                 aligned.add(segment.position_us)
         self._repeats_thinned = bool(aligned)
         return aligned
@@ -174,7 +181,7 @@ class _Matcher:
         times: NDArray[np.int64],
         owners: NDArray[np.int64],
     ) -> NDArray[np.int64]:
-        """Return the owner of each stored sample that the start of `block` repeats."""
+        """Return the segment's position for each stored sample that `block` starts with."""
         offsets = np.abs(times - start_us)
         near = np.flatnonzero((offsets <= self._jitter_us) & same(values, block[:1]))
         for at in near[np.argsort(offsets[near])][: duplicates.TRIES]:
@@ -184,12 +191,12 @@ class _Matcher:
             ends_with_a_segment = run == size or owners[at + run] != owners[at + run - 1]
             # A periodic signal matches at any whole period, so the shift must be the lesser part.
             near_enough = offsets[at] <= run * self._block.period_us / 2
-            if ends_with_a_segment and near_enough and telling(block[:run]):
+            if ends_with_a_segment and near_enough and is_distinctive(block[:run]):
                 return owners[at : at + run]
         return owners[:0]
 
-    def settle_overlaps(self, segments: Sequence[Segment]) -> None:
-        """What still shares its time with stored samples is jitter if brief, and else is known."""
+    def resolve_overlaps(self, segments: Sequence[Segment]) -> None:
+        """Mark the remaining overlaps as duplicates, unless all are brief enough to be jitter."""
         block = self._block
         spans = [
             (segment, span)
@@ -209,7 +216,7 @@ class _Matcher:
                 self.conflicts += int((~equal & ~self.known[span]).sum())
             else:
                 self.conflicts += duplicates.contradictions(block, segment.samples)
-            self._own(span, segment.position_us)
+            self._mark_duplicates(span, segment.position_us)
         if self.conflicts:
             # The slivers between jittered messages are no gaps for another source to fill.
             for first, stop in runs(~self.known):
@@ -218,6 +225,7 @@ class _Matcher:
                     self.known[first:stop] = True
 
     def _is_jitter(self, segment: Segment) -> bool:
+        """Say whether timestamp jitter explains the block's overlap with a segment."""
         block, stored = self._block, segment.samples
         if block.start_us == stored.start_us or not block.period_us:
             return False
@@ -258,12 +266,13 @@ class _Matcher:
         return int(min(self._block.period_us, stored.period_us) / 2)
 
     def _within(self, stored: Samples, slack_us: int) -> slice:
+        """Return the block's samples that lie in the period of some stored ones."""
         first, stop = np.searchsorted(
             self._times, [stored.start_us - slack_us, stored.end_us + slack_us + 1]
         )
         return slice(int(first), int(stop))
 
-    def _own(self, span: slice, positions_us: int | NDArray[np.int64]) -> None:
+    def _mark_duplicates(self, span: slice, positions_us: int | NDArray[np.int64]) -> None:
         self.known[span] = True
         self._owners[span] = positions_us
 

@@ -1,4 +1,4 @@
-"""Run a command for as long as standard input stays open: `broker_guard.py LOCK COMMAND...`.
+"""Run a command for as long as standard input stays open: `guard.py LOCK COMMAND...`.
 
 The service holds the other end of that pipe. However the service ends, `kill -9` included, the pipe
 closes and the broker is stopped. The lock makes the next broker wait until this one has gone.
@@ -27,6 +27,7 @@ def _stop_at_end_of_input(broker: "subprocess.Popen[bytes]") -> None:
 
 
 def _guard(lock: str, *command: str) -> int:
+    """Run the command under the file lock, relay its output, and return its exit code."""
     try:
         with FileLock(lock, timeout=_STOP_S + 2):
             broker = subprocess.Popen(

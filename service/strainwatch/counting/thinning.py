@@ -22,7 +22,7 @@ from strainwatch_ingest.samples import Samples, joined_times_us
 GATE_MARGIN = 4.0
 """The archive keeps cycles down to a quarter of the gate, to leave room for recalibration."""
 DERIVED_GATE_MARGIN = 2.0
-"""With a finer one, some plane or other would keep most samples of noise."""
+"""The margin for derived gauges. With a finer one, some plane would keep most samples of noise."""
 
 _AFTER_JUMP = MAX_SPIKE_SAMPLES + 2
 
@@ -33,8 +33,8 @@ def thin(
     """Merge segments that have no gap between them.
 
     Each piece is thinned by itself, so the record can later be cut exactly between any two: at
-    every whole minute, at the recipe's cuts, and around readings that are, or may become, invalid
-    or spikes.
+    every whole minute, at the edges of adjustments, and around readings that are, or may become,
+    invalid or spikes.
     """
     readings = np.concatenate([segment.samples.values for segment in raw])
     # Jitter can make a segment start before the last one's end.
@@ -82,7 +82,11 @@ def is_too_coarse(
 
 
 def _celsius(raw: Sequence[Segment], sensor: Settings) -> NDArray[np.float64] | None:
-    """Until a temperature is known, the turning points that matter are those of the readings."""
+    """Return a sensor's temperature at each sample, or None if it is not compensated.
+
+    Until a temperature is known the reference stands in, so the turning points that are kept are
+    those of the readings.
+    """
     if sensor.temperature is None:
         return None
     found = [segment.celsius(sensor, segment.samples.times_us()) for segment in raw]

@@ -33,7 +33,8 @@ def count_joined(
     members: Sequence[LiveGauge],
     arrivals: Mapping[LiveGauge, Arrival],
 ) -> None:
-    learn(batch, live, members)
+    """Count the derived samples that its members' new readings complete."""
+    follow_member_starts(batch, live, members)
     came = {member: arrivals[member] for member in members if member in arrivals}
     _join(batch, live, members, {member: arrival.new for member, arrival in came.items()})
     if (
@@ -41,14 +42,14 @@ def count_joined(
         and any(each.receipt.duplicate_samples for each in came.values())
         and all(each.sent and not each.receipt.refused_samples for each in came.values())
     ):
-        _fill(batch, live, members, [arrival.sent for arrival in came.values()])
+        _fill_gaps(batch, live, members, [arrival.sent for arrival in came.values()])
 
 
-def learn(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
-    """Follow how the members' records begin, which late data and recounts can change."""
-    counting, learnt = live.gauge.counting, learnt_from(members)
-    if any(getattr(counting, key) != value for key, value in learnt.items()):
-        batch.set_counting(live, counting.replace(**learnt))
+def follow_member_starts(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
+    """Update a derived gauge's copy of `member_starts`, which late data and recounts change."""
+    counting, starts = live.gauge.counting, member_starts(members)
+    if any(getattr(counting, key) != value for key, value in starts.items()):
+        batch.set_counting(live, counting.replace(**starts))
 
 
 def _join(
@@ -84,7 +85,7 @@ def _join(
         _add(batch, live, segment)
 
 
-def _fill(
+def _fill_gaps(
     batch: Batch, live: LiveGauge, members: Sequence[LiveGauge], sent: Sequence[Samples]
 ) -> None:
     """Fill gaps from samples of all members that came together, and that some of them had.
@@ -116,8 +117,8 @@ def _fill(
             _add(batch, live, Segment(piece.start_us, piece))
 
 
-def learnt_from(members: Sequence[LiveGauge]) -> dict[str, Any]:
-    """Return the part of a derived gauge's recipe that its members' records decide."""
+def member_starts(members: Sequence[LiveGauge]) -> dict[str, Any]:
+    """Return the members' first zeros and earliest time, as keys of `CountingSettings`."""
     progresses = [member.counter.progress for member in members]
     return {
         "first_zeros": tuple(progress.first_zero for progress in progresses),
@@ -125,7 +126,7 @@ def learnt_from(members: Sequence[LiveGauge]) -> dict[str, Any]:
     }
 
 
-def begin(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
+def backfill_from_members(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
     """Give a new derived gauge what its members still have raw. A recount then counts it."""
     batch.write_segments()
     records = []
@@ -151,6 +152,7 @@ def _member(live: LiveGauge, old: Sequence[Segment], new: Sequence[Segment]) -> 
 
 
 def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:
+    """Return a mask of the block's samples that lie in any of some periods."""
     times_us, slack_us = block.times_us(), block.period_us / 2
     inside = np.zeros(len(block), np.bool_)
     for period in periods:
@@ -162,6 +164,7 @@ def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:
 
 
 def _add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
+    """Count and store a derived segment."""
     batch.touch(live)
     if segment.position_us <= live.counter.progress.position_us:
         _make_unique(batch, live, segment)
@@ -170,6 +173,7 @@ def _add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
 
 
 def _make_unique(batch: Batch, live: LiveGauge, segment: Segment) -> None:
+    """Move a segment's position on until no stored segment has it."""
     at_us = segment.position_us
     near = intake.stored_near(batch, live, at_us, at_us + 1000)
     taken = {each.position_us for each in near}

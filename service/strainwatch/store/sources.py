@@ -17,10 +17,12 @@ _FILTERS = "source_filters"
 
 @dataclass(frozen=True, slots=True)
 class Source:
+    """A stored source, with its decoder's memory as JSON."""
+
     name: str
     settings: SourceSettings
     declared: SourceSettings | None
-    """As site.toml last gave them, so that only a change in the file overrides the API."""
+    """The settings that site.toml last gave, so that only a change there overrides the API."""
     memory: str = "{}"
 
 
