@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from strainwatch.api.context import GAUGE, GaugeKey, Service, looking_at
 from strainwatch.api.keyring import Keyring
 from strainwatch.api.overview import GaugeSummary
+from strainwatch.assessment.proportionality import BANDS
 from strainwatch.config.alert_metrics import ALWAYS_WATCHED, METRICS
 from strainwatch.store import forecasts
 from strainwatch.times import now_us
@@ -77,6 +78,7 @@ async def _definitions(_: Request) -> Response:
     tables = {
         "METRICS": {name: [m.label, m.shown_as] for name, m in METRICS.items()},
         "ALWAYS_WATCHED": {name: [m.label, m.shown_as] for name, m in ALWAYS_WATCHED.items()},
+        "NON_PROPORTIONALITY_BANDS": [band._asdict() for band in BANDS],
     }
     lines = (f"export const {name} = {json.dumps(table)};\n" for name, table in tables.items())
     return Response("".join(lines), headers=_HEADERS, media_type="text/javascript")

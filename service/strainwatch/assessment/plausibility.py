@@ -4,15 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from strainwatch.assessment.proportionality import TURNING
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.timing import Progress
 from strainwatch.times import MINUTE, to_iso
 from strainwatch_core import Figures
 from strainwatch_core.internal import CALIBRATION, RosetteFigures
-
-TURNING = 0.3
-"""Above this non-proportionality, the principal directions are said to turn."""
 
 _FEWEST_SAMPLES = 100
 _INVALID_SHARE = 0.25

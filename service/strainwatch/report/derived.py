@@ -4,11 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 from strainwatch.assessment.planes import PlaneDamage, planes_of
-from strainwatch.assessment.plausibility import TURNING
+from strainwatch.assessment.proportionality import band_of
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch_core.internal import RosetteFigures
-
-_PROPORTIONAL = 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,21 +41,6 @@ class StressState:
         """The dashboard says the same."""
         if (value := self.figures.non_proportionality) is None:
             return "The stress has not moved enough to tell how proportional it is."
-        if value <= _PROPORTIONAL:
-            return (
-                "Nearly proportional: most of the loading keeps its principal directions and their "
-                "ratio, as in the tests behind S-N curves, and needs no allowance for being out of "
-                "phase. Rare loads weigh little in this figure."
-            )
-        check = f"{'another' if self.planes else 'a'} critical-plane criterion"
-        if value <= TURNING:
-            return (
-                "Partly non-proportional: the principal stresses turn or change their ratio "
-                f"somewhat. If this detail sets an inspection date, check it with {check}."
-            )
-        return (
-            "Non-proportional: the principal stresses turn or change their ratio, and a single "
-            "gauge can miss much of the damage. Welds and ductile metals can then fail sooner "
-            f"than their S-N curve says, and no factor for that is applied. Check with {check}, "
-            "and plan inspections with a margin."
-        )
+        band = band_of(value)
+        advice = band.advice.format(another="another" if self.planes else "a")
+        return f"{band.title}: {advice[0].lower()}{advice[1:]}"

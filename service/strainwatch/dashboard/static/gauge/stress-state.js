@@ -1,24 +1,14 @@
 // A rosette's direction, and how far its loading is from proportional.
 
+import { NON_PROPORTIONALITY_BANDS } from "../definitions.js";
 import { degrees, hasPlanes } from "../derivation.js";
 import { h } from "../dom.js";
 import { bar, facts, note } from "../widgets.js";
 
-const PROPORTIONAL = 0.1;
-const TURNING = 0.3;
-
+/** Return the title and the advice of the band that a non-proportionality falls in. */
 function verdict(value, rosette) {
-  if (value <= PROPORTIONAL) {
-    return ["Nearly proportional.", "Most of the loading keeps its principal directions and their ratio, as in the tests behind S-N curves, and needs no allowance for being out of phase. Rare loads weigh little in this figure."];
-  }
-  const check = hasPlanes(rosette) ? "another critical-plane criterion" : "a critical-plane criterion";
-  if (value <= TURNING) {
-    return ["Partly non-proportional.", `The principal stresses turn or change their ratio somewhat. If this detail sets an inspection date, check it with ${check}.`];
-  }
-  return [
-    "Non-proportional.",
-    `The principal stresses turn or change their ratio, and a single gauge can miss much of the damage. Welds and ductile metals can then fail sooner than their S-N curve says, and no factor for that is applied. Check with ${check}, and plan inspections with a margin.`,
-  ];
+  const { title, advice } = NON_PROPORTIONALITY_BANDS.find(({ up_to }) => up_to === null || value <= up_to);
+  return [`${title}.`, advice.replace("{another}", hasPlanes(rosette) ? "another" : "a")];
 }
 
 function biaxiality(ratio) {
