@@ -30,7 +30,7 @@ def _catch_up(fleet: Fleet, seconds: int, *, history_s: int = 1, binary: bool = 
             rig.publish(fleet.json_messages(range(start, start + seconds)))
         with rig.service(fleet) as service:
             first, last = service.wait_for(1), service.wait_for(fleet.gauges * seconds * RATE_HZ)
-            machine = service.yardstick.read()
+            machine = service.host_speed.read()
             rig.wait_for_thinning()
             thinned = service.progress()
             service.check_counted(each := (history_s + seconds) * RATE_HZ)

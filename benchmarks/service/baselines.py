@@ -13,7 +13,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.service.fleet import Message
-from benchmarks.service.rig import PATIENCE_S, Rig, fresh_rig
+from benchmarks.service.rig import TIMEOUT_S, Rig, fresh_rig
 
 _TOPICS = "strainwatch/#"
 _CLIENT_ID = "baseline"
@@ -34,7 +34,7 @@ def _queue(rig: Rig, backlog: list[Message]) -> None:
 
 def acknowledge_only(backlog: list[Message]) -> float:
     async def receive(rig: Rig) -> float:
-        async with asyncio.timeout(PATIENCE_S), _session(rig) as client:
+        async with asyncio.timeout(TIMEOUT_S), _session(rig) as client:
             await anext(client.messages)
             began = time.perf_counter()
             for _ in backlog[1:]:
@@ -72,7 +72,7 @@ def plain_script(backlog: list[Message]) -> float:
         client = Client(CallbackAPIVersion.VERSION2, _CLIENT_ID, clean_session=False)
         client.on_message = count
         client.connect("127.0.0.1", rig.port)
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         while len(committed_at) < len(backlog):
             if client.loop(0.1) or time.monotonic() > deadline:
                 raise RuntimeError(f"the plain script stopped at {len(committed_at):,} messages")

@@ -35,7 +35,7 @@ def _json_second(second: int) -> bytes:
     return orjson.dumps(np.round(counts * _MICROSTRAIN_PER_COUNT, 1).tolist())
 
 
-def _place_s(gauge: int, second: int) -> int:
+def _offset_s(gauge: int, second: int) -> int:
     """Each gauge is at a place of its own in one looped record."""
     return (37 * gauge + second) % _LOOP_S
 
@@ -77,9 +77,9 @@ class Fleet:
         head = b'{"t0":%d,"fs":%d,' % (second, RATE_HZ)
         topic = f"strainwatch/{self.structure(logger[0])}"
         if self.channels == 1:
-            values = _json_second(_place_s(logger[0], second))
+            values = _json_second(_offset_s(logger[0], second))
             return f"{topic}/g{logger[0]}", b'%b"values":%b}' % (head, values)
-        named = (b'"g%d":%b' % (g, _json_second(_place_s(g, second))) for g in logger)
+        named = (b'"g%d":%b' % (g, _json_second(_offset_s(g, second))) for g in logger)
         return topic, b'%b"channels":{%b}}' % (head, b",".join(named))
 
     def json_messages(self, seconds: range) -> Iterator[Message]:
@@ -94,7 +94,7 @@ class Fleet:
                 header = (0xB5, 1, len(logger), count, second * 10**6, RATE_HZ, -1)
                 parts = [struct.pack("<BBHIqdq", *header)]
                 for gauge in logger:
-                    name, first = b"g%d" % gauge, _place_s(gauge, second) * RATE_HZ
+                    name, first = b"g%d" % gauge, _offset_s(gauge, second) * RATE_HZ
                     parts.append(struct.pack("<ddBB", _MICROSTRAIN_PER_COUNT, 0, 1, len(name)))
                     parts += name, _counts()[first : first + count].tobytes()
                 yield f"strainwatch/{self.structure(logger[0])}", b"".join(parts)

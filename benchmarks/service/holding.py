@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.service.fleet import RATE_HZ, Fleet
 from benchmarks.service.publisher import Publisher
-from benchmarks.service.rig import PATIENCE_S, Service, fresh_rig
+from benchmarks.service.rig import TIMEOUT_S, Service, fresh_rig
 
 _TICKS = 50
 _PROBE_EVERY_TICKS = 13  # shares no factor with _TICKS, so that probes visit the whole second
@@ -61,18 +61,18 @@ def hold(gauges: int = 2000, channels: int = 1, seconds: int = 600) -> None:
                 publisher.send(fleet.json_message(logger, start + second) for logger in due)
                 if due and tick % _PROBE_EVERY_TICKS == 0:
                     gauge, samples = due[second % len(due)][-1], (second + 2) * RATE_HZ
-                    service.yardstick.measure()
+                    service.host_speed.measure()
                     probes.append(pool.submit(_probe, service, gauge, samples, due_s))
                 if (tick + 1) % (60 * _TICKS) == 0 or tick + 1 == seconds * _TICKS:
                     resident_mb = service.process.memory_info().rss / 1e6
                     print(
                         f"  at {second + 1} s: {resident_mb:.0f} MB (target under 600, level); "
-                        f"{service.yardstick.read()}"
+                        f"{service.host_speed.read()}"
                     )
         sent = gauges * (seconds + 1) * RATE_HZ
         behind_s = (sent - service.progress().samples) / gauges / RATE_HZ
         print(f"  at the end: {behind_s:.1f} s of signal still to count")
-        last = service.wait_for(sent, patience_s=PATIENCE_S + 3 * behind_s)
+        last = service.wait_for(sent, timeout_s=TIMEOUT_S + 3 * behind_s)
         service.check_counted((seconds + 1) * RATE_HZ)
         per_gauge_day = (rig.stored_bytes() - empty_bytes) / gauges * 86400 / seconds
     visible_s = [probe.result()[0] for probe in probes]

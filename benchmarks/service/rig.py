@@ -15,13 +15,13 @@ import httpx
 import psutil
 
 from benchmarks.service.fleet import Fleet, Message
+from benchmarks.service.host_speed import HostSpeed
 from benchmarks.service.publisher import Publisher
-from benchmarks.service.yardstick import Yardstick
 from benchmarks.serving import serving
 from strainwatch.archive.raw_limits import RAW_SAMPLES_KEPT
 from strainwatch.broker.embedded import _nats_server
 
-PATIENCE_S = 180
+TIMEOUT_S = 180
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +36,10 @@ class Service:
     fleet: Fleet
     http: httpx.Client
     process: psutil.Process
-    yardstick: Yardstick = field(default_factory=Yardstick)
+    host_speed: HostSpeed = field(default_factory=HostSpeed)
 
     def progress(self) -> Progress:
-        self.yardstick.measure()
+        self.host_speed.measure()
         counted = self._metric('samples_total{outcome="new"}')
         return Progress(time.perf_counter(), counted, sum(self.process.cpu_times()[:2]))
 
@@ -47,9 +47,9 @@ class Service:
         text = self.http.get("/metrics").raise_for_status().text
         return int(float(text.split(f"\nstrainwatch_{name} ")[1].split()[0]))
 
-    def wait_for(self, samples: int, patience_s: float = PATIENCE_S) -> Progress:
+    def wait_for(self, samples: int, timeout_s: float = TIMEOUT_S) -> Progress:
         """Return when this process has committed so many samples."""
-        deadline = time.perf_counter() + patience_s
+        deadline = time.perf_counter() + timeout_s
         while (now := self.progress()).samples < samples:
             if now.at_s > deadline:
                 raise RuntimeError(f"only {now.samples:,} of {samples:,} samples were counted")
@@ -58,7 +58,7 @@ class Service:
 
     def check_counted(self, samples_each: int) -> None:
         """A message that the broker sent again behind newer ones shows only after a recount."""
-        deadline = time.perf_counter() + PATIENCE_S
+        deadline = time.perf_counter() + TIMEOUT_S
         while self._metric("recomputing_gauges") and time.perf_counter() < deadline:
             time.sleep(0.1)
         counts: list[int] = []
@@ -97,22 +97,22 @@ class Rig:
 
     def stored_bytes(self) -> int:
         pages, free, size = (
-            self._ask(f"PRAGMA {name}") for name in ("page_count", "freelist_count", "page_size")
+            self._query(f"PRAGMA {name}") for name in ("page_count", "freelist_count", "page_size")
         )
         return (pages - free) * size
 
     def wait_for_thinning(self) -> None:
-        deadline = time.perf_counter() + PATIENCE_S
-        while self._ask("SELECT max(raw_samples) FROM status") > 2 * RAW_SAMPLES_KEPT:
+        deadline = time.perf_counter() + TIMEOUT_S
+        while self._query("SELECT max(raw_samples) FROM status") > 2 * RAW_SAMPLES_KEPT:
             if time.perf_counter() > deadline:
                 raise RuntimeError("thinning did not catch up")
             time.sleep(0.1)
 
     def thinned_bytes_per_sample(self, samples: int) -> float:
-        thinned = self._ask("SELECT sum(length(data)) FROM segments WHERE resolution IS NOT NULL")
-        return thinned / max(samples - self._ask("SELECT sum(raw_samples) FROM status"), 1)
+        thinned = self._query("SELECT sum(length(data)) FROM segments WHERE resolution IS NOT NULL")
+        return thinned / max(samples - self._query("SELECT sum(raw_samples) FROM status"), 1)
 
-    def _ask(self, sql: str) -> int:
+    def _query(self, sql: str) -> int:
         (path,) = (self.folder / "data").glob("*.db")
         with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
             return int(database.execute(sql).fetchone()[0] or 0)

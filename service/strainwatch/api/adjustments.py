@@ -7,7 +7,7 @@ from fastapi import APIRouter
 from pydantic import BaseModel, Field, field_validator, model_validator
 
 from strainwatch.admin import corrections, gauge_changes
-from strainwatch.api.context import GAUGE, Actor, GaugeKey, Id, Service, looking_at
+from strainwatch.api.context import GAUGE, Actor, GaugeKey, Id, Service, read_gauge
 from strainwatch.api.paging import Page, Paging
 from strainwatch.config.gauge import Text
 from strainwatch.counting.settings import Adjustment as StoredAdjustment
@@ -108,7 +108,7 @@ async def recount(service: Service, actor: Actor, key: GaugeKey) -> None:
 @router.get(f"{GAUGE}/adjustments")
 def list_adjustments(service: Service, key: GaugeKey, paging: Paging) -> Page[Adjustment]:
     """Exclusions and re-zeros, in the order in which they were made."""
-    with looking_at(service, key) as (_, gauge):
+    with read_gauge(service, key) as (_, gauge):
         later = [a for a in gauge.counting.adjustments if a.id > paging.number(0)]
     return paging.of(later, Adjustment.of, lambda adjustment: adjustment.id)
 

@@ -6,7 +6,7 @@ import numpy as np
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from strainwatch.api.context import GAUGE, GaugeKey, Service, looking_at
+from strainwatch.api.context import GAUGE, GaugeKey, Service, read_gauge
 from strainwatch.api.paging import Page
 from strainwatch.assessment.comparison import RuleResult, under_each_rule
 from strainwatch.assessment.forecast import Forecast
@@ -36,7 +36,7 @@ def get_forecast(
     growth_percent_per_year: Annotated[float | None, Query(ge=0, le=100)] = None,
 ) -> Forecast:
     """The remaining life at the recent loading. Growth defaults to that in the gauge's settings."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         settings = gauge.counting.settings.forecast
         if growth_percent_per_year is not None:
             settings = settings.replace(growth_percent_per_year=growth_percent_per_year)
@@ -47,7 +47,7 @@ def get_forecast(
 def get_spectrum(
     service: Service, key: GaugeKey, reference_cycles: Annotated[float, Query(ge=1, le=1e15)] = 2e6
 ) -> Spectrum:
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         chain = replay.present_counter(connection, gauge).critical_chain
     return Spectrum.of(chain, reference_cycles=reference_cycles)
 
@@ -55,14 +55,14 @@ def get_spectrum(
 @router.get(f"{GAUGE}/planes")
 def get_planes(service: Service, key: GaugeKey) -> Page[PlaneDamage]:
     """A rosette's damage on each plane. Empty unless it has a critical-plane criterion."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         return Page(items=planes_of(replay.present_counter(connection, gauge)), next=None)
 
 
 @router.get(f"{GAUGE}/rule-comparison")
 def compare_rules(service: Service, key: GaugeKey) -> Page[RuleResult]:
     """Recount the whole record under every rule that is fit for streams. This can take a while."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         own = gauge.counting.settings
         counters = recount(connection, gauge, under_each_rule(own))
     return Page(
@@ -75,7 +75,7 @@ def get_trace(
     service: Service, key: GaugeKey, seconds: Annotated[float, Query(gt=0, le=86400)] = 60
 ) -> Trace:
     """The stress up to the last sample, since the last re-zero at most."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         counter = replay.present_counter(connection, gauge)
         if (end_us := counter.progress.last_us) is None:
             return Trace(times=[], stress_mpa=[])

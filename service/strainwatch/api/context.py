@@ -79,6 +79,6 @@ Period = Annotated[tuple[int, int], Depends(_period)]
 
 
 @contextmanager
-def looking_at(service: Parts, key: Key) -> Iterator[tuple[Connection, gauges.Gauge]]:
+def read_gauge(service: Parts, key: Key) -> Iterator[tuple[Connection, gauges.Gauge]]:
     with service.database.read() as connection:
         yield connection, gauges.get(connection, *key)

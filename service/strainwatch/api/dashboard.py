@@ -9,7 +9,7 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, Field
 
-from strainwatch.api.context import GAUGE, GaugeKey, Service, looking_at
+from strainwatch.api.context import GAUGE, GaugeKey, Service, read_gauge
 from strainwatch.api.keyring import Keyring
 from strainwatch.api.overview import GaugeSummary
 from strainwatch.assessment.proportionality import BANDS
@@ -60,7 +60,7 @@ def get_session(service: Service, request: Request) -> Session:
 @_router.get(f"{GAUGE}/summary")
 def get_summary(service: Service, key: GaugeKey) -> GaugeSummary:
     """The gauge's row of the overview."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         rows = forecasts.overview(connection, gauge.structure)
     return GaugeSummary.of(next(row for row in rows if row.name == gauge.name), now_us())
 

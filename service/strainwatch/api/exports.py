@@ -8,7 +8,7 @@ from tempfile import SpooledTemporaryFile
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
-from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, looking_at
+from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, read_gauge
 from strainwatch.report import csv_export
 from strainwatch.state.cache import Key
 
@@ -41,18 +41,18 @@ def _download(key: Key, name: str, rows: Iterable[csv_export.Row]) -> Csv:
 
 @router.get(f"{GAUGE}/export/history.csv")
 def export_history(service: Service, key: GaugeKey, period: Period) -> Csv:
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         return _download(key, "history", csv_export.history(connection, gauge, *period))
 
 
 @router.get(f"{GAUGE}/export/cycles.csv")
 def export_cycles(service: Service, key: GaugeKey, period: Period) -> Csv:
     """Every cycle above the gate, unbinned. `cycles_to_failure` is empty for a harmless one."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         return _download(key, "cycles", csv_export.cycles(connection, gauge, *period))
 
 
 @router.get(f"{GAUGE}/export/histogram.csv")
 def export_histogram(service: Service, key: GaugeKey) -> Csv:
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         return _download(key, "histogram", csv_export.histogram(connection, gauge))

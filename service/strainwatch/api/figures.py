@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel, Field, ValidationError
 
-from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, looking_at
+from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, read_gauge
 from strainwatch.api.paging import Page, Paging
 from strainwatch.assessment.damage import Damage
 from strainwatch.assessment.gauge_warnings import gauge_warnings
@@ -137,7 +137,7 @@ class RecordGap(BaseModel):
 
 @router.get(f"{GAUGE}/damage")
 def get_damage(service: Service, key: GaugeKey) -> GaugeDamage:
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         warnings = forecasts.warnings_of(connection, [gauge.id])
     return GaugeDamage.stored(gauge, warnings.get(gauge.id, ()))
 
@@ -155,7 +155,7 @@ def get_history(
 ) -> Page[HistoryPoint]:
     """The figures over the samples' time, oldest first. The last point is the present."""
     start_us, end_us = max(period[0], paging.number(BEGINNING) + 1), period[1]
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         points = entries.points(
             connection, gauge, start_us, end_us, grain=_GRAINS[resolution], limit=paging.limit
         )
@@ -165,7 +165,7 @@ def get_history(
 @router.get(f"{GAUGE}/histogram")
 def get_histogram(service: Service, key: GaugeKey) -> CycleHistogram:
     """The rainflow matrix. It is for display: damage is computed before binning."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         histogram = replay.present_counter(connection, gauge).critical_chain.histogram()
     return CycleHistogram(
         **{name: getattr(histogram, name).tolist() for name in CycleHistogram.model_fields}
@@ -175,7 +175,7 @@ def get_histogram(service: Service, key: GaugeKey) -> CycleHistogram:
 @router.get(f"{GAUGE}/gaps")
 def list_gaps(service: Service, key: GaugeKey, period: Period, paging: Paging) -> Page[RecordGap]:
     """Periods without counted samples, oldest first. Late data closes them."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         gaps = entries.gaps_in(
             connection, gauge.id, *period, after_us=paging.number(BEGINNING), limit=paging.limit
         )
@@ -192,7 +192,7 @@ def what_if(
 
     A new curve brings its own default correction, and a new material its own constants.
     """
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         try:
             settings = gauge.counting.settings.changed(changes)
         except ValidationError as error:

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Query, Response
 from pydantic import BaseModel
 
 from strainwatch.admin import gauge_changes
-from strainwatch.api.context import GAUGE, Actor, GaugeKey, Name, Service, looking_at
+from strainwatch.api.context import GAUGE, Actor, GaugeKey, Name, Service, read_gauge
 from strainwatch.api.figures import GaugeDamage
 from strainwatch.api.paging import Page, Paging
 from strainwatch.config.gauge import GaugeSettings, Text
@@ -77,7 +77,7 @@ def list_gauges(service: Service, structure: Name, paging: Paging) -> Page[Gauge
 @router.get(GAUGE)
 def get_gauge(service: Service, key: GaugeKey) -> GaugeSettings:
     """The settings, with defaults filled in."""
-    with looking_at(service, key) as (_, gauge):
+    with read_gauge(service, key) as (_, gauge):
         return gauge.counting.settings
 
 

@@ -23,7 +23,7 @@ router = APIRouter(tags=["assessment"])
 State = Literal["critical", "warning", "silent", "no-data", "ok"]
 
 _STATES = get_args(State)
-_PATIENCE_S = 3600.0
+_DEFAULT_SILENT_AFTER_S = 3600.0
 
 
 class GaugeSummary(BaseModel):
@@ -49,10 +49,10 @@ class GaugeSummary(BaseModel):
         counting = parse_counting_settings(row.counted_recipe)
         settings = counting.settings
         figures, progress = orjson.loads(row.figures), Progress(**orjson.loads(row.progress))
-        patience_us = (settings.silent_after_s or _PATIENCE_S) * SECOND
+        silent_after_us = (settings.silent_after_s or _DEFAULT_SILENT_AFTER_S) * SECOND
         # The sample's own time shows an old backfill; the arrival shows a clock that runs ahead.
         newest_us = min(progress.last_us or 0, row.heard_us or 0)
-        silent = at_us - newest_us > patience_us
+        silent = at_us - newest_us > silent_after_us
         miner_used_up = figures["miner_damage"] >= 1 and is_on_design_curve(settings)
         applies = (
             row.gravity == 2 or figures["life_used"] >= 1 or miner_used_up,

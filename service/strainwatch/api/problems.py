@@ -52,7 +52,7 @@ def _encodable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-async def _answer(_: Request, error: Exception) -> Response:
+async def _error_response(_: Request, error: Exception) -> Response:
     if isinstance(error, UNAVAILABLE):
         return problem(503, f"the database is not available: {cause(error)}", {"retry-after": "5"})
     if isinstance(error, RequestValidationError):
@@ -81,7 +81,7 @@ def _invalid(error: RequestValidationError) -> Response:
 
 def install(app: FastAPI) -> None:
     for kind in (*UNAVAILABLE, RequestValidationError, HTTPException, UserError, Exception):
-        app.add_exception_handler(kind, _answer)
+        app.add_exception_handler(kind, _error_response)
     generate = app.openapi
 
     def with_problem_schema() -> dict[str, Any]:

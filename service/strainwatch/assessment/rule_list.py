@@ -51,7 +51,9 @@ def markdown_table() -> str:
                 ", ".join(f"`{key}`" for key in entry.parameters),
                 entry.validity,
                 entry.below_fatigue_limit,
-                f"No. {entry.unfit_because}" if entry.unfit_because else _fitness(entry.name),
+                f"No. {entry.unfit_because}"
+                if entry.unfit_because
+                else _stream_suitability(entry.name),
             )
         )
     return "\n".join(
@@ -59,7 +61,7 @@ def markdown_table() -> str:
     )
 
 
-def _fitness(rule: str) -> str:
+def _stream_suitability(rule: str) -> str:
     """Name the sample curves on which a stream rule, with its defaults, gets a warning."""
     try:
         unsound = [c for c in _SAMPLE_CURVES if rule_warnings(Settings(curve=c, rule=rule))]

@@ -18,10 +18,10 @@ _IS_RUN_OUT = {
 
 class SpecimenFile:
     def __init__(self, path: Path) -> None:
-        self._sheet = CsvTable(path)
+        self._table = CsvTable(path)
 
     def stress_mpa(self, measure: str) -> list[float]:
-        table = self._sheet
+        table = self._table
         column = table.require("(stress|(stress)?(range|amplitude)|s)(mpa)?", "stress")
         other = "range" if measure == "amplitude" else "amplitude"
         if other in table.headings[column].lower():
@@ -32,12 +32,12 @@ class SpecimenFile:
         return table.numbers(column, units=MPA)
 
     def cycles(self) -> list[float]:
-        column = self._sheet.require("cycles|cyclestofailure|life|nf?", "cycles")
-        return self._sheet.numbers(column, units=CYCLES, whole=True)
+        column = self._table.require("cycles|cyclestofailure|life|nf?", "cycles")
+        return self._table.numbers(column, units=CYCLES, whole=True)
 
     def run_out(self) -> list[bool]:
         """The column is required: a run-out taken for a failure bends the curve unseen."""
-        table = self._sheet
+        table = self._table
         column = table.require("|".join(_IS_RUN_OUT), "run_out (yes or no)")
         words = next(words for name, words in _IS_RUN_OUT.items() if table.find(name) == column)
         return table.flags(column, words)

@@ -16,7 +16,7 @@ _Answer = tuple[dict[str, Any], dict[str, str]]
 """The JSON document, and the rows of the table."""
 
 _STAIRCASE = {"FILE", "--measure", "--survival", "--confidence"}
-_TAKES = {
+_OPTIONS_BY_METHOD = {
     "basquin": _STAIRCASE | {"--stress-ratio"},
     "staircase": _STAIRCASE,
     "modified-staircase": _STAIRCASE | {"--sd"},
@@ -66,8 +66,10 @@ def fit(
         "--hardness": hardness,
     }
     for name, value in given.items():
-        if value is not None and name not in _TAKES[method]:
-            others = " or ".join(other for other, names in _TAKES.items() if name in names)
+        if value is not None and name not in _OPTIONS_BY_METHOD[method]:
+            others = " or ".join(
+                other for other, names in _OPTIONS_BY_METHOD.items() if name in names
+            )
             raise UserError(f"{name} is not used by --method {method}, only by {others}.")
     usual = (0.977, 0.75) if method == "basquin" else (0.9, 0.95)
     bound = {
@@ -93,7 +95,7 @@ def fit(
             typer.echo(f"{label:<{max(map(len, rows))}}  {text}")
 
 
-def _words(bound: dict[str, float]) -> str:
+def _describe_bound(bound: dict[str, float]) -> str:
     return ", ".join(f"{100 * share:g}% {name}" for name, share in bound.items())
 
 
@@ -124,7 +126,7 @@ def _curve(file: Path, measure: Measure, stress_ratio: float, bound: dict[str, f
         "Slope": f"{line.slope:.2f}, standard error {line.slope_standard_error:.2f}",
         "Scatter": f"{line.log10_life_sd:.3f} in log10 N",
         "Mean at 2e6": f"{mean:.1f} MPa {measure}",
-        "Design at 2e6": f"{design:.1f} MPa {measure} ({_words(bound)})",
+        "Design at 2e6": f"{design:.1f} MPa {measure} ({_describe_bound(bound)})",
     }
 
 
@@ -145,7 +147,7 @@ def _limit(
         f"in steps of {limit.step_mpa:g} MPa",
         "Fatigue limit": f"{limit.mean_mpa:.2f} MPa {measure}",
         "Scatter": f"{limit.sd_mpa:.2f} MPa" if limit.sd_mpa else "unknown",
-        "Lower bound": f"{lower:.2f} MPa ({_words(bound)})" if lower else "needs --sd",
+        "Lower bound": f"{lower:.2f} MPa ({_describe_bound(bound)})" if lower else "needs --sd",
     }
 
 

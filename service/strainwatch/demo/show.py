@@ -21,7 +21,7 @@ from strainwatch_ingest.mqtt import Publisher
 
 # The broker resends what waits too long, so the loggers stay only a little ahead of the count.
 _DAYS_AHEAD = 4
-_PATIENCE_S = 120.0
+_TIMEOUT_S = 120.0
 _CROSSING_S = 6.0
 _MIDSPAN = "structures/bridge/gauges/midspan/damage"
 
@@ -119,12 +119,12 @@ class Show:
         self._wait_for(lambda: self._counted_samples() >= samples, "count the samples")
 
     def _wait_for(self, condition: Callable[[], bool], task: str) -> None:
-        deadline = time.monotonic() + _PATIENCE_S
+        deadline = time.monotonic() + _TIMEOUT_S
         while not self.stop.is_set():
             if condition():
                 return
             if time.monotonic() > deadline:
                 why = "; ".join(self.service.parts.problems()) or "is the machine overloaded?"
-                raise UserError(f"the service did not {task} in {_PATIENCE_S:g} s: {why}")
+                raise UserError(f"the service did not {task} in {_TIMEOUT_S:g} s: {why}")
             self.stop.wait(0.01)
         raise _StoppedError

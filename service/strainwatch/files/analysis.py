@@ -32,7 +32,7 @@ class Analysis:
     """What a report needs, if one was asked for."""
 
 
-class _ColumnCounter:
+class _TotalsCounter:
     """Counts and checks a column in whole chunks, without the history that a report needs."""
 
     def __init__(self, counting: CountingSettings) -> None:
@@ -135,7 +135,7 @@ def analyze_record(
 
         file_counters = [recorded.FileCounter(name, counting) for name, counting in named]
     columns = [
-        file_counter.counter if file_counter else _ColumnCounter(counting)
+        file_counter.counter if file_counter else _TotalsCounter(counting)
         for file_counter, (_, counting) in zip(file_counters, named, strict=True)
     ]
     recounts = [Recount(r.settings.replace(temperature=None)) if verify else None for _, r in named]
@@ -151,7 +151,7 @@ def analyze_record(
         ):
             if file_counter:
                 file_counter.feed(samples, temperatures)
-            elif isinstance(column, _ColumnCounter):
+            elif isinstance(column, _TotalsCounter):
                 column.feed(samples, times_us, celsius)
             if recount:
                 recount.feed(

@@ -89,24 +89,24 @@ class Remote:
 
     def settings(self, name: str) -> GaugeSettings | None:
         try:
-            return GaugeSettings.model_validate(self._ask("GET", f"gauges/{name}"))
+            return GaugeSettings.model_validate(self._request("GET", f"gauges/{name}"))
         except NotFoundError:
             return None
 
     def create(self, name: str, settings: GaugeSettings) -> None:
-        self._ask("PUT", f"gauges/{name}", settings.model_dump_json())
+        self._request("PUT", f"gauges/{name}", settings.model_dump_json())
 
     def announce(self, what: Announcement) -> None:
-        self._ask("POST", "import/announce", what.model_dump_json())
+        self._request("POST", "import/announce", what.model_dump_json())
 
     def count(self, channels: Sequence[Channel]) -> Receipt:
-        answer = self._ask("POST", "samples", encode({c.gauge: c.samples for c in channels}))
+        answer = self._request("POST", "samples", encode({c.gauge: c.samples for c in channels}))
         return Receipt(**{name: answer[name] for name in Receipt.__slots__})
 
     def finish(self) -> None:
         """The service recounts and thins by itself."""
 
-    def _ask(self, method: str, path: str, body: str | bytes | None = None) -> Any:
+    def _request(self, method: str, path: str, body: str | bytes | None = None) -> Any:
         try:
             answer = self._http.request(method, path, content=body)
         except httpx.TransportError as error:
@@ -138,14 +138,14 @@ def local_site(data_dir: Path, database: str | None, structure: str) -> Iterator
         try:
             target = Direct(stack.enter_context(wanted), structure)
         except InUseError:
-            target = stack.enter_context(closing(_holder(wanted, data_dir, structure)))
+            target = stack.enter_context(closing(_running_service(wanted, data_dir, structure)))
         try:
             yield target
         except UNAVAILABLE as error:
             raise UserError(f"cannot store to {wanted}: {cause(error)}. {_AGAIN}") from None
 
 
-def _holder(database: Database, data_dir: Path, structure: str) -> Remote:
+def _running_service(database: Database, data_dir: Path, structure: str) -> Remote:
     note = data_dir / "service.json"
     advice = "If it is a service, give its --url, with a token in STRAINWATCH_TOKEN."
     try:

@@ -10,7 +10,7 @@ def _stolen_and_worked_s() -> tuple[float, float]:
     return getattr(times, "steal", 0.0), times.user + times.system
 
 
-class Yardstick:
+class HostSpeed:
     def __init__(self) -> None:
         self._times_s: list[float] = []
         self._since = _stolen_and_worked_s()
@@ -27,4 +27,4 @@ class Yardstick:
         before, self._since = self._since, _stolen_and_worked_s()
         stolen_s, worked_s = (now - then for now, then in zip(self._since, before, strict=True))
         stolen = stolen_s / max(stolen_s + worked_s, 1e-9)
-        return f"yardstick {1000 * sum(times_s) / len(times_s):.2f} ms, {stolen:.0%} stolen"
+        return f"host speed {1000 * sum(times_s) / len(times_s):.2f} ms, {stolen:.0%} stolen"
