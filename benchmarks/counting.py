@@ -68,6 +68,7 @@ def verdict(claim: str, holds: bool) -> bool:
 
 
 def race(name: str, signal: Signal, settings: Settings, rounds: int) -> Iterator[bool]:
+    """Time counting against the peers on one signal, and yield whether each target is met."""
     print(f"\n{name}: million samples a second")
     others = peers.runs(signal)
     ours: dict[str, list[Run]] = {

@@ -23,7 +23,7 @@ class Served:
 
 @contextmanager
 def serving(folder: Path, *options: str) -> Iterator[Served]:
-    """The data is in `folder/data`, and the log in `folder/log`."""
+    """Run the service, with its data in `folder/data` and its log in `folder/log`."""
     with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
         port, mqtt_port = a.getsockname()[1], b.getsockname()[1]
     url = f"http://127.0.0.1:{port}"

@@ -33,6 +33,8 @@ def _queue(rig: Rig, backlog: list[Message]) -> None:
 
 
 def acknowledge_only(backlog: list[Message]) -> float:
+    """Return the message rate of a client that only acknowledges."""
+
     async def receive(rig: Rig) -> float:
         async with asyncio.timeout(TIMEOUT_S), _session(rig) as client:
             await anext(client.messages)
@@ -47,7 +49,10 @@ def acknowledge_only(backlog: list[Message]) -> float:
 
 
 def plain_script(backlog: list[Message]) -> float:
-    """paho, json, fatpack, Miner's sum, and a SQLite (WAL) commit for each message."""
+    """Return the message rate of a simple script that does the same job.
+
+    It uses paho, json, fatpack, Miner's sum, and a SQLite (WAL) commit for each message.
+    """
     committed_at: list[float] = []
     residues: dict[str, np.typing.NDArray[np.float64]] = {}
 

@@ -18,7 +18,10 @@ Message = tuple[str, bytes]
 
 @cache
 def _counts() -> NDArray[np.int16]:
-    """Noise of 1 microstrain, and about every 30 s a truck that leaves the span ringing."""
+    """Return the looped record, in the logger's counts.
+
+    Noise of 1 microstrain, and about every 30 s a truck that leaves the span ringing.
+    """
     random = np.random.default_rng(7)
     microstrain = random.normal(0, 1, _LOOP_S * RATE_HZ)
     t = np.arange(6 * RATE_HZ) / RATE_HZ
@@ -36,12 +39,14 @@ def _json_second(second: int) -> bytes:
 
 
 def _offset_s(gauge: int, second: int) -> int:
-    """Each gauge is at a place of its own in one looped record."""
+    """Return a gauge's position in the looped record. Each gauge has its own."""
     return (37 * gauge + second) % _LOOP_S
 
 
 @dataclass(frozen=True, slots=True)
 class Fleet:
+    """A set of simulated gauges, which produces their settings and messages."""
+
     gauges: int
     channels: int = 1
     """Gauges in one message."""
@@ -73,7 +78,7 @@ class Fleet:
         return [range(first, min(first + self.channels, self.gauges)) for first in firsts]
 
     def json_message(self, logger: range, second: int) -> Message:
-        """One second of signal from the epoch second `second`."""
+        """Return a message with one second of signal from the epoch second `second`."""
         head = b'{"t0":%d,"fs":%d,' % (second, RATE_HZ)
         topic = f"strainwatch/{self.structure(logger[0])}"
         if self.channels == 1:
@@ -87,7 +92,7 @@ class Fleet:
         return (self.json_message(logger, second) for second in seconds for logger in loggers)
 
     def binary_messages(self, seconds: range) -> Iterator[Message]:
-        """Frames of int16, each as long as the range's step."""
+        """Yield frames of int16, each as long as the range's step."""
         count = seconds.step * RATE_HZ
         for second in seconds:
             for logger in self.loggers():

@@ -42,6 +42,7 @@ def _percentiles(times_s: list[float]) -> str:
 
 
 def hold(gauges: int = 2000, channels: int = 1, seconds: int = 600) -> None:
+    """Publish in real time, and measure latency, memory, CPU and storage."""
     print(f"hold: {gauges:,} gauges at {RATE_HZ} Hz, {channels} in a message, for {seconds} s")
     fleet = Fleet(gauges, channels)
     loggers = fleet.loggers()

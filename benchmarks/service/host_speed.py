@@ -11,6 +11,8 @@ def _stolen_and_worked_s() -> tuple[float, float]:
 
 
 class HostSpeed:
+    """Measures the host's speed as the CPU time of a fixed Python loop."""
+
     def __init__(self) -> None:
         self._times_s: list[float] = []
         self._since = _stolen_and_worked_s()

@@ -33,6 +33,8 @@ class Progress:
 
 @dataclass(frozen=True, slots=True)
 class Service:
+    """A running service, observed through its API and its process."""
+
     fleet: Fleet
     http: httpx.Client
     process: psutil.Process
@@ -57,7 +59,10 @@ class Service:
         return now
 
     def check_counted(self, samples_each: int) -> None:
-        """A message that the broker sent again behind newer ones shows only after a recount."""
+        """Check that every gauge has counted exactly so many samples.
+
+        A message that the broker sent again behind newer ones shows only after a recount.
+        """
         deadline = time.perf_counter() + TIMEOUT_S
         while self._metric("recomputing_gauges") and time.perf_counter() < deadline:
             time.sleep(0.1)
@@ -75,6 +80,8 @@ class Service:
 
 @dataclass(frozen=True, slots=True)
 class Rig:
+    """A running broker and a data folder, on which the service can be started repeatedly."""
+
     folder: Path
     port: int
 
@@ -120,6 +127,7 @@ class Rig:
 
 @contextmanager
 def fresh_rig() -> Iterator[Rig]:
+    """Start a broker on loopback in a temporary folder, and remove both afterwards."""
     with tempfile.TemporaryDirectory(prefix="strainwatch-bench-") as name:
         folder = Path(name)
         with socket.create_server(("127.0.0.1", 0)) as probe:

@@ -10,11 +10,11 @@ M = TypeVar("M", bound="BaseModel")
 
 
 class UserError(Exception):
-    """Shown as it is, without a traceback."""
+    """An error that the user can correct. Its message is shown without a traceback."""
 
 
 class NotFoundError(UserError):
-    pass
+    """The request names something that does not exist."""
 
 
 class ConflictError(UserError):

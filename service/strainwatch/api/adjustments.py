@@ -24,6 +24,8 @@ def _plausible(moment: datetime | None) -> datetime | None:
 
 
 class Exclusion(Document):
+    """A period to leave out of a gauge's figures."""
+
     start: datetime
     end: datetime = Field(description="The first moment that counts again.")
     reason: Text = ""
@@ -38,12 +40,18 @@ class Exclusion(Document):
 
 
 class Rezero(Document):
+    """A new zero for a gauge, which applies from a given time on."""
+
     at: datetime
-    until: datetime | None = Field(None, description="Leave out the work on the gauge, up to here.")
+    until: datetime | None = Field(
+        None, description="Samples up to this time are left out, for work on the gauge."
+    )
     zero: float | Literal["first"] = Field(
         "first", description="The reading at the static stress from then on."
     )
-    stress_factor: float | None = Field(None, description="Where a new gauge needs another.")
+    stress_factor: float | None = Field(
+        None, description="The new stress factor, if a replacement gauge needs one."
+    )
     reason: Text = ""
 
     _times = field_validator("at", "until")(_plausible)
@@ -56,7 +64,10 @@ class Rezero(Document):
 
 
 class Adjustment(BaseModel):
-    """Samples from `start` up to `end` are left out: whole minutes, in the thinned record."""
+    """A stored exclusion or re-zero.
+
+    Samples from `start` up to `end` are left out. In the thinned record, whole minutes are.
+    """
 
     id: int
     kind: Literal["exclusion", "rezero"]
@@ -107,7 +118,7 @@ async def recount(service: Service, actor: Actor, key: GaugeKey) -> None:
 
 @router.get(f"{GAUGE}/adjustments")
 def list_adjustments(service: Service, key: GaugeKey, paging: Paging) -> Page[Adjustment]:
-    """Exclusions and re-zeros, in the order in which they were made."""
+    """List a gauge's exclusions and re-zeros, in the order in which they were made."""
     with read_gauge(service, key) as (_, gauge):
         later = [a for a in gauge.counting.adjustments if a.id > paging.number(0)]
     return paging.of(later, Adjustment.of, lambda adjustment: adjustment.id)
@@ -117,4 +128,5 @@ def list_adjustments(service: Service, key: GaugeKey, paging: Paging) -> Page[Ad
 async def withdraw_adjustment(
     service: Service, actor: Actor, key: GaugeKey, adjustment_id: Id
 ) -> None:
+    """Withdraw an exclusion or a re-zero."""
     await service.writer.call(corrections.withdraw, key, adjustment_id, actor)

@@ -23,10 +23,11 @@ def list_alerts(
     gauge: NameFilter = None,
     severity: Severity | None = None,
     is_open: Annotated[
-        bool | None, Query(alias="open", description="Neither acknowledged nor cleared.")
+        bool | None,
+        Query(alias="open", description="An open alert is neither acknowledged nor cleared."),
     ] = None,
 ) -> Page[Alert]:
-    """Newest first."""
+    """List alerts, newest first."""
     with service.database.read() as connection:
         rows = alerts.newest(
             connection,
@@ -42,7 +43,10 @@ def list_alerts(
 
 @router.post("/alerts/{alert_id}/acknowledge")
 async def acknowledge_alert(service: Service, actor: Actor, alert_id: Id) -> Alert:
-    """Mark an alert as seen. One on a peak or an overload then leaves its gauge's state."""
+    """Mark an alert as seen.
+
+    An alert on a peak or an overload then no longer affects its gauge's state.
+    """
 
     def acknowledge(connection: Connection) -> Alert:
         row = alerts.get(connection, alert_id)

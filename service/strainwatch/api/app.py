@@ -50,6 +50,7 @@ _ROUTES = (
 
 
 def create_app(parts: Parts, keyring: Keyring, hosts: Hosts) -> FastAPI:
+    """Build the application with its routes, dashboard, error handlers and access checks."""
     app = FastAPIOffline(
         title="Strainwatch",
         version=metadata.version("strainwatch"),

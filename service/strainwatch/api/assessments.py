@@ -23,7 +23,10 @@ _TRACE_BUCKETS = 1000
 
 
 class Trace(BaseModel):
-    """Where there are many samples, only the lowest and highest of each short stretch are given."""
+    """A gauge's recent stress over time.
+
+    Where there are many samples, only the lowest and highest of each short stretch are given.
+    """
 
     times: list[float] = Field(description="Epoch seconds.")
     stress_mpa: list[float | None] = Field(description="Null where a reading is invalid.")
@@ -35,7 +38,10 @@ def get_forecast(
     key: GaugeKey,
     growth_percent_per_year: Annotated[float | None, Query(ge=0, le=100)] = None,
 ) -> Forecast:
-    """The remaining life at the recent loading. Growth defaults to that in the gauge's settings."""
+    """Return the remaining life at the recent loading.
+
+    The growth of the loading defaults to that in the gauge's settings.
+    """
     with read_gauge(service, key) as (connection, gauge):
         settings = gauge.counting.settings.forecast
         if growth_percent_per_year is not None:
@@ -47,6 +53,7 @@ def get_forecast(
 def get_spectrum(
     service: Service, key: GaugeKey, reference_cycles: Annotated[float, Query(ge=1, le=1e15)] = 2e6
 ) -> Spectrum:
+    """Return the gauge's stress spectrum, with its S-N curve and equivalent range."""
     with read_gauge(service, key) as (connection, gauge):
         chain = replay.present_counter(connection, gauge).critical_chain
     return Spectrum.of(chain, reference_cycles=reference_cycles)
@@ -54,7 +61,10 @@ def get_spectrum(
 
 @router.get(f"{GAUGE}/planes")
 def get_planes(service: Service, key: GaugeKey) -> Page[PlaneDamage]:
-    """A rosette's damage on each plane. Empty unless it has a critical-plane criterion."""
+    """List a rosette's damage on each plane.
+
+    The list is empty unless the gauge has a critical-plane criterion.
+    """
     with read_gauge(service, key) as (connection, gauge):
         return Page(items=planes_of(replay.present_counter(connection, gauge)), next=None)
 
@@ -74,7 +84,7 @@ def compare_rules(service: Service, key: GaugeKey) -> Page[RuleResult]:
 def get_trace(
     service: Service, key: GaugeKey, seconds: Annotated[float, Query(gt=0, le=86400)] = 60
 ) -> Trace:
-    """The stress up to the last sample, since the last re-zero at most."""
+    """Return the stress up to the last sample, going back no further than the last re-zero."""
     with read_gauge(service, key) as (connection, gauge):
         counter = replay.present_counter(connection, gauge)
         if (end_us := counter.progress.last_us) is None:

@@ -13,11 +13,11 @@ class Svg(Response):
 
 @router.post("/blocks")
 def assess_blocks(request: BlocksRequest) -> BlocksAnswer:
-    """The damage and remaining life under any or all rules, side by side."""
+    """Return a block programme's damage and remaining life under any or all rules."""
     return compare(request)
 
 
 @router.post("/blocks/plot", response_class=Svg)
 def plot_blocks(request: BlocksRequest) -> Svg:
-    """Each rule's damage curve."""
+    """Plot each rule's damage curve for a block programme, as SVG."""
     return Svg(damage_curves(compare(request)))

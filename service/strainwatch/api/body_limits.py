@@ -15,7 +15,10 @@ _ALL_BUT_BRACKETS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL
 
 
 async def limited(scope: Scope, receive: Receive) -> Receive:
-    """Return what the route is to read from. Both this and that raise `HTTPException`."""
+    """Return a `receive` function that enforces the route's limits on the request body.
+
+    Both this function and the one it returns raise `HTTPException`.
+    """
     upload_limit = policy.upload_limit_bytes(scope["method"], scope["path"])
     limit = upload_limit or policy.MAX_BODY_BYTES
     too_large = HTTPException(413, f"this route takes a body of at most {limit // 1024**2} MiB")
@@ -48,6 +51,7 @@ async def limited(scope: Scope, receive: Receive) -> Receive:
 
 
 def _nesting(body: bytes) -> int:
+    """Return how deeply a JSON body is nested, without parsing it."""
     brackets = np.frombuffer(_ALL_BUT_BRACKETS.sub(b"", body), np.uint8)
     opens = (brackets == ord("[")) | (brackets == ord("{"))
     return int(np.where(opens, 1, -1).cumsum().max(initial=0))

@@ -13,6 +13,8 @@ router = APIRouter(tags=["catalogue"])
 
 
 class CurveEntry(BaseModel):
+    """A named S-N curve, with its source and limits of validity."""
+
     name: str
     source: str
     validity: str
@@ -24,6 +26,8 @@ class CurveEntry(BaseModel):
 
 
 class MaterialEntry(BaseModel):
+    """A named material, with its source and constants."""
+
     name: str
     source: str
     youngs_modulus_mpa: float
@@ -41,14 +45,17 @@ def curve_entries() -> list[CurveEntry]:
 
 @router.get("/curves")
 async def list_curves(paging: Paging) -> Page[CurveEntry]:
+    """List the named S-N curves."""
     return paging.of_list(curve_entries())
 
 
 @router.get("/materials")
 async def list_materials(paging: Paging) -> Page[MaterialEntry]:
+    """List the named materials."""
     return paging.of_list([MaterialEntry(name=name, **asdict(m)) for name, m in MATERIALS.items()])
 
 
 @router.get("/rules")
 async def list_rules(paging: Paging) -> Page[RuleEntry]:
+    """List the damage rules, with their parameters and limits."""
     return paging.of_list(rule_entries())

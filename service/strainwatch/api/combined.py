@@ -13,5 +13,5 @@ router = APIRouter(tags=["combined loading"])
 
 @router.post("/combined-loading")
 def assess_combined_loading(request: CombinedRequest) -> CombinedAnswer:
-    """The utilisation and life under any or all multiaxial criteria, side by side."""
+    """Return the utilisation and life under any or all multiaxial criteria."""
     return compare_criteria(request)

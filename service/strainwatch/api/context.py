@@ -24,12 +24,17 @@ GAUGE = "/structures/{structure}/gauges/{gauge}"
 
 @dataclass(frozen=True, slots=True)
 class Parts:
+    """The parts of the running service that routes use."""
+
     database: Database
     writer: Writer
     subscriber: Subscriber | Sessions
 
     async def hear(self, structure: str) -> None:
-        """Return once a structure's messages are kept. A single service hears every structure."""
+        """Wait until the broker keeps a structure's messages for the service.
+
+        Only a cluster has to wait: a single service subscribes to every structure.
+        """
         if isinstance(self.subscriber, Sessions) and (why := await self.subscriber.hear(structure)):
             detail = f"the change is stored, but {structure!r} is not heard: {why}; ask again"
             raise HTTPException(503, detail, {"retry-after": "5"})
@@ -80,5 +85,6 @@ Period = Annotated[tuple[int, int], Depends(_period)]
 
 @contextmanager
 def read_gauge(service: Parts, key: Key) -> Iterator[tuple[Connection, gauges.Gauge]]:
+    """Open a database snapshot, and yield it with the gauge that `key` names."""
     with service.database.read() as connection:
         yield connection, gauges.get(connection, *key)

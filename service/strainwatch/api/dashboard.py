@@ -31,6 +31,8 @@ _router = APIRouter(tags=["dashboard"])
 
 
 class _Files(StaticFiles):
+    """Serves static files with the dashboard's security and cache headers."""
+
     def file_response(self, *args: Any, **kwargs: Any) -> Response:
         response = super().file_response(*args, **kwargs)
         response.headers.update(_HEADERS)
@@ -38,7 +40,10 @@ class _Files(StaticFiles):
 
 
 class Session(BaseModel):
-    """Every field is null for a caller without a valid token, where one is required."""
+    """The caller's name and role, and the state of the service.
+
+    Every field is null for a caller without a valid token, where one is required.
+    """
 
     name: str | None = None
     role: str | None = Field(None, description="`read` or `admin`.")
@@ -48,7 +53,7 @@ class Session(BaseModel):
 
 @_router.get("/session")
 def get_session(service: Service, request: Request) -> Session:
-    """Who is calling, and what they may do. Anyone may ask."""
+    """Return who is calling, and what they may do. This route needs no token."""
     keyring: Keyring = request.app.state.keyring
     caller = keyring.identify(request.headers.get("authorization", ""), fresh=True)
     if caller is None:
@@ -59,7 +64,7 @@ def get_session(service: Service, request: Request) -> Session:
 
 @_router.get(f"{GAUGE}/summary")
 def get_summary(service: Service, key: GaugeKey) -> GaugeSummary:
-    """The gauge's row of the overview."""
+    """Return the gauge's row of the overview."""
     with read_gauge(service, key) as (connection, gauge):
         rows = forecasts.overview(connection, gauge.structure)
     return GaugeSummary.of(next(row for row in rows if row.name == gauge.name), now_us())
@@ -85,6 +90,7 @@ async def _definitions(_: Request) -> Response:
 
 
 def install(app: FastAPI, keyring: Keyring) -> None:
+    """Add the dashboard's routes and static files to the application."""
     files = _Files(directory=Path(__file__).parents[1] / "dashboard" / "static")
 
     async def index(request: Request) -> Response:

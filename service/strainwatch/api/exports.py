@@ -23,7 +23,10 @@ _CHUNK = 1 << 20
 
 
 def _download(key: Key, name: str, rows: Iterable[csv_export.Row]) -> Csv:
-    """Write all rows first, so that a slow client holds no database snapshot open."""
+    """Return rows as a CSV attachment.
+
+    Write all rows first, so that a slow client holds no database snapshot open.
+    """
     with ExitStack() as stack:
         spool = stack.enter_context(SpooledTemporaryFile(_CHUNK, "w+", newline=""))
         csv.writer(spool).writerows(rows)
@@ -41,18 +44,23 @@ def _download(key: Key, name: str, rows: Iterable[csv_export.Row]) -> Csv:
 
 @router.get(f"{GAUGE}/export/history.csv")
 def export_history(service: Service, key: GaugeKey, period: Period) -> Csv:
+    """Download the gauge's damage history as CSV."""
     with read_gauge(service, key) as (connection, gauge):
         return _download(key, "history", csv_export.history(connection, gauge, *period))
 
 
 @router.get(f"{GAUGE}/export/cycles.csv")
 def export_cycles(service: Service, key: GaugeKey, period: Period) -> Csv:
-    """Every cycle above the gate, unbinned. `cycles_to_failure` is empty for a harmless one."""
+    """Download every cycle above the gate as CSV, without binning.
+
+    `cycles_to_failure` is empty for a cycle that does no damage.
+    """
     with read_gauge(service, key) as (connection, gauge):
         return _download(key, "cycles", csv_export.cycles(connection, gauge, *period))
 
 
 @router.get(f"{GAUGE}/export/histogram.csv")
 def export_histogram(service: Service, key: GaugeKey) -> Csv:
+    """Download the gauge's rainflow matrix as CSV."""
     with read_gauge(service, key) as (connection, gauge):
         return _download(key, "histogram", csv_export.histogram(connection, gauge))

@@ -30,8 +30,10 @@ _Reason = Literal["settings", "late-data", "upgrade"]
 
 
 class Recomputing(BaseModel):
+    """The reason for a recount that is under way, and its progress."""
+
     reason: _Reason
-    progress: float = Field(description="From 0 to 1.")
+    progress: float = Field(description="The share that is done, from 0 to 1.")
 
 
 def _reason(gauge: Gauge) -> _Reason:
@@ -61,11 +63,14 @@ class GaugeDamage(Damage):
     coarse_samples: int = Field(
         description="Samples archived too coarsely for these settings: small cycles are missing."
     )
-    recomputing: Recomputing | None = Field(description="While set, the figures are not final.")
+    recomputing: Recomputing | None = Field(
+        description="While this is set, the figures are not final."
+    )
     suggested_rezeros: list[SuggestedRezero]
 
     @classmethod
     def stored(cls, gauge: Gauge, forecast_warnings: Sequence[str] = ()) -> Self:
+        """Build the document from the gauge's stored status."""
         recomputing = None
         if gauge.is_recounting:
             recomputing = Recomputing(reason=_reason(gauge), progress=gauge.recount_progress)
@@ -83,6 +88,7 @@ class GaugeDamage(Damage):
         progress: Progress,
         recomputing: Recomputing | None = None,
     ) -> Self:
+        """Build the document from the figures that were counted with some settings."""
         source = RecordSource.stored(gauge.structure, gauge.name)
         offers = rezero_offers(counting, progress, source)
         return cls.of(
@@ -105,6 +111,8 @@ class GaugeDamage(Damage):
 
 
 class HistoryPoint(BaseModel):
+    """A gauge's cumulative figures at one time."""
+
     at: datetime = Field(description="The time of the last sample that these figures include.")
     life_used: float
     damage: float
@@ -118,7 +126,10 @@ class HistoryPoint(BaseModel):
 
 
 class CycleHistogram(BaseModel):
-    """Bin i runs from edge i up to, and without, edge i + 1."""
+    """A rainflow matrix, which counts cycles by range and mean.
+
+    Bin i runs from edge i up to, and without, edge i + 1.
+    """
 
     range_edges_mpa: list[float]
     mean_edges_mpa: list[float]
@@ -127,6 +138,8 @@ class CycleHistogram(BaseModel):
 
 
 class RecordGap(BaseModel):
+    """A period without counted samples."""
+
     start: datetime = Field(description="The last sample before the gap.")
     end: datetime = Field(description="The first sample after it.")
 
@@ -137,6 +150,7 @@ class RecordGap(BaseModel):
 
 @router.get(f"{GAUGE}/damage")
 def get_damage(service: Service, key: GaugeKey) -> GaugeDamage:
+    """Return the gauge's present damage, with its warnings and settings."""
     with read_gauge(service, key) as (connection, gauge):
         warnings = forecasts.warnings_of(connection, [gauge.id])
     return GaugeDamage.stored(gauge, warnings.get(gauge.id, ()))
@@ -150,10 +164,13 @@ def get_history(
     paging: Paging,
     resolution: Annotated[
         Literal["minute", "hour", "day"],
-        Query(description="At most one point for each. Minutes are kept 2 days, hours 90 days."),
+        Query(
+            description="Each such period has at most one point. "
+            "Minutes are kept for 2 days, and hours for 90 days."
+        ),
     ] = "minute",
 ) -> Page[HistoryPoint]:
-    """The figures over the samples' time, oldest first. The last point is the present."""
+    """List the figures by sample time, oldest first. The last point is the present state."""
     start_us, end_us = max(period[0], paging.number(BEGINNING) + 1), period[1]
     with read_gauge(service, key) as (connection, gauge):
         points = entries.points(
@@ -164,7 +181,7 @@ def get_history(
 
 @router.get(f"{GAUGE}/histogram")
 def get_histogram(service: Service, key: GaugeKey) -> CycleHistogram:
-    """The rainflow matrix. It is for display: damage is computed before binning."""
+    """Return the rainflow matrix. It is for display: damage is computed before binning."""
     with read_gauge(service, key) as (connection, gauge):
         histogram = replay.present_counter(connection, gauge).critical_chain.histogram()
     return CycleHistogram(
@@ -174,7 +191,7 @@ def get_histogram(service: Service, key: GaugeKey) -> CycleHistogram:
 
 @router.get(f"{GAUGE}/gaps")
 def list_gaps(service: Service, key: GaugeKey, period: Period, paging: Paging) -> Page[RecordGap]:
-    """Periods without counted samples, oldest first. Late data closes them."""
+    """List the periods without counted samples, oldest first. Late data closes them."""
     with read_gauge(service, key) as (connection, gauge):
         gaps = entries.gaps_in(
             connection, gauge.id, *period, after_us=paging.number(BEGINNING), limit=paging.limit

@@ -34,6 +34,7 @@ def _structure(row: Any) -> Structure:
 
 @router.get("/structures")
 def list_structures(service: Service, paging: Paging) -> Page[Structure]:
+    """List the structures by name."""
     with service.database.read() as connection:
         rows = gauges.list_structures(connection, after=paging.cursor, limit=paging.limit)
     return paging.of(rows, _structure, lambda row: row.name)
@@ -41,6 +42,7 @@ def list_structures(service: Service, paging: Paging) -> Page[Structure]:
 
 @router.get("/structures/{structure}")
 def get_structure(service: Service, structure: Name) -> Structure:
+    """Return a structure's title, number of gauges and highest life used."""
     with service.database.read() as connection:
         return _structure(gauges.get_structure(connection, structure))
 
@@ -49,6 +51,7 @@ def get_structure(service: Service, structure: Name) -> Structure:
 async def put_structure(
     service: Service, actor: Actor, structure: Name, settings: StructureSettings
 ) -> Structure:
+    """Create a structure, or change its title."""
     row = await service.writer.call(gauge_changes.put_structure, structure, settings.title, actor)
     await service.hear(structure)
     return _structure(row)
@@ -56,13 +59,16 @@ async def put_structure(
 
 @router.delete("/structures/{structure}", status_code=204)
 async def delete_structure(service: Service, actor: Actor, structure: Name) -> None:
-    """Only a structure without gauges can be deleted."""
+    """Delete a structure.
+
+    Only a structure without gauges can be deleted.
+    """
     await service.writer.call(gauge_changes.delete_structure, structure, actor)
 
 
 @router.get("/structures/{structure}/gauges")
 def list_gauges(service: Service, structure: Name, paging: Paging) -> Page[GaugeDamage]:
-    """Each gauge with its damage and settings."""
+    """List a structure's gauges, each with its damage and settings."""
     with service.database.read() as connection:
         gauges.get_structure(connection, structure)
         rows = gauges.of_structure(connection, structure, after=paging.cursor, limit=paging.limit)
@@ -76,7 +82,7 @@ def list_gauges(service: Service, structure: Name, paging: Paging) -> Page[Gauge
 
 @router.get(GAUGE)
 def get_gauge(service: Service, key: GaugeKey) -> GaugeSettings:
-    """The settings, with defaults filled in."""
+    """Return a gauge's settings, with the defaults filled in."""
     with read_gauge(service, key) as (_, gauge):
         return gauge.counting.settings
 
@@ -110,7 +116,7 @@ async def delete_gauge(
     service: Service,
     actor: Actor,
     key: GaugeKey,
-    confirm: Annotated[str, Query(description="The gauge's name, once more.")] = "",
+    confirm: Annotated[str, Query(description="Repeat the gauge's name to confirm.")] = "",
 ) -> None:
     """Delete a gauge with its record, damage and alerts. This cannot be undone."""
     if confirm != key[1]:

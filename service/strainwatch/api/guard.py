@@ -16,6 +16,7 @@ from strainwatch.store.database import UNAVAILABLE
 
 
 def install(app: FastAPI, keyring: Keyring, hosts: Hosts) -> None:
+    """Add the access checks, and mark the routes that need a token in the OpenAPI document."""
     app.add_middleware(_Guard, keyring=keyring, hosts=hosts)
     generate = app.openapi
 
@@ -32,6 +33,8 @@ def install(app: FastAPI, keyring: Keyring, hosts: Hosts) -> None:
 
 
 class _Guard:
+    """Middleware that checks each request's host, token and body size."""
+
     def __init__(self, app: ASGIApp, *, keyring: Keyring, hosts: Hosts) -> None:
         self._app = app
         self._keyring = keyring
@@ -52,7 +55,7 @@ class _Guard:
         return await self._app(scope, receive, send)
 
     async def _admit(self, scope: Scope) -> Caller | None:
-        """Return the caller, or None for a stranger on an open route."""
+        """Return the caller, or None for an anonymous one on an open route; else refuse."""
         headers = Headers(scope=scope)
         self._hosts.check(headers)
         authorization = headers.get("authorization", "")

@@ -11,12 +11,13 @@ router = APIRouter(tags=["health"])
 
 @router.get("/healthz")
 async def alive() -> dict[str, str]:
+    """Answer as long as the process is running."""
     return {"status": "alive"}
 
 
 @router.get("/readyz")
 async def ready(service: Service) -> dict[str, str]:
-    """Ready means migrated, compiled, subscribed and able to store."""
+    """Say whether the service is migrated, compiled, subscribed and able to store."""
     if problems := service.problems():
         raise HTTPException(503, "; ".join(problems))
     return {"status": "ready"}
@@ -24,7 +25,7 @@ async def ready(service: Service) -> dict[str, str]:
 
 @router.get("/metrics", response_class=Response)
 def metrics(service: Service) -> Response:
-    """In Prometheus's text format."""
+    """Return the service's metrics in Prometheus's text format."""
     registry = CollectorRegistry()
     registry.register(Metrics(service))
     return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)

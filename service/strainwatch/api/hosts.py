@@ -20,6 +20,8 @@ def is_loopback(host: str) -> bool:
 
 
 class Hosts:
+    """The host names under which the service may be reached."""
+
     def __init__(self, listening_on: str, allowed: Sequence[str]) -> None:
         self._allowed = {_name(host) for host in allowed}
         if "" in self._allowed:
@@ -29,6 +31,7 @@ class Hosts:
         self._any_name = not allowed and not is_loopback(listening_on)
 
     def check(self, headers: Headers) -> None:
+        """Refuse a request whose Host or Origin header names another site."""
         host = headers.get("host", "localhost").lower()
         name = _name(host)
         # DNS rebinding needs a name, so a bare address is safe.

@@ -13,6 +13,8 @@ class Caller:
 
 
 class Keyring:
+    """The API tokens that the service accepts, both built in and stored."""
+
     def __init__(self, database: Database, *, admin_token: str | None, run_token: str) -> None:
         self._database = database
         self._has_admin = bool(admin_token)
@@ -27,11 +29,12 @@ class Keyring:
 
     @property
     def required(self) -> bool:
+        """Say whether callers need a token. They do once any token has been made."""
         return self._has_admin or self._ever_made
 
     @property
     def has_token(self) -> bool:
-        """Whether a user holds a token that works."""
+        """Say whether any user holds a valid token."""
         return self._has_admin or bool(self._stored)
 
     def refresh(self) -> dict[str, Caller]:
@@ -45,7 +48,10 @@ class Keyring:
         return stored
 
     def identify(self, authorization: str, *, fresh: bool) -> Caller | None:
-        """Return None for a stranger. With `fresh`, this asks the database and may block."""
+        """Return the caller that an Authorization header names, or None if it is not accepted.
+
+        With `fresh`, this reads the database and may block.
+        """
         scheme, _, token = authorization.encode("latin-1").partition(b" ")
         # Digests are compared, so the time taken says nothing about a token.
         digest = access.digest(token.strip()) if scheme.lower() == b"bearer" else ""

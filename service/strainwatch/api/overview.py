@@ -27,6 +27,8 @@ _DEFAULT_SILENT_AFTER_S = 3600.0
 
 
 class GaugeSummary(BaseModel):
+    """One gauge's row of the overview."""
+
     structure: str
     structure_title: str
     gauge: str
@@ -38,7 +40,9 @@ class GaugeSummary(BaseModel):
     silent: bool = Field(description="The last sample is older than `silent_after_s`, or an hour.")
     life_used: float
     miner_damage: float
-    forecast: Forecast | None = Field(description="Renewed in the background; null until then.")
+    forecast: Forecast | None = Field(
+        description="It is renewed in the background, and is null until first computed."
+    )
     last_sample_at: datetime | None
     availability_percent: float | None
     open_alerts: int
@@ -78,16 +82,21 @@ class GaugeSummary(BaseModel):
         )
 
     def urgency(self) -> tuple[int, float, float, str, str]:
+        """Return a sort key that puts the worst gauge first."""
         remaining = self.forecast.remaining if self.forecast else None
         years = remaining.years if remaining else math.inf
         return _STATES.index(self.state), years, -self.life_used, self.structure, self.gauge
 
 
 class Overview(Page[GaugeSummary]):
-    states: dict[State, int] = Field(description="The number of gauges in each, on all pages.")
+    states: dict[State, int] = Field(
+        description="The number of gauges in each state, on all pages."
+    )
 
 
 class UnknownChannel(BaseModel):
+    """A channel that has published samples but has no gauge."""
+
     structure: str
     gauge: str
     messages: int
@@ -96,7 +105,7 @@ class UnknownChannel(BaseModel):
 
 @router.get("/overview")
 def get_overview(service: Service, paging: Paging, structure: NameFilter = None) -> Overview:
-    """Every gauge, worst first: by state, then remaining life, then life used."""
+    """List every gauge, worst first: by state, then remaining life, then life used."""
     with service.database.read() as connection:
         rows = forecasts.overview(connection, structure)
     at_us = now_us()
@@ -108,7 +117,10 @@ def get_overview(service: Service, paging: Paging, structure: NameFilter = None)
 
 @router.get("/unknown-channels")
 def list_unknown_channels(service: Service, paging: Paging) -> Page[UnknownChannel]:
-    """Channels that have published without a gauge. Creating the gauge counts their messages."""
+    """List the channels that have published without a gauge.
+
+    Creating the gauge counts their messages.
+    """
     with service.database.read() as connection:
         rows = dead_letters.unknown_channels(connection)
     return paging.of_list(

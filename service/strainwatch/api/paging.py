@@ -21,21 +21,25 @@ class Page(BaseModel, Generic[T]):
 
 @dataclass(frozen=True, slots=True)
 class PageRequest:
+    """The cursor and the page size that a caller asked for."""
+
     cursor: str
     size: int
 
     @property
     def limit(self) -> int:
-        """One row more than the page holds shows whether another page follows."""
+        """Return how many rows to fetch. One extra row shows whether another page follows."""
         return self.size + 1
 
     def number(self, default: int) -> int:
+        """Return the cursor as an integer, or `default` on the first page."""
         try:
             return max(-END, min(int(self.cursor or default), END))
         except ValueError:
             raise UserError("cursor: pass the `next` of the page before") from None
 
     def of(self, rows: Sequence[R], item: Callable[[R], T], key: Callable[[R], object]) -> Page[T]:
+        """Build a page from up to `limit` rows. `key` gives the cursor that follows a row."""
         more = len(rows) > self.size
         return Page(
             items=[item(row) for row in rows[: self.size]],

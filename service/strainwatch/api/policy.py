@@ -39,6 +39,7 @@ MAX_BODY_BYTES = 1024**2
 
 
 def needed_role(method: str, path: str) -> Literal["read", "admin"] | None:
+    """Return the role that a request needs, or None if the route is open to anyone."""
     if method in ("GET", "HEAD"):
         return None if any(re.fullmatch(route, path) for route in _OPEN) else "read"
     if method == "POST" and any(re.fullmatch(route, path) for route in _READ_ONLY):
@@ -47,5 +48,6 @@ def needed_role(method: str, path: str) -> Literal["read", "admin"] | None:
 
 
 def upload_limit_bytes(method: str, path: str) -> int | None:
+    """Return the body limit of an upload route, or None for any other route."""
     limits = (limit for route, limit in _UPLOADS.items() if re.fullmatch(route, path))
     return next(limits, None) if method == "POST" else None

@@ -22,6 +22,8 @@ class FieldError(BaseModel):
 
 
 class Problem(BaseModel):
+    """An error, as an RFC 9457 problem document."""
+
     type: str = "about:blank"
     title: str
     status: int
@@ -43,6 +45,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
 def problem(
     status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any
 ) -> Response:
+    """Return an error response with a problem document as its body."""
     body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
     body |= {"detail": _encodable(detail), **more}
     return Response(orjson.dumps(body), status, headers, MEDIA_TYPE)
@@ -80,6 +83,7 @@ def _invalid(error: RequestValidationError) -> Response:
 
 
 def install(app: FastAPI) -> None:
+    """Answer every exception with a problem document, and add its schema to OpenAPI."""
     for kind in (*UNAVAILABLE, RequestValidationError, HTTPException, UserError, Exception):
         app.add_exception_handler(kind, _error_response)
     generate = app.openapi

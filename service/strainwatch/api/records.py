@@ -16,6 +16,8 @@ router = APIRouter(tags=["records"])
 
 
 class DeadLetter(BaseModel):
+    """A message that could not be counted, with the reason."""
+
     id: int
     received_at: datetime
     kind: dead_letters.Kind
@@ -23,7 +25,7 @@ class DeadLetter(BaseModel):
     topic: str
     structure: str | None
     gauge: str | None
-    size: int = Field(description="Of the payload, in bytes.")
+    size: int = Field(description="The size of the payload, in bytes.")
     preview: str = Field(description="The start of the payload.")
 
     @classmethod
@@ -33,10 +35,14 @@ class DeadLetter(BaseModel):
 
 
 class DeadLetters(Page[DeadLetter]):
-    dropped: int = Field(description="Old letters that have been dropped to make room, ever.")
+    dropped: int = Field(
+        description="How many old dead letters have ever been dropped to make room."
+    )
 
 
 class AuditEntry(BaseModel):
+    """A record of who changed what, and when."""
+
     id: int
     at: datetime
     actor: str
@@ -56,7 +62,10 @@ class AuditEntry(BaseModel):
 def list_dead_letters(
     service: Service, paging: Paging, kind: dead_letters.Kind | None = None
 ) -> DeadLetters:
-    """Newest first. Those for an unknown gauge are counted, and leave, once it is registered."""
+    """List the messages that could not be counted, newest first.
+
+    Those for an unknown gauge are counted, and leave the list, once the gauge is registered.
+    """
     with service.database.read() as connection:
         rows = dead_letters.newest(
             connection, before=paging.number(END), limit=paging.limit, kind=kind
@@ -68,7 +77,7 @@ def list_dead_letters(
 
 @router.get("/dead-letters/{letter_id}/payload", response_class=Response)
 def get_dead_letter_payload(service: Service, letter_id: Id) -> Response:
-    """The whole payload, to mend and publish again."""
+    """Download a dead letter's whole payload, to correct it and publish it again."""
     with service.database.read() as connection:
         payload = dead_letters.payload(connection, letter_id)
     headers = {"x-content-type-options": "nosniff"}
@@ -79,7 +88,7 @@ def get_dead_letter_payload(service: Service, letter_id: Id) -> Response:
 def list_audit_entries(
     service: Service, paging: Paging, structure: NameFilter = None, gauge: NameFilter = None
 ) -> Page[AuditEntry]:
-    """Newest first."""
+    """List the entries of the audit log, newest first."""
     with service.database.read() as connection:
         rows = audit.newest(
             connection,

@@ -26,11 +26,15 @@ def get_report(
         Query(
             default_factory=list,
             max_length=MOST_SECTIONS,
-            description="Repeatable: the gauges that get a full section. By default the worst.",
+            description="Repeat this for each gauge that gets a full section. "
+            "By default the worst gauges get one.",
         ),
     ],
 ) -> HTMLResponse:
-    """One printable page that needs no other file. The period is widened to whole minutes."""
+    """Return a structure's assessment report as one self-contained, printable page.
+
+    The period is widened to whole minutes.
+    """
     # Matplotlib is slow to import, and many sites never ask for a report.
     from strainwatch.report.page import render
 

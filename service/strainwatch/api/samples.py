@@ -43,12 +43,18 @@ _PAYLOAD = {
 
 
 class ImportChoices(ReadingChoices):
-    gauge: list[str] = Field([], description="One for each column. Default: the column's name.")
+    """The query parameters of an import."""
+
+    gauge: list[str] = Field(
+        [], description="Give one gauge for each column. The default is the column's name."
+    )
     source: str = Field("upload", description="Names the file in the audit log.")
 
 
 @dataclass(slots=True, kw_only=True)
 class ImportReceipt(Receipt):
+    """What an import did with a file's samples."""
+
     gauges: list[str]
     notes: list[str]
     """What the reader assumed or left out."""
@@ -114,6 +120,7 @@ async def import_file(
 
 
 async def _spool(request: Request, path: Path) -> None:
+    """Write the request body to a file as it arrives."""
     try:
         async with await anyio.open_file(path, "wb") as file:
             async for part in request.stream():
@@ -127,6 +134,7 @@ async def _spool(request: Request, path: Path) -> None:
 def _check(
     service: Parts, structure: str, path: Path, choices: ImportChoices
 ) -> tuple[Record, import_plan.Announcement]:
+    """Open an uploaded file, and check all of it against the gauges before counting."""
     record = open_record([path], choices.parsed())
     import_plan.check_dated(record)
     names = gauge_names(record, choices.gauge)
@@ -141,7 +149,7 @@ def _check(
 
 
 def _for_http(text: str, path: Path) -> str:
-    """The reader speaks of a path and of flags, and the sender knows neither."""
+    """Reword a file reader's message for an HTTP caller, who knows no path and no flags."""
 
     def parameter(flag: re.Match[str]) -> str:
         name = flag[1].replace("-", "_")

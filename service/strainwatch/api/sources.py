@@ -13,6 +13,8 @@ router = APIRouter(tags=["sources"])
 
 
 class Source(BaseModel):
+    """An MQTT source, with its settings and the state of its subscription."""
+
     name: str
     settings: SourceSettings
     problem: str | None = Field(description="Why it is not subscribed; null while it is.")
@@ -25,6 +27,7 @@ def _source(service: Parts, name: str, settings: SourceSettings) -> Source:
 
 @router.get("/sources")
 def list_sources(service: Service, paging: Paging) -> Page[Source]:
+    """List the MQTT sources by name."""
     with service.database.read() as connection:
         found = sources.by_name(connection).values()
     later = [source for source in found if source.name > paging.cursor]
@@ -33,6 +36,7 @@ def list_sources(service: Service, paging: Paging) -> Page[Source]:
 
 @router.get("/sources/{name}")
 def get_source(service: Service, name: Name) -> Source:
+    """Return a source's settings, and any problem with its subscription."""
     with service.database.read() as connection:
         return _source(service, name, sources.get(connection, name).settings)
 
@@ -51,6 +55,9 @@ async def put_source(
 
 @router.delete("/sources/{name}", status_code=204)
 async def delete_source(service: Service, actor: Actor, name: Name) -> None:
-    """Its gauges keep their damage."""
+    """Delete a source.
+
+    Its gauges keep their damage.
+    """
     filters = await service.writer.call(source_changes.delete_source, name, actor)
     await service.subscriber.follow(*filters)

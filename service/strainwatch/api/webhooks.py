@@ -20,13 +20,15 @@ router = APIRouter(tags=["webhooks"])
 
 
 class Webhook(BaseModel):
+    """A subscription to alerts, without its secret."""
+
     id: int
     origin: str = Field(description="The URL's scheme and host. The rest may hold a secret.")
     format: str
     structures: list[str] | None
     min_severity: str
     events: list[str]
-    declared: bool = Field(description="It comes from site.toml.")
+    declared: bool = Field(description="This is true if the webhook comes from site.toml.")
     created_at: datetime
 
     @classmethod
@@ -43,11 +45,15 @@ class Webhook(BaseModel):
 
 
 class NewWebhook(Webhook):
+    """A webhook that was just created, with its URL and secret."""
+
     url: str
     secret: str = Field(description="Verifies the signatures. It is shown only this once.")
 
 
 class Delivery(BaseModel):
+    """One event for a webhook, and the outcome of the attempts to send it."""
+
     id: int
     message_id: str = Field(description="The `webhook-id` header of every attempt.")
     state: Literal["pending", "delivered", "failed"]
@@ -90,6 +96,7 @@ async def create_webhook(service: Service, actor: Actor, settings: WebhookSettin
 
 @router.get("/webhooks")
 def list_webhooks(service: Service, paging: Paging) -> Page[Webhook]:
+    """List the webhooks, without their secrets."""
     with service.database.read() as connection:
         rows = outbox.list_webhooks(connection, after=paging.number(0), limit=paging.limit)
     return paging.of(rows, Webhook.of, lambda row: row.id)
@@ -97,6 +104,8 @@ def list_webhooks(service: Service, paging: Paging) -> Page[Webhook]:
 
 @router.delete("/webhooks/{webhook_id}", status_code=204)
 async def delete_webhook(service: Service, actor: Actor, webhook_id: Id) -> None:
+    """Delete a webhook. One that comes from site.toml must be removed there."""
+
     def delete(connection: Connection) -> None:
         if outbox.get_webhook(connection, webhook_id).declared:
             raise ConflictError(f"webhook {webhook_id} comes from site.toml; remove it there")
@@ -116,7 +125,7 @@ async def send_test(service: Service, webhook_id: Id) -> Delivery:
 
 @router.get("/webhooks/{webhook_id}/deliveries")
 def list_deliveries(service: Service, webhook_id: Id, paging: Paging) -> Page[Delivery]:
-    """Newest first."""
+    """List a webhook's deliveries, newest first."""
     with service.database.read() as connection:
         outbox.get_webhook(connection, webhook_id)
         rows = outbox.newest_deliveries(

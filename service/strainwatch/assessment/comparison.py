@@ -11,6 +11,8 @@ from strainwatch_core import RULES, Chain
 
 
 class RuleResult(BaseModel):
+    """The damage of a gauge's record under one rule."""
+
     rule: str
     selected: bool
     life_used: float
@@ -30,7 +32,10 @@ class RuleResult(BaseModel):
 
 
 def under_each_rule(own: GaugeSettings) -> list[GaugeSettings]:
-    """The gauge's own rule keeps its parameters. Those that refuse the gauge are left out."""
+    """Return the gauge's settings once for each damage rule.
+
+    The gauge's own rule keeps its parameters. Rules that refuse the gauge are left out.
+    """
     variants = []
     for name in RULES:
         with suppress(ValidationError):

@@ -12,14 +12,17 @@ from strainwatch_core import Figures
 
 
 class Damage(BaseModel):
-    """Every figure includes the half cycles that are still open."""
+    """A gauge's fatigue damage and cycle counts.
+
+    Every figure includes the half cycles that are still open.
+    """
 
     gauge: str
     rule: str
     life_used: float = Field(description="The share of life used; 1 is failure. Plan by this.")
     damage: float = Field(description="The rule's own D, which stays small until late in life.")
     miner_damage: float
-    cycles: float = Field(description="Half cycles count 0.5.")
+    cycles: float = Field(description="The number of cycles. A half cycle counts 0.5.")
     max_range_mpa: float
     peak_stress_mpa: float = Field(description="The largest magnitude, tensile or compressive.")
     overloads: float = Field(description="Cycles that reached the static strength.")
@@ -27,7 +30,9 @@ class Damage(BaseModel):
     invalid_samples: int
     duplicate_samples: int = 0
     residue_overflows: int
-    spike_samples: int = Field(0, description="Removed by the spike filter.")
+    spike_samples: int = Field(
+        0, description="The number of samples that the spike filter removed."
+    )
     critical_angle_deg: float | None = Field(
         None,
         description="For a rosette: the normal of the critical plane, from 0 to 180 on the scale "

@@ -39,26 +39,34 @@ class Remaining(BaseModel):
 
     years: float
     hours: float
-    date: datetime | None = Field(description="Null beyond a thousand years.")
+    date: datetime | None = Field(description="The date is null beyond a thousand years.")
 
 
 class MinerForecast(BaseModel):
     """Miner's sum run forward. For a rosette, it is that of the plane that would fail first."""
 
-    damage: float = Field(description="Measured, with `initial_life_used`.")
-    gap_damage: float = Field(description="Estimated for the gaps.")
-    remaining: Remaining | None = Field(None, description="Until the sum is 1.")
+    damage: float = Field(description="This is the measured value, including `initial_life_used`.")
+    gap_damage: float = Field(description="This is the damage estimated for the gaps.")
+    remaining: Remaining | None = Field(None, description="This is the time until the sum is 1.")
 
 
 class Forecast(BaseModel):
+    """A gauge's remaining life at its recent loading, and what that estimate rests on."""
+
     status: Literal["ok", "exhausted", "too-little-data", "no-damage"]
     explanation: str
     remaining: Remaining | None = Field(
         None, description="The earlier of `rule_remaining` and `miner.remaining`. Plan by this."
     )
-    governed_by: Method | None = Field(None, description="Which of the two `remaining` is.")
-    rule_remaining: Remaining | None = Field(None, description="By the gauge's own rule.")
-    miner: MinerForecast | None = Field(None, description="Only on a design code's curve.")
+    governed_by: Method | None = Field(
+        None, description="This names the method that gave `remaining`."
+    )
+    rule_remaining: Remaining | None = Field(
+        None, description="This is the remaining life by the gauge's own rule."
+    )
+    miner: MinerForecast | None = Field(
+        None, description="This is given only on a design code's curve."
+    )
     remaining_without_recurrence: Remaining | None = Field(
         None,
         description="If the rare overloads that `warnings` names do not come again. Null without "
@@ -71,13 +79,15 @@ class Forecast(BaseModel):
     last_sample_at: datetime | None
     window_start: datetime | None = Field(description="The recent loading is taken from here on.")
     window_measured_hours: float
-    life_used: float = Field(description="Measured, with `initial_life_used`.")
+    life_used: float = Field(
+        description="This is the measured value, including `initial_life_used`."
+    )
     gap_hours: float
     gap_life_used: float = Field(
         description="Estimated for the gaps. It shortens the forecast, and is in no other figure."
     )
     life_used_per_year: float | None = Field(
-        None, description="By the rule, at the recent loading."
+        None, description="This is the rate by the gauge's rule, at the recent loading."
     )
     growth_percent_per_year: float
     damage_rate_ratio: float | None = Field(
@@ -86,7 +96,10 @@ class Forecast(BaseModel):
 
 
 def window_start_us(counter: GaugeCounter, settings: ForecastSettings) -> int:
-    """The recent loading begins at the last checkpoint before this time."""
+    """Return the start of the forecast window.
+
+    The recent loading begins at the last checkpoint before this time.
+    """
     last_us = counter.progress.last_us
     return BEGINNING if last_us is None else (last_us // DAY - settings.window_days + 1) * DAY
 
@@ -97,7 +110,10 @@ def forecast(
     history: Sequence[Point],
     settings: ForecastSettings,
 ) -> Forecast:
-    """`before` is the ledger as it was when the window began; `history` has the points since."""
+    """Forecast the remaining life from the loading in the window.
+
+    `before` is the gauge counter as it was when the window began; `history` has the points since.
+    """
     progress, figures = counter.progress, counter.figures()
     start_us, last_us = before.progress.last_us or progress.first_us, progress.last_us
     points = [
@@ -230,6 +246,7 @@ def _set_range(
     points: Sequence[Point],
     curve: Curve,
 ) -> None:
+    """Set the earliest and latest end of life, from the load's variation and the S-N scatter."""
     load, lives = load_factor(points), life_factors(curve)
     covered = []
     if load:
@@ -295,6 +312,7 @@ def _in_words(hours: float) -> str:
 
 
 def _remaining(years_at_todays_load: float, from_us: int | None, growth: float) -> Remaining:
+    """Convert years at today's load into a remaining life under a load that grows yearly."""
     years = years_at_todays_load
     if growth:
         years = math.log1p(years * growth) / math.log1p(growth)
@@ -304,7 +322,10 @@ def _remaining(years_at_todays_load: float, from_us: int | None, growth: float) 
 
 
 def _rate_ratio(points: Sequence[Point]) -> float | None:
-    """Needs half of the last day measured, and a week before it."""
+    """Return the last day's damage rate divided by the rate before it.
+
+    The result is None unless half of the last day, and a week before it, were measured.
+    """
     first, now = points[0], points[-1]
     split = next((p for p in reversed(points) if p.at_us <= now.at_us - DAY), first)
     before_us, since_us = split.measured_us - first.measured_us, now.measured_us - split.measured_us

@@ -6,7 +6,11 @@ from strainwatch.counting.counter import GaugeCounter
 
 
 class PlaneDamage(BaseModel):
-    angle_deg: float = Field(description="Of the plane's normal, on the scale of `angles_deg`.")
+    """A rosette's damage on one plane."""
+
+    angle_deg: float = Field(
+        description="The angle of the plane's normal, on the scale of `angles_deg`."
+    )
     inclined: bool = Field(description="The plane leans into the depth, and is not upright.")
     critical: bool
     life_used: float

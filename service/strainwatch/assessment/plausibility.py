@@ -37,6 +37,7 @@ def warnings_for(
 
 
 def late_start(counting: CountingSettings, progress: Progress) -> list[str]:
+    """Return a warning if a derived gauge's record begins later than a member's."""
     ours_us, theirs_us = progress.first_us, counting.members_from_us
     if not ours_us or not theirs_us or ours_us - theirs_us < _LATE_US:
         return []
@@ -50,6 +51,8 @@ def late_start(counting: CountingSettings, progress: Progress) -> list[str]:
 
 
 def _about_members(settings: GaugeSettings, members: Sequence[GaugeSettings]) -> Iterator[str]:
+    """Yield warnings about settings that do not act between a member and its derived gauge."""
+
     def differing(key: str, *harmless: object) -> str:
         pairs = zip(settings.members, members, strict=True)
         own = getattr(settings, key)
@@ -72,6 +75,7 @@ def _about_members(settings: GaugeSettings, members: Sequence[GaugeSettings]) ->
 
 
 def _about_the_criterion(settings: GaugeSettings, figures: Figures) -> Iterator[str]:
+    """Yield warnings if a rosette's angles or criterion do not suit its curve or loading."""
     if not (rosette := settings.rosette) or not isinstance(figures, RosetteFigures):
         return
     if np.abs(rosette.mohr_rows()).sum(axis=1).max() > _NOISE_GAIN:
@@ -100,6 +104,7 @@ def _about_the_criterion(settings: GaugeSettings, figures: Figures) -> Iterator[
 
 
 def _about_readings(settings: GaugeSettings, figures: Figures) -> list[str]:
+    """Return warnings if the readings suggest a wrong unit or a missing zero."""
     readings = figures.samples + figures.invalid_samples
     if readings < _FEWEST_SAMPLES:
         return []

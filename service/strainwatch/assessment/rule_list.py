@@ -12,10 +12,12 @@ _SAMPLE_CURVES = ("en1993:71", "dnv:d", "aashto:d")
 
 
 class RuleEntry(BaseModel):
+    """A damage rule, with its source, parameters and limits of validity."""
+
     name: str
     source: str
     summary: str
-    parameters: dict[str, Any] = Field(description="With their defaults.")
+    parameters: dict[str, Any] = Field(description="The rule's parameters, with their defaults.")
     validity: str
     below_fatigue_limit: str
     fit_for_streams: bool
@@ -41,6 +43,7 @@ def rule_entries() -> list[RuleEntry]:
 
 
 def markdown_table() -> str:
+    """Return the manual's table of damage rules."""
     rows = [("Rule", "Idea and source", "Parameters", "Validity", "Below the limit", "Streams")]
     rows.append(("---",) * 6)
     for entry in rule_entries():

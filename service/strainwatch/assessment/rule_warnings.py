@@ -38,6 +38,7 @@ def _warnings(rule: Rule, curve: Curve, ultimate_mpa: float) -> tuple[str, ...]:
 
 
 def _faults(rule: Rule, curve: Curve, ultimate_mpa: float) -> list[str]:
+    """Run a rule on simulated traffic, and describe each way in which it fails."""
     check, faults = TrafficCheck(rule, curve, ultimate_mpa), []
     if (ratio := check.life_over_miners()) > _MOST_LIFE_OVER_MINERS:
         life = f"{ratio:,.{1 if ratio < 10 else 0}f} times the life by Miner's sum"

@@ -36,6 +36,8 @@ class RecordSource(NamedTuple):
 
 
 class RezeroOffer(NamedTuple):
+    """A warning about a shifted zero, with the request that would correct it."""
+
     warning: str
     request: dict[str, str | float]
     """The body for `POST GAUGE/rezeros` that keeps the step out of the count."""

@@ -12,6 +12,8 @@ from strainwatch_core.internal import curve_outline
 
 
 class Level(BaseModel):
+    """The cycles and damage at one level of stress range."""
+
     range_mpa: float = Field(
         description="On the curve's own terms, after the mean-stress correction."
     )
@@ -20,7 +22,9 @@ class Level(BaseModel):
 
 
 class DamagingCycle(BaseModel):
-    at: datetime | None = Field(description="Its later turning point.")
+    """One of the cycles that did the most damage."""
+
+    at: datetime | None = Field(description="The time of the cycle's later turning point.")
     range_mpa: float
     mean_mpa: float
     count: float
@@ -28,7 +32,10 @@ class DamagingCycle(BaseModel):
 
 
 def _history(chain: Chain, single_cycle_range_mpa: float, slope: float) -> StressHistory | None:
-    """The exact sum is of measured ranges only while no correction or overload has altered one."""
+    """Return EN 13001's stress history, or None if the measured ranges were altered.
+
+    The exact sum is of measured ranges only while no correction or overload has altered one.
+    """
     figures = chain.figures()
     if chain.settings.mean_stress.name != "none" or figures.overloads:
         return None
@@ -38,20 +45,24 @@ def _history(chain: Chain, single_cycle_range_mpa: float, slope: float) -> Stres
 
 
 class Spectrum(BaseModel):
+    """A gauge's stress spectrum, with its S-N curve."""
+
     equivalent_range_mpa: float = Field(
         description="(Σ n·S^m / `reference_cycles`)^(1/m) over all cycles, with m = `slope`."
     )
     slope: float
     reference_cycles: float
     fatigue_limit_range_mpa: float | None = Field(description="The curve's knee, if it has one.")
-    share_above_fatigue_limit: float | None = Field(description="Of the cycles that pass the gate.")
+    share_above_fatigue_limit: float | None = Field(
+        description="The share is taken of the cycles that pass the gate."
+    )
     stress_history_parameter: float | None = Field(
         description="EN 13001's s so far. Null under a mean-stress correction or after an overload."
     )
     stress_history_class: str | None = Field(
         description='S02 to S9, or "above S9". Null also without cycles, or unless `slope` is 3.'
     )
-    levels: list[Level] = Field(description="Largest first.")
+    levels: list[Level] = Field(description="The largest range comes first.")
     most_damaging: list[DamagingCycle]
     curve: list[tuple[float, float]] = Field(description="[cycles, range in MPa], for drawing.")
 

@@ -19,7 +19,7 @@ def forecast_for(
     counter: GaugeCounter,
     settings: ForecastSettings | None = None,
 ) -> Forecast:
-    """`ledger` is the gauge's, now or at some earlier time."""
+    """Forecast a stored gauge's remaining life from its counter, now or at an earlier time."""
     settings = settings or gauge.counting.settings.forecast
     checkpoint = entries.checkpoint_before(connection, gauge.id, window_start_us(counter, settings))
     before = GaugeCounter.resume(counter.counting, checkpoint)
@@ -33,7 +33,7 @@ def forecast_for(
 def recount(
     connection: Connection, gauge: Gauge, variants: Sequence[GaugeSettings]
 ) -> list[GaugeCounter]:
-    """Fold the whole record under each of some settings, in one pass, and store nothing."""
+    """Replay the whole record under each of some settings, in one pass, and store nothing."""
     counters = [GaugeCounter(gauge.counting.replace(settings=s)) for s in variants]
     for counter in counters:
         counter.history.newest_us = END

@@ -11,7 +11,10 @@ Method = Literal["rule", "miner"]
 
 
 class Trend(NamedTuple):
-    """One method's account of the life. The window is the period of the recent loading."""
+    """The life used by one method: as measured, as estimated for gaps, and per window.
+
+    The window is the period of the recent loading.
+    """
 
     measured: float
     in_gaps: float

@@ -21,18 +21,25 @@ _Name = Annotated[
 
 
 class CombinedRequest(CombinedLoading):
+    """A combined loading, and the criteria to assess it by."""
+
     criteria: tuple[_Name, ...] | None = Field(
-        None, min_length=1, max_length=64, description="By default all."
+        None, min_length=1, max_length=64, description="By default all criteria are used."
     )
 
 
 class CriterionOutcome(BaseModel):
-    """Every figure is null where the criterion does not apply."""
+    """The result under one criterion.
+
+    Every figure is null where the criterion does not apply.
+    """
 
     criterion: str
     not_applicable: str | None = Field(None, description="Why it gives no figure here.")
     warnings: list[str] = Field([], description="Read these before using the figures.")
-    utilisation: float | None = Field(None, description="1 at the fatigue limit.")
+    utilisation: float | None = Field(
+        None, description="The utilisation is 1 at the fatigue limit."
+    )
     cycles_to_failure: float | None = Field(
         None, description="Null without a Basquin exponent, and beyond 1e200."
     )
@@ -40,9 +47,11 @@ class CriterionOutcome(BaseModel):
     limit_mpa: float | None = None
     k: float | None = Field(None, description="The weight on normal or hydrostatic stress.")
     plane_angle_deg: float | None = Field(
-        None, description="Of a critical plane's normal, from x towards y."
+        None, description="The angle of a critical plane's normal, from x towards y."
     )
-    plane_tilt_deg: float | None = Field(None, description="Of that normal, out of the surface.")
+    plane_tilt_deg: float | None = Field(
+        None, description="The tilt of that normal, out of the surface."
+    )
 
 
 class CombinedAnswer(BaseModel):
@@ -50,6 +59,7 @@ class CombinedAnswer(BaseModel):
 
 
 def compare_criteria(request: CombinedRequest) -> CombinedAnswer:
+    """Assess a loading under each requested criterion."""
     names = dict.fromkeys(request.criteria or COMBINED_CRITERIA)
     return CombinedAnswer(results=[_outcome(request, name) for name in names])
 

@@ -21,7 +21,10 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)
 
 
 class CsvTable:
-    """Headings match whatever their case, punctuation and bracketed unit."""
+    """A small CSV file whose columns are found by their headings.
+
+    Headings match whatever their case, punctuation and bracketed unit.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -66,6 +69,7 @@ class CsvTable:
         return found[0] if found else None
 
     def require(self, pattern: str, example: str) -> int:
+        """Return the column whose heading matches, or raise an error that suggests `example`."""
         column = self.find(pattern)
         if column is None:
             raise UserError(
@@ -85,6 +89,7 @@ class CsvTable:
         return [self._number(line, row[column], column, whole) for line, row in self._rows]
 
     def flags(self, column: int, words: Mapping[str, bool]) -> list[bool]:
+        """Return a column of booleans. `words` gives the meaning of each allowed word."""
         if not any(row[column] for _, row in self._rows):
             raise UserError(f"{self.path}: the column {self.headings[column]!r} is empty. Fill it.")
         flags = []
@@ -97,6 +102,7 @@ class CsvTable:
         return flags
 
     def _number(self, line: int, cell: str, column: int, whole: bool) -> float:
+        """Parse a cell, and refuse it if a mark could mean either thousands or decimals."""
         text = cell
         if grouped := _GROUPED.fullmatch(cell):
             mark = grouped[1]

@@ -14,13 +14,21 @@ if TYPE_CHECKING:
 
 
 class BlocksRequest(Programme):
+    """A block programme, and the rules to run it under."""
+
     rules: tuple[AnyRule, ...] | None = Field(
-        None, min_length=1, max_length=64, description="By default all, with their defaults."
+        None,
+        min_length=1,
+        max_length=64,
+        description="By default all rules are run, with their defaults.",
     )
 
 
 class RuleOutcome(BaseModel):
-    """A life is null where the rule sees no failure, or does not apply."""
+    """A block programme's result under one rule.
+
+    A life is null where the rule sees no failure, or does not apply.
+    """
 
     rule: str
     not_applicable: str | None = Field(
@@ -28,10 +36,14 @@ class RuleOutcome(BaseModel):
     )
     damage: float | None = Field(None, description="The rule's own D after one pass.")
     cycles_to_failure: float | None = Field(
-        None, description="From new. After a single pass, the last block goes on until failure."
+        None,
+        description="The life is counted from new. "
+        "After a single pass, the last block goes on until failure.",
     )
-    cycles_left: float | None = Field(None, description="After one pass.")
-    share_left: float | None = Field(None, description="Of the last block's own life.")
+    cycles_left: float | None = Field(None, description="The cycles that are left after one pass.")
+    share_left: float | None = Field(
+        None, description="The share of the last block's own life that is left."
+    )
     repeats_to_failure: float | None = None
     repeats_taken_as_one: int = Field(1, description="Above 1, sequence effects are approximate.")
     damage_curve: list[tuple[float, float]] = Field([], description="[cycles, D] up to failure.")
@@ -42,6 +54,7 @@ class BlocksAnswer(BaseModel):
 
 
 def compare(request: BlocksRequest) -> BlocksAnswer:
+    """Run a block programme under each requested rule."""
     results = []
     for rule in request.rules or map(choose_rule, RULES):
         try:
@@ -55,7 +68,7 @@ def compare(request: BlocksRequest) -> BlocksAnswer:
 
 
 def damage_curves(answer: BlocksAnswer) -> str:
-    """Return an SVG document."""
+    """Plot each rule's damage over the cycles, and return the plot as an SVG document."""
     from strainwatch.report.svg import to_svg
 
     def draw(figure: "Figure") -> None:

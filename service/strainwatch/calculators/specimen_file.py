@@ -17,6 +17,8 @@ _IS_RUN_OUT = {
 
 
 class SpecimenFile:
+    """Reads the stress, life and outcome of each specimen from a CSV file."""
+
     def __init__(self, path: Path) -> None:
         self._table = CsvTable(path)
 
@@ -36,7 +38,10 @@ class SpecimenFile:
         return self._table.numbers(column, units=CYCLES, whole=True)
 
     def run_out(self) -> list[bool]:
-        """The column is required: a run-out taken for a failure bends the curve unseen."""
+        """Return whether each specimen ran out.
+
+        The column is required: a run-out taken for a failure bends the curve unseen.
+        """
         table = self._table
         column = table.require("|".join(_IS_RUN_OUT), "run_out (yes or no)")
         words = next(words for name, words in _IS_RUN_OUT.items() if table.find(name) == column)

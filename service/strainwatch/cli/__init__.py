@@ -54,6 +54,7 @@ def _group() -> None:
 
 
 def main() -> None:
+    """Run the command line, and print a user's error without a traceback."""
     try:
         app(prog_name="strainwatch")
     except UserError as error:

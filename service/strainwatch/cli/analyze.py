@@ -59,7 +59,10 @@ def analyze(
 
 
 def _check_destination(report: Path) -> None:
-    """Fail before the counting. The suffix keeps a slip of the hand from replacing a record."""
+    """Refuse an unusable report path before the counting starts.
+
+    The suffix must be HTML's, so that a typing error cannot overwrite a record.
+    """
     if report.suffix.lower() not in (".html", ".htm"):
         raise UserError(f"--report writes HTML, so its name must end in .html, unlike {report}.")
     if not report.parent.is_dir():
@@ -142,6 +145,7 @@ def _warn(damages: Sequence["Damage"]) -> None:
 
 
 def _report_agreement(analyses: Sequence["Analysis"]) -> None:
+    """Print the result of `--verify`, and fail if fatpack disagrees."""
     disagreements = []
     for analysis in analyses:
         gauge, agreement = analysis.damage.gauge, analysis.agreement

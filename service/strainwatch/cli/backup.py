@@ -46,6 +46,7 @@ def restore(
 
 
 def _sqlite_file(database: str | None, data_dir: Path, advice: str) -> Path:
+    """Return the site's SQLite file, or refuse with `advice` if the site uses PostgreSQL."""
     from strainwatch.store.database import locate
 
     url = locate(database, data_dir)

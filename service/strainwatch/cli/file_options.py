@@ -68,6 +68,7 @@ def _read_options(
         bool, _reading("ignore-units", "Take the numbers as they are, whatever the header says.")
     ] = False,
 ) -> "ReadOptions":
+    """Parse the reading options. This signature declares them for every command."""
     given = dict(locals())
     from strainwatch.files.reading_choices import ReadingChoices
 

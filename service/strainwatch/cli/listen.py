@@ -77,6 +77,7 @@ def listen(
 
 
 def _filters(given: list[str]) -> list[str]:
+    """Check the topic filters, and drop those that a wider one covers."""
     from strainwatch_ingest.mqtt.filters import widest
 
     for one in given:

@@ -76,6 +76,7 @@ def replay(
 
 
 def _shift_to_modification_time(path: Path, last_us: int) -> int:
+    """Return the shift that makes an undated record end at the file's modification time."""
     modified_us = path.stat().st_mtime_ns // 1000
     typer.echo(
         f"Note: the file has no dates, so the record ends at its modification time, "

@@ -21,7 +21,10 @@ class Message(NamedTuple):
 
 
 class Loggers:
-    """Each call goes on from where the last one stopped."""
+    """Produces the messages of the simulated bridge and crane.
+
+    Each call goes on from where the last one stopped.
+    """
 
     def __init__(self, now_s: int) -> None:
         self._bridge = bridge()

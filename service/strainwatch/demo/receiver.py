@@ -12,7 +12,10 @@ _MAX_BODY_BYTES = 65_536
 
 
 class Receiver:
-    """A context manager. `alerts` holds the verified alerts by webhook id, in order of arrival."""
+    """Receives webhooks while it is open as a context manager.
+
+    `alerts` holds the verified alerts by webhook id, in order of arrival.
+    """
 
     def __init__(self) -> None:
         self.secret = new_secret()

@@ -27,12 +27,15 @@ _MIDSPAN = "structures/bridge/gauges/midspan/damage"
 
 
 class _StoppedError(Exception):
-    pass
+    """The user stopped the demo during a wait."""
 
 
 @dataclass(kw_only=True)
 class Show:
-    """`run` blocks, so it needs a thread beside the service's event loop."""
+    """Publishes the simulated data and prints what the service makes of it.
+
+    `run` blocks, so it needs a thread beside the service's event loop.
+    """
 
     console: Console
     service: Running

@@ -33,19 +33,21 @@ class Gauge:
 
 @dataclass(frozen=True, kw_only=True)
 class Structure:
+    """A simulated structure, with its gauges, its loads and how often they come."""
+
     name: str
     title: str
     gauges: Mapping[str, Gauge]
     seed: int
     rate_hz: int
     slot_s: int
-    """Divides a day."""
+    """The length of a slot, which must divide a day evenly."""
     loads_mpa: Floats
     """By load, gauge and sample. Each load fills one slot, and begins and ends at rest."""
     weekday_chance: tuple[float, ...]
-    """That a slot has a load, for each hour from midnight, UTC."""
+    """The chance that a slot has a load, for each hour from midnight, UTC."""
     day_factors: tuple[float, ...]
-    """From Monday."""
+    """The factor on that chance for each day of the week, from Monday."""
 
     def past(self, start_s: int, stop_s: int) -> dict[str, Samples]:
         """Return the compressed signal between two slot boundaries."""
@@ -78,11 +80,12 @@ class Structure:
 
     @cached_property
     def _outlines_mpa(self) -> Floats:
-        """The last one, load -1, is an empty slot."""
+        """Return each load reduced to its two largest cycles. The last, -1, is an empty slot."""
         outlines = np.apply_along_axis(_outline, 2, self.loads_mpa)
         return np.concatenate([outlines, np.zeros_like(outlines[:1])])
 
     def _readings(self, stress_mpa: Floats, start_s: int, step_s: float) -> dict[str, Samples]:
+        """Convert stresses to microstrain, and add the effect of temperature and noise."""
         warming_k = _warming_k(start_s + step_s * np.arange(stress_mpa.shape[1], dtype=float))
         random = np.random.default_rng([self.seed, start_s])
         readings = {}
@@ -108,7 +111,10 @@ def draw_loads(make: Callable[[np.random.Generator], Floats], count: int, seed: 
 
 
 def _warming_k(times_s: Floats) -> Floats:
-    """Above the yearly mean: warmest in late July and at 15:00, with spells of weather."""
+    """Return the temperature above the yearly mean.
+
+    It is warmest in late July and at 15:00, with spells of weather.
+    """
     days = times_s / DAY_S
     season = np.cos(2 * np.pi * (days - 205) / 365.2425)
     weather = np.sin(days / 1.7) + 0.6 * np.sin(days / 0.73)

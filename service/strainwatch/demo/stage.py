@@ -23,6 +23,7 @@ from strainwatch_ingest.mqtt import BrokerError
 def run(
     console: Console, *, port: int | None, mqtt_port: int | None, duration_s: float | None
 ) -> None:
+    """Run the demo in a temporary folder until its time is up or a signal stops it."""
     with console.status("Compiling"):
         compile_kernels()
     loggers = Loggers(int(time.time()))

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, slots=True)
 class Analysis:
+    """One gauge's damage from a file, with the result of `--verify` if it was asked for."""
+
     damage: Damage
     agreement: Agreement | None
     file_counter: "FileCounter | None"
@@ -33,7 +35,12 @@ class Analysis:
 
 
 class _TotalsCounter:
-    """Counts and checks a column in whole chunks, without the history that a report needs."""
+    """Counts a column's total damage and checks its signal, when no report is asked for.
+
+    It feeds whole chunks straight to the chain and keeps no history. A report uses
+    `report.recorded.FileCounter`, which also keeps the history, gaps and checkpoints that plots and
+    forecasts need.
+    """
 
     def __init__(self, counting: CountingSettings) -> None:
         self.counting = counting
@@ -70,6 +77,7 @@ def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
 
 
 def _temperatures(record: Record, channel: str) -> Temperatures:
+    """Read a whole temperature column, which must be in °C."""
     other = record.with_columns([channel])
     if (column := other.columns[0]).unit and column.gauge_unit != "celsius":
         raise UserError(f"the temperature {column.label!r} is in {column.unit}, and must be in °C.")
@@ -98,6 +106,7 @@ def member_columns(keys: Mapping[str, Any], chosen: Sequence[str]) -> Sequence[s
 def _counting_settings(
     record: Record, keys: Mapping[str, Any]
 ) -> list[tuple[str, CountingSettings]]:
+    """Return each gauge's name and settings: one for each column, or one derived from all."""
     settings = [settings_for(column, keys) for column in record.columns]
     if settings[0].derivation is None:
         pairs = zip(record.columns, settings, strict=True)
@@ -121,6 +130,7 @@ def analyze_record(
     report: bool,
     on_progress: Callable[[int], None],
 ) -> list[Analysis]:
+    """Count a record in one pass, and return each gauge's damage."""
     named = _counting_settings(record, keys)
     first = named[0][1]
     if verify and (first.settings.spike_filter or first.members):

@@ -18,7 +18,7 @@ from strainwatch_ingest.files import Column, Record
 from strainwatch_ingest.samples import NAME_PATTERN, Channel
 
 _READINGS_A_PIECE = 100_000
-"""Few enough that live data hardly waits, and that their JSON fits in one request."""
+"""A piece is so small that live data hardly waits, and its JSON fits in one request."""
 
 
 class Announcement(BaseModel, extra="forbid"):
@@ -28,11 +28,14 @@ class Announcement(BaseModel, extra="forbid"):
     gauges: list[Annotated[str, Field(pattern=NAME_PATTERN)]] = Field(min_length=1)
     start: datetime
     end: datetime
-    samples: int = Field(ge=0, le=2**53, description="Of each gauge.")
+    samples: int = Field(ge=0, le=2**53, description="The number of samples of each gauge.")
 
 
 def check_dated(record: Record) -> None:
-    """A guessed time would stay in the record for good, and count again under the next guess."""
+    """Refuse a record that has no dates.
+
+    A guessed time would stay in the record for good, and count again under the next guess.
+    """
     if not record.timed:
         raise UserError("the file has no times. Give --start and --fs, or --time-column.")
     if not record.dated:
@@ -83,7 +86,10 @@ def survey(
 
 
 def announce(site: LiveSite, structure: str, what: Announcement, actor: str) -> None:
-    """This comes before the counting, so that an import that breaks off is in the log too."""
+    """Write an import to the audit log.
+
+    This comes before the counting, so that an import that breaks off is in the log too.
+    """
     details = what.model_dump(mode="json", exclude={"gauges"})
     with site.transaction() as batch:
         for name in dict.fromkeys(what.gauges):
@@ -94,6 +100,7 @@ def announce(site: LiveSite, structure: str, what: Announcement, actor: str) -> 
 
 
 def pieces(record: Record, structure: str, names: Sequence[str]) -> Iterator[list[Channel]]:
+    """Yield the record in pieces that are small enough for one request each."""
     step = max(_READINGS_A_PIECE // len(names), 1)
     for chunk in record.chunks():
         for first in range(0, len(chunk.samples[0]), step):

@@ -26,6 +26,8 @@ _AGAIN = "Run the import again: what has been counted will not count twice."
 
 
 class Direct:
+    """An import target that writes straight to the database."""
+
     def __init__(self, database: Database, structure: str) -> None:
         self._site = LiveSite(database)
         self._structure = structure
@@ -56,12 +58,15 @@ class Direct:
         return receipt
 
     def finish(self) -> None:
+        """Complete any recount and thinning, and run the periodic checks."""
         while scheduler.run_slice(self._site):
             pass
         periodic.run_checks(self._site, None)
 
 
 class Remote:
+    """An import target that sends the samples to a running service over HTTP."""
+
     def __init__(self, url: str, token: str | None, structure: str) -> None:
         try:
             base = httpx.URL(url)
@@ -104,7 +109,7 @@ class Remote:
         return Receipt(**{name: answer[name] for name in Receipt.__slots__})
 
     def finish(self) -> None:
-        """The service recounts and thins by itself."""
+        """Do nothing, because the service recounts and thins by itself."""
 
     def _request(self, method: str, path: str, body: str | bytes | None = None) -> Any:
         try:
@@ -146,6 +151,7 @@ def local_site(data_dir: Path, database: str | None, structure: str) -> Iterator
 
 
 def _running_service(database: Database, data_dir: Path, structure: str) -> Remote:
+    """Connect to the service that holds the database, as its service.json describes."""
     note = data_dir / "service.json"
     advice = "If it is a service, give its --url, with a token in STRAINWATCH_TOKEN."
     try:

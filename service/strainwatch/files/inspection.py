@@ -36,12 +36,14 @@ class ChannelSummary:
 @dataclass(frozen=True, slots=True)
 class Gap:
     after_s: float
-    """Since the first sample."""
+    """The time from the first sample to the gap."""
     length_s: float
 
 
 @dataclass(frozen=True, slots=True)
 class Inspection:
+    """The format, channels, rate and gaps that the reader found in a record."""
+
     format: str
     channels: list[ChannelSummary]
     other_columns: list[str]
@@ -52,7 +54,7 @@ class Inspection:
     last_sample_at: str | None
     gap_count: int
     gaps: list[Gap]
-    """The first few."""
+    """Only the first few gaps are listed."""
     notes: list[str]
 
 
@@ -98,6 +100,7 @@ def _channel(column: Column) -> ChannelSummary:
 
 
 def _usual_step_us(record: Record) -> float:
+    """Return the median time between samples at the start of the record."""
     times: list[int] = []
     for chunk in record.chunks():
         times += chunk.samples[0].times_us()[: _STEPS_FOR_RATE - len(times)].tolist()

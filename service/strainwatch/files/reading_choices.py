@@ -14,6 +14,8 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semic
 
 
 class ReadingChoices(BaseModel, extra="forbid"):
+    """The options for reading a file, as the user wrote them."""
+
     column: list[str] = []
     time_column: str | None = None
     start: str | None = None
@@ -29,6 +31,7 @@ class ReadingChoices(BaseModel, extra="forbid"):
     ignore_units: bool = False
 
     def parsed(self) -> ReadOptions:
+        """Check the options, and convert them to those of the file reader."""
         if self.fs is not None and not 1e-6 <= self.fs <= MAX_RATE_HZ:
             raise UserError(
                 f"--fs must be from 0.000001 to {MAX_RATE_HZ:,} a second, not {self.fs:g}."

@@ -15,6 +15,8 @@ _READINGS_A_MESSAGE = 20_000
 
 @dataclass(frozen=True, slots=True)
 class Window:
+    """One message's payload, with its number of rows and the time of its last sample."""
+
     payload: bytes
     rows: int
     end_us: int
@@ -52,6 +54,7 @@ def read_through(record: Record, on_progress: Callable[[int], None]) -> tuple[in
 def windows(
     record: Record, gauges: Sequence[str], *, shift_us: int, longest_us: float | None
 ) -> Iterator[Window]:
+    """Cut a record into messages, with times shifted by `shift_us`."""
     for chunk in record.chunks():
         rows, period_us = len(chunk.samples[0]), chunk.samples[0].period_us
         step = _READINGS_A_MESSAGE // len(gauges)

@@ -16,6 +16,8 @@ _TOLERANCE = 1e-9
 
 @dataclass(frozen=True, slots=True)
 class Agreement:
+    """The result of comparing fatpack's count with ours."""
+
     cycles: float
     max_range_mpa: float
     differences: list[str]
@@ -57,6 +59,7 @@ class Recount:
         self._our_sums += self._sums(self._counter.feed(stress))
 
     def compare(self, figures: Figures) -> Agreement:
+        """Compare fatpack's count so far with the chain's figures."""
         halves = self._gated(self._residue[:-1], self._residue[1:], count=0.5)
         largest = float(halves.range_mpa.max(initial=self._max_range_mpa))
         cycles, cubes, means = self._their_sums + self._sums(halves)

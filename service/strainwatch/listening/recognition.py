@@ -19,6 +19,7 @@ _PLAUSIBLE_US = range(946_684_800 * 10**6, 4_102_444_800 * 10**6)
 
 
 def recognise(message: Message) -> Guess | None:
+    """Return the first source settings that decode a message to plausible times, if any."""
     levels = message.topic.split("/")
     if levels[0] == NAMESPACE and len(levels) in (4, 5):
         return {"topic": f"{NAMESPACE}/{levels[1]}/+/{levels[3]}/#", "format": "sparkplug"}
@@ -40,6 +41,7 @@ def options_of(guess: Guess) -> Options:
 
 
 def _candidates(payload: bytes) -> Iterator[Guess]:
+    """Yield the formats that a payload could be in, most likely first."""
     try:
         document = parse_json(payload)
     except PayloadError:
@@ -76,6 +78,7 @@ def _is_thingsboards(record: dict[str, Any]) -> bool:
 
 
 def _time_paths(record: dict[str, Any]) -> list[str]:
+    """Return the paths of the fields whose names suggest a time."""
     paths = list(record)
     paths += [f"{key}.{inner}" for key, v in record.items() if isinstance(v, dict) for inner in v]
     found = [p for name in _TIME_NAMES for p in paths if p.rpartition(".")[2].lower() == name]

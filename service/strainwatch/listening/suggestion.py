@@ -65,7 +65,10 @@ def _block(group: list[HeardTopic], sources: set[str], gauges: set[str]) -> Iter
 
 
 def _unused(name: str, taken: set[str]) -> str:
-    """Two channels on one gauge would mix their signals, in one source or in two."""
+    """Return the name, numbered if it is taken already, and mark it as taken.
+
+    Two channels on one gauge would mix their signals, in one source or in two.
+    """
     candidate, number = name, 1
     while candidate in taken:
         number += 1

@@ -42,12 +42,15 @@ class HeardTopic:
 
 
 class Survey:
+    """Collects the format, channels and problems of each topic that messages arrive on."""
+
     def __init__(self) -> None:
         self.topics: dict[str, HeardTopic] = {}
         self.messages_left_out = 0
         self._memories: dict[str, Memory] = defaultdict(dict)
 
     def hear(self, message: Message) -> None:
+        """Decode a message, and add it to its topic's summary."""
         if message.topic not in self.topics and len(self.topics) >= MAX_TOPICS:
             self.messages_left_out += 1
             return
@@ -86,6 +89,7 @@ class Survey:
 
 
 def _tally(heard: HeardTopic, series: Series) -> None:
+    """Add a decoded series to its channel's summary."""
     if series.channel not in heard.channels and len(heard.channels) >= MAX_CHANNELS:
         heard.notes["many"] = f"only the first {MAX_CHANNELS} channels are shown"
         return
@@ -102,6 +106,7 @@ def _tally(heard: HeardTopic, series: Series) -> None:
 
 
 def _check_times(heard: HeardTopic, latest_us: int, received_us: int) -> None:
+    """Add a note if a topic's times are missing, or far from this machine's clock."""
     if latest_us == received_us:
         heard.notes["time"] = "no time was found, so readings take their arrival time"
     elif abs(latest_us - received_us) > _CLOCK_SLACK_US and not heard.has_arrays:

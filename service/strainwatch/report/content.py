@@ -15,7 +15,7 @@ from strainwatch.times import BEGINNING, END
 
 WORST_SECTIONS = 8
 MOST_SECTIONS = 20
-"""A section costs three plots and up to two folds of the archive, and fills two pages or more."""
+"""A section costs three plots and up to two replays of the archive, and fills two pages or more."""
 
 Clock = Literal["dates", "seconds", "samples"]
 """What the times mean. A file without dates has only its own seconds, or only its rows."""
@@ -25,6 +25,8 @@ _GAPS_LISTED = 5
 
 @dataclass(slots=True)
 class Gaps:
+    """The number of gaps in a record, and the longest few."""
+
     count: int = 0
     longest: list[Gap] = field(default_factory=list)
 
@@ -84,7 +86,7 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Section:
-    """One gauge in full: its ledger at the period's start, and at its end."""
+    """One gauge's full section, with its counter at the period's start and at its end."""
 
     row: Row
     before: GaugeCounter
@@ -105,6 +107,8 @@ class SourceFile:
 
 @dataclass(frozen=True, slots=True)
 class Report:
+    """Everything that the report's template shows."""
+
     title: str
     made_us: int
     rows: Sequence[Row]
@@ -121,10 +125,14 @@ class Report:
 
 
 def last_point(counter: GaugeCounter) -> Point | None:
+    """Return a counter's figures at its last sample, or None if it has no samples."""
     last_us = counter.progress.last_us
     return None if last_us is None else Point.of(last_us, 0, counter.figures(), counter.progress)
 
 
 def worst_first(rows: Iterable[Row]) -> list[Row]:
-    """Design codes check Miner's sum, so it counts where it is ahead of the gauge's own rule."""
+    """Sort rows by life used, highest first.
+
+    Design codes check Miner's sum, so it counts where it is ahead of the gauge's own rule.
+    """
     return sorted(rows, key=lambda row: (-max(row.life_used, row.miner_damage), row.gauge))

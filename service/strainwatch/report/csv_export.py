@@ -21,6 +21,7 @@ Row = Sequence[str | float]
 
 
 def history(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> Iterator[Row]:
+    """Yield the headings, then a row for each history point in the period."""
     figures = ("life_used", "damage", "miner_damage", "cycles", "samples")
     yield "time", *figures, "measured_hours"
     for point in entries.points(connection, gauge, start_us, end_us):
@@ -29,6 +30,7 @@ def history(connection: Connection, gauge: Gauge, start_us: int, end_us: int) ->
 
 
 def histogram(connection: Connection, gauge: Gauge) -> Iterator[Row]:
+    """Yield the headings, then a row for each bin that has cycles."""
     yield "range_from_mpa", "range_to_mpa", "mean_from_mpa", "mean_to_mpa", "cycles"
     bins = replay.present_counter(connection, gauge).critical_chain.histogram()
     for ranges, row in zip(pairwise(bins.range_edges_mpa.tolist()), bins.counts, strict=True):
@@ -38,7 +40,10 @@ def histogram(connection: Connection, gauge: Gauge) -> Iterator[Row]:
 
 
 def cycles(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> Iterator[Row]:
-    """Count the archive again. Cycles come as they closed, and then the open half cycles."""
+    """Yield the headings, then a row for each cycle in the period, by replaying the archive.
+
+    Cycles come in the order in which they closed, followed by the open half cycles.
+    """
     yield "time", "range_mpa", "mean_mpa", "count", "cycles_to_failure"
     # A segment lies within a day, so a checkpoint before that day is before the period.
     day_us = start_us if start_us == BEGINNING else start_us // DAY * DAY

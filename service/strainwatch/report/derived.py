@@ -33,12 +33,15 @@ class StressState:
         return self.figures.miner_damage > self.initial_life_used
 
     def added(self, share: float) -> float:
-        """Life used before monitoring is the same on all planes, and hides their differences."""
+        """Return the life used since monitoring began.
+
+        Life used before that is the same on all planes, and would hide their differences.
+        """
         return max(share - self.initial_life_used, 0.0)
 
     @property
     def verdict(self) -> str:
-        """The dashboard says the same."""
+        """Say how proportional the loading is, and what to do about it."""
         if (value := self.figures.non_proportionality) is None:
             return "The stress has not moved enough to tell how proportional it is."
         band = band_of(value)

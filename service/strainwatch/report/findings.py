@@ -41,6 +41,7 @@ def state(row: Row, report: Report) -> str:
 
 
 def cautions(section: Section, report: Report) -> Iterator[str]:
+    """Yield a sentence for each reason to doubt a gauge's figures or to act on them."""
     row, figures, progress = section.row, section.after.figures(), section.after.progress
     if row.recounting:
         yield (
@@ -92,7 +93,10 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
 
 
 def _faults_of_members(row: Row, report: Report) -> Iterator[tuple[str, str]]:
-    """The derived gauge's own alert does not say which member it is."""
+    """Yield each member that has an uncleared signal fault, with the fault.
+
+    The derived gauge's own alert does not say which member it is.
+    """
     for member in row.settings.members:
         for alert in report.alerts.get(member, ()):
             if alert.cleared_at is None and (fault := _SIGNAL_FAULTS.get(alert.metric)):
@@ -100,6 +104,7 @@ def _faults_of_members(row: Row, report: Report) -> Iterator[tuple[str, str]]:
 
 
 def _silence_us(row: Row, report: Report) -> int:
+    """Return how long a gauge was silent at the period's end, or 0 if within its limit."""
     if report.files or row.after is None:
         return 0
     silence_us = min(report.end_us, report.made_us) - row.after.at_us

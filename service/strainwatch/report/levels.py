@@ -11,6 +11,8 @@ _LEVEL_WIDTH = 1.1
 
 @dataclass(frozen=True, slots=True)
 class Level:
+    """One row of the table: a stress range with its cycles and its life."""
+
     range_mpa: float
     cycles: float
     life: float
@@ -30,6 +32,8 @@ def damaging_levels(spectrum: Spectrum, curve: Curve) -> list[Level]:
 
 
 def _level(curve: Curve, range_mpa: float, cycles: float, exact: float) -> Level:
+    """Return a level whose n/N is close to the exact damage of its cycles."""
+
     def life(size_mpa: float) -> float:
         # The margin keeps a level that lies on the cut-off from being rounded to below it.
         return float(curve.cycles_to_failure(range_mpa=size_mpa * (1 + 1e-12)))

@@ -12,6 +12,7 @@ _TICKS_DEG = range(0, 181, 30)
 
 
 def damage_by_plane(figure: Figure, state: StressState, rosette: Rosette) -> None:
+    """Plot life used and Miner's sum against the angle of the plane."""
     period = "since monitoring began" if state.initial_life_used else "cumulative"
     panels = {"life_used": "Life used", "miner_damage": "Miner's sum"}
     for axes, (key, title) in zip(figure.subplots(1, 2), panels.items(), strict=True):
@@ -41,7 +42,7 @@ def _curves(axes: Axes, state: StressState, key: str) -> None:
 
 
 def _members(axes: Axes, rosette: Rosette) -> None:
-    """They are numbered, since names would run into each other."""
+    """Mark the members' angles by number, since their names would run into each other."""
     angles, place = [angle % 180 for angle in rosette.angles_deg], axes.get_xaxis_transform()
     axes.vlines(angles, 0, 1, GREY, "dotted", label="Members", transform=place, linewidth=1)
     top = axes.secondary_xaxis("top")

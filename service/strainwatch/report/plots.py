@@ -23,7 +23,7 @@ _TIME_AXES = {"dates": "UTC", "seconds": "Time in the file, s", "samples": "Samp
 
 
 def life(figure: Figure, section: Section, clock: Clock, start_us: int) -> None:
-    """The record so far and, where there is one, the forecast on a scale of its own."""
+    """Plot the life used so far and, if there is one, the forecast on a scale of its own."""
     forecast, settings = section.row.forecast, section.row.settings
     if forecast and forecast.remaining and forecast.remaining.years > 0:
         past, future = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -99,7 +99,7 @@ def _thresholds(axes: Axes, settings: GaugeSettings, *, at_right: bool) -> None:
 
 
 def loading(figure: Figure, chain: Chain) -> None:
-    """The chain has counted at least one cycle."""
+    """Plot the spectrum and the damage by range. The chain must have counted a cycle."""
     left, right = figure.subplots(1, 2)
     _spectrum(left, chain)
     histogram = chain.histogram()

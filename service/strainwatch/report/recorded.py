@@ -21,7 +21,11 @@ _PLOTTED_POINTS = 200
 
 
 class FileCounter:
-    """One column's ledger, and as much of what it produces as a report needs."""
+    """Counts one gauge of a file, and keeps the history, gaps and checkpoints for a report.
+
+    It runs the same gauge counter as live data. Without a report, `files.analysis` uses its own
+    `_TotalsCounter`, which keeps only the totals.
+    """
 
     def __init__(self, gauge: str, counting: CountingSettings) -> None:
         self.gauge = gauge
@@ -35,6 +39,7 @@ class FileCounter:
         self._stride = self._until_point = 16
 
     def feed(self, samples: Samples, temperatures: Mapping[str, Temperatures]) -> None:
+        """Count samples, in pieces that end where the plot needs its next point."""
         for stretch in stretches(samples):
             first = 0
             while first < len(stretch):
@@ -49,7 +54,7 @@ class FileCounter:
         self._hours.extend(point for point in new.history if point.grain >= 1)
         self._minutes.extend(new.history)
         self._gaps.add(new.gaps)
-        # The ledger's point a minute is too few for one truck, and too many for a year.
+        # The counter's one point a minute is too few for one truck, and too many for a year.
         self._until_point -= len(piece)
         if not self._until_point:
             self._plotted.append(
@@ -84,7 +89,10 @@ def file_report(
     *,
     chosen: bool,
 ) -> Report:
-    """The record has been read into the folds. `chosen` says that the user named the columns."""
+    """Build the report of a record that `file_counters` have counted.
+
+    `chosen` says that the user named the columns.
+    """
     sections = [file_counter.section(record) for file_counter in file_counters]
     by_row = {id(section.row): section for section in sections}
     rows = content.worst_first(section.row for section in sections)

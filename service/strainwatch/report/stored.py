@@ -30,7 +30,10 @@ def structure_report(
     asked: Collection[str],
     now_us: int,
 ) -> Report:
-    """The period is widened to whole minutes, where even thinned data can be cut exactly."""
+    """Build a structure's report for a period.
+
+    The period is widened to whole minutes, where even thinned data can be cut exactly.
+    """
     title = gauges.get_structure(connection, structure).title or structure
     start_us = BEGINNING if period[0] <= 0 else min(period[0] // MINUTE * MINUTE, _LAST_MINUTE_US)
     end_us = END if period[1] > _LAST_MINUTE_US else max(-(-period[1] // MINUTE) * MINUTE, 0)
@@ -77,6 +80,7 @@ def counter_before(connection: Connection, gauge: Gauge, cut_us: int) -> GaugeCo
 
 
 def _head(segment: Segment, cut_us: int) -> Segment:
+    """Return the part of a segment before a time."""
     stop, thinning = int(segment.samples.times_us().searchsorted(cut_us)), segment.thinning
     return Segment(
         segment.position_us,
@@ -87,7 +91,10 @@ def _head(segment: Segment, cut_us: int) -> Segment:
 
 
 def _most_urgent(rows: list[Row]) -> set[str]:
-    """A young detail that is wearing fast matters as much as an old one."""
+    """Choose the gauges for full sections: those that fail soonest, then the most used.
+
+    A young detail that is wearing fast matters as much as an old one.
+    """
     years = [
         (r.forecast.remaining.years, r.gauge) for r in rows if r.forecast and r.forecast.remaining
     ]
@@ -99,7 +106,10 @@ def _most_urgent(rows: list[Row]) -> set[str]:
 def _row(
     connection: Connection, gauge: Gauge, start_us: int, end_us: int, forecast: str | None
 ) -> Row:
-    """Read the history only: folding the archive of every gauge would take too long."""
+    """Build a gauge's summary row from its stored history.
+
+    Replaying the archive of every gauge would take too long.
+    """
     is_present = (gauge.status.progress.last_us or BEGINNING) < end_us
     return Row(
         gauge.name,
@@ -124,6 +134,7 @@ def _point_before(connection: Connection, gauge: Gauge, cut_us: int) -> Point | 
 
 
 def _section(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> Section:
+    """Build a gauge's full section by replaying its archive to both ends of the period."""
     before, after = (counter_before(connection, gauge, cut_us) for cut_us in (start_us, end_us))
     forecast = forecast_for(connection, gauge, after)
     recounting = gauge.is_recounting
@@ -144,6 +155,7 @@ def _section(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -
 def _alerts(
     connection: Connection, structure: str, start_us: int, end_us: int
 ) -> dict[str, list[Alert]]:
+    """Return the alerts that were active in the period, by gauge."""
     found: dict[str, list[Alert]] = {}
     for alert in alerts.newest(connection, before=END, limit=None, structure=structure):
         # An alert on old data belongs to the time of that data; silence has no data.

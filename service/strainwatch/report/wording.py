@@ -30,7 +30,7 @@ def count(value: float) -> str:
 
 
 def direction(angle_deg: float) -> str:
-    """A direction repeats after 180°.
+    """Write an angle as a direction, which repeats after 180°.
 
     >>> direction(22.5), direction(-45), direction(179.99)
     ('22.5°', '135°', '0°')
@@ -39,7 +39,7 @@ def direction(angle_deg: float) -> str:
 
 
 def duration(span_us: float) -> str:
-    """Use the largest unit of which there are two.
+    """Write a duration in the largest unit of which there are two.
 
     >>> duration(90 * MINUTE), duration(3 * DAY)
     ('90 min', '3 days')
@@ -49,6 +49,7 @@ def duration(span_us: float) -> str:
 
 
 def moment(time: int | datetime, clock: Clock) -> str:
+    """Write a time as a date, as seconds or as a sample number, according to the clock."""
     if isinstance(time, datetime):
         return time.isoformat(" ", "seconds").removesuffix("+00:00")
     if clock == "dates":

@@ -44,7 +44,7 @@ export async function get(path, query = {}, { patient = false } = {}) {
   return (await request(path, query, { signal })).json();
 }
 
-/** Every item of a list. */
+/** Fetch every item of a list. */
 export async function all(path, query = {}) {
   const items = [];
   let cursor = null;

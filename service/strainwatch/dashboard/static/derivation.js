@@ -14,6 +14,6 @@ export const derivationOf = (settings) => settings.rosette ?? settings.combinati
 export const hasPlanes = (rosette) => Boolean(rosette) && !String(rosette.criterion).startsWith("signed");
 export const usesFindley = (rosette) => rosette?.criterion === "critical-plane-findley";
 
-/** A direction repeats after 180°. */
+/** Write an angle as a direction, which repeats after 180°. */
 export const direction = (angle) => ((angle % 180) + 180) % 180;
 export const degrees = (angle) => `${direction(Math.round(10 * angle) / 10).toFixed(1).replace(/\.0$/, "")}°`;

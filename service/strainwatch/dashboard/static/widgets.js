@@ -32,7 +32,8 @@ export const heading = (title, ...actions) => h("div.heading", title, h("div.act
 export const facts = (pairs) =>
   h("dl.facts", pairs.filter(Boolean).map(([name, value]) => [h("dt", name), h("dd", value)]));
 
-/** `columns` maps each title to a function of an item. A title that ends in ">" aligns right.
+/** Build a table.
+ *  `columns` maps each title to a function of an item. A title that ends in ">" aligns right.
  *  With `key`, rows keep their identity, and become cards on a phone. */
 export function table(items, columns, key) {
   const specs = Object.entries(columns).map(([title, cell]) => ({

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 
-/** What is no number goes on as text, for the API to accept or refuse: "1,5" never becomes 1. */
+/** Parse typed input. What is not a number stays text, for the API to accept or refuse: "1,5" never becomes 1. */
 export function parsed(text) {
   if (text.trim() === "") return undefined;
   if (["true", "false"].includes(text)) return text === "true";

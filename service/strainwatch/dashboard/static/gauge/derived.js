@@ -17,7 +17,8 @@ function scope(rosette) {
   );
 }
 
-/** `refresh` takes the damage document, whose settings are those that its figures came from. */
+/** Build the cards of a derived gauge.
+ *  `refresh` takes the damage document, whose settings are those that its figures came from. */
 export function derivedParts(signal, structure, gauge) {
   const [cautions, whose, state, members] = Array.from({ length: 4 }, () => h("div"));
   const planes = planeChart(signal);

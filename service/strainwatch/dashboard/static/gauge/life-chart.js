@@ -8,7 +8,7 @@ const YEAR_S = 31_557_600;
 const STEPS = 60;
 const MINER_INK = "#6b4c9a";
 
-/** The way from the share `used` at present to 100% after `remaining`. */
+/** Return the forecast line from the share `used` at present to 100% after `remaining`. */
 function projection(forecast, used, remaining, horizonS) {
   const start = Date.parse(forecast.last_sample_at) / 1000;
   const growth = Math.log1p(forecast.growth_percent_per_year / 100);

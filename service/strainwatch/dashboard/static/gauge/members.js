@@ -10,7 +10,8 @@ const SIGNAL_FAULTS = ["flat_line", "clipped", "mostly_invalid"];
 
 const link = (structure, name) => h("a", { href: gaugeLink(structure, name) }, name);
 
-/** The derived gauge's own alert does not say which member is faulty. */
+/** Load each member and its alerts.
+ *  The derived gauge's own alert does not say which member is faulty. */
 export const loadMembers = (structure, settings) =>
   Promise.all((derivationOf(settings)?.gauges ?? []).map(async (name) => {
     const [own, alerts] = await Promise.all([

@@ -8,7 +8,8 @@ import { INK, aligned, axis, chart, line } from "./chart.js";
 
 const MINER_INK = "#8a96a3";
 
-/** Life used before monitoring is the same on all planes, and would hide their differences. */
+/** Take off the initial life used.
+ *  Life used before monitoring is the same on all planes, and would hide their differences. */
 const sinceMonitoring = (plane, initial) => ({
   ...plane,
   life_used: Math.max(plane.life_used - initial, 0),

@@ -4,7 +4,7 @@ import { mayWrite, send } from "../api.js";
 import { h } from "../dom.js";
 import { attempt } from "../widgets.js";
 
-/** During a recount there is none: the re-zero may have been placed already. */
+/** Offer the suggested re-zero, except during a recount: the re-zero may have been placed already. */
 export function rezeroButton(path, damage, warning, output, refresh) {
   const offer = damage.suggested_rezeros.find((each) => each.warning === warning);
   if (!offer || !mayWrite() || damage.recomputing) return null;
