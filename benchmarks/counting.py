@@ -27,6 +27,7 @@ COUNTER, CHAIN = "Strainwatch, counting", "Strainwatch, whole chain"
 
 
 def signals(samples: int) -> Iterator[tuple[str, Signal, Settings]]:
+    """Yield each test signal with its name and settings."""
     if WATERLOO.exists():
         print(f"Waterloo is column {COLUMN} of {WATERLOO.name}, repeated.")
         record = np.genfromtxt(WATERLOO, delimiter=",", names=True)[COLUMN]
@@ -63,6 +64,7 @@ def whole_chain(signal: Signal, settings: Settings) -> Figures:
 
 
 def verdict(claim: str, holds: bool) -> bool:
+    """Print whether a claim holds, and return that."""
     print(f"  {'ok    ' if holds else 'MISSED'} {claim}")
     return holds
 
@@ -91,6 +93,7 @@ def race(name: str, signal: Signal, settings: Settings, rounds: int) -> Iterator
 
 
 def memory() -> bool:
+    """Check that memory stays level along a long stream."""
     print("\nMemory along one stream of white noise")
     rows = list(footprint.memory_along_a_stream(IN_MPA))
     for samples, resident, state in rows:
@@ -100,6 +103,7 @@ def memory() -> bool:
 
 
 def start_up() -> bool:
+    """Check how soon a restarted service is ready."""
     print("\nSecond start of `strainwatch serve`")
     seconds = footprint.second_start_s()
     return verdict(f"ready in {seconds:.1f} s (target under 5)", seconds < 5)

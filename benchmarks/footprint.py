@@ -33,6 +33,7 @@ def message_cost_us(settings: Settings, signal: NDArray[np.float64]) -> tuple[fl
 
 
 def bytes_per_chain(settings: Settings, signal: NDArray[np.float64]) -> float:
+    """Return the mean memory of a chain that has counted 100,000 samples."""
     tracemalloc.start()
     chains = [Chain(settings) for _ in range(100)]
     for chain in chains:

@@ -15,6 +15,8 @@ import httpx
 
 @dataclass(frozen=True, slots=True)
 class Served:
+    """The addresses, process id and start-up time of a running service."""
+
     url: str
     mqtt_port: int
     pid: int

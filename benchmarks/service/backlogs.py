@@ -12,6 +12,8 @@ _FRAME_S = 60
 
 @dataclass(frozen=True, slots=True)
 class Pace:
+    """The throughput and CPU cost of catching up on a backlog."""
+
     samples_per_s: float
     cpu_s_per_sample: float
 
@@ -54,6 +56,7 @@ def _cost(pace: Pace) -> str:
 
 
 def drain(gauges: int = 1000, channels: int = 1, seconds: int = 40) -> None:
+    """Compare the rate of catching up on JSON messages with the baselines."""
     fleet = Fleet(gauges, channels)
     print(f"drain: {seconds} s of JSON from {gauges:,} gauges, {channels} in a message")
     pace = _catch_up(fleet, seconds)
@@ -69,12 +72,14 @@ def drain(gauges: int = 1000, channels: int = 1, seconds: int = 40) -> None:
 
 
 def thinning(gauges: int = 64, channels: int = 32, seconds: int = 3100) -> None:
+    """Measure a backlog that is long enough for the archive to be thinned."""
     print(f"thinning: {seconds} s of JSON from {gauges:,} gauges, {channels} in a message")
     pace = _catch_up(Fleet(gauges, channels), seconds)
     print(f"  until committed: {pace.samples_per_s / 1e6:.2f} million samples/s")
 
 
 def binary(gauges: int = 64, channels: int = 16, seconds: int = 21600) -> None:
+    """Measure the throughput of binary frames."""
     seconds += -seconds % _FRAME_S
     print(f"binary: {seconds} s from {gauges} gauges, in int16 frames of {channels} x {_FRAME_S} s")
     pace = _catch_up(Fleet(gauges, channels), seconds, binary=True)
@@ -85,6 +90,7 @@ def binary(gauges: int = 64, channels: int = 16, seconds: int = 21600) -> None:
 
 
 def scale(gauges: int = 200, channels: int = 1, seconds: int = 200) -> None:
+    """Measure how a message's cost grows with ten times the gauges or the history."""
     if channels != 1:
         raise SystemExit("scale sends one gauge in a message; leave out --channels")
     print("scale: the cost of a 100-sample JSON message")
@@ -100,6 +106,7 @@ def scale(gauges: int = 200, channels: int = 1, seconds: int = 200) -> None:
 
 
 def rosettes(gauges: int = 96, channels: int = 3, seconds: int = 600) -> None:
+    """Measure the CPU cost of a rosette, as a multiple of a plain gauge's."""
     if gauges % 3 or (channels % 3 and channels != 1):
         raise SystemExit("rosettes needs --gauges and --channels in threes, or --channels 1")
     print(f"rosettes: {seconds} s of JSON from {gauges:,} gauges, {channels} in a message")

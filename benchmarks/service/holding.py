@@ -89,4 +89,5 @@ def hold(gauges: int = 2000, channels: int = 1, seconds: int = 600) -> None:
 
 
 def frames(gauges: int = 10_000, channels: int = 32, seconds: int = 600) -> None:
+    """Run `hold` with more gauges, and many of them in each message."""
     hold(gauges, channels, seconds)

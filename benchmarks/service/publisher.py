@@ -13,6 +13,8 @@ _WRITE_BYTES = 128 * 1024
 
 
 class Publisher:
+    """A minimal MQTT client that publishes without waiting for each acknowledgement."""
+
     def __init__(self, port: int) -> None:
         self._socket = socket.create_connection(("127.0.0.1", port), timeout=60)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -26,6 +26,8 @@ TIMEOUT_S = 180
 
 @dataclass(frozen=True, slots=True)
 class Progress:
+    """The samples that the service has counted, and the CPU time it has used, at one moment."""
+
     at_s: float
     samples: int
     cpu_s: float

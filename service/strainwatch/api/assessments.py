@@ -28,8 +28,10 @@ class Trace(BaseModel):
     Where there are many samples, only the lowest and highest of each short stretch are given.
     """
 
-    times: list[float] = Field(description="Epoch seconds.")
-    stress_mpa: list[float | None] = Field(description="Null where a reading is invalid.")
+    times: list[float] = Field(description="The times are in seconds since 1970.")
+    stress_mpa: list[float | None] = Field(
+        description="The stress is null where a reading is invalid."
+    )
 
 
 @router.get(f"{GAUGE}/forecast")

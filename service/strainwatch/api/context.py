@@ -71,7 +71,9 @@ Actor = Annotated[str, Depends(_actor)]
 
 
 async def _period(
-    start: Annotated[datetime | None, Query(description="ISO 8601; UTC without a zone.")] = None,
+    start: Annotated[
+        datetime | None, Query(description="Give the time in ISO 8601. Without a zone it is UTC.")
+    ] = None,
     end: datetime | None = None,
 ) -> tuple[int, int]:
     start_us, end_us = to_us(start) if start else BEGINNING, to_us(end) if end else END

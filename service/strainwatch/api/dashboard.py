@@ -46,9 +46,11 @@ class Session(BaseModel):
     """
 
     name: str | None = None
-    role: str | None = Field(None, description="`read` or `admin`.")
+    role: str | None = Field(None, description="The role is `read` or `admin`.")
     broker: str | None = Field(None, description="The MQTT broker, as the service reaches it.")
-    problems: list[str] | None = Field(None, description="Why new data is not being counted.")
+    problems: list[str] | None = Field(
+        None, description="The reasons why new data is not being counted."
+    )
 
 
 @_router.get("/session")

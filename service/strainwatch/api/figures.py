@@ -45,7 +45,7 @@ def _reason(gauge: Gauge) -> _Reason:
 class SuggestedRezero(BaseModel):
     """A re-zero that would keep a shift of the zero, after an outage, out of the figures."""
 
-    warning: str = Field(description="The entry of `warnings` that it answers.")
+    warning: str = Field(description="The entry of `warnings` that this re-zero would correct.")
     request: dict[str, str | float] = Field(description="The body to POST to the gauge's rezeros.")
 
 
@@ -54,14 +54,15 @@ class GaugeDamage(Damage):
 
     structure: str
     first_sample_at: datetime | None
-    last_heard_at: datetime | None = Field(description="When new samples last arrived.")
+    last_heard_at: datetime | None = Field(description="The time when new samples last arrived.")
     measured_hours: float
     availability_percent: float | None = Field(
         description="The share of the time from first to last sample that has valid samples."
     )
     excluded_samples: int
     coarse_samples: int = Field(
-        description="Samples archived too coarsely for these settings: small cycles are missing."
+        description="The number of samples archived too coarsely for these settings. "
+        "Their small cycles are missing."
     )
     recomputing: Recomputing | None = Field(
         description="While this is set, the figures are not final."
@@ -133,7 +134,9 @@ class CycleHistogram(BaseModel):
 
     range_edges_mpa: list[float]
     mean_edges_mpa: list[float]
-    counts: list[list[float]] = Field(description="A row per range bin, a column per mean bin.")
+    counts: list[list[float]] = Field(
+        description="The matrix has a row for each range bin and a column for each mean bin."
+    )
     miner_damage: list[float] = Field(description="Σ n/N of each range bin, from exact values.")
 
 

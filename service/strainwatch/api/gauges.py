@@ -22,6 +22,8 @@ class StructureSettings(Document):
 
 
 class Structure(BaseModel):
+    """A structure, with its number of gauges and their highest life used."""
+
     name: str
     title: str
     gauges: int

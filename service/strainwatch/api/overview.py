@@ -37,7 +37,9 @@ class GaugeSummary(BaseModel):
         description="An alert counts until it clears. One on a peak or an overload counts only "
         "until it is acknowledged."
     )
-    silent: bool = Field(description="The last sample is older than `silent_after_s`, or an hour.")
+    silent: bool = Field(
+        description="This is true if the last sample is older than `silent_after_s`, or an hour."
+    )
     life_used: float
     miner_damage: float
     forecast: Forecast | None = Field(
@@ -89,6 +91,8 @@ class GaugeSummary(BaseModel):
 
 
 class Overview(Page[GaugeSummary]):
+    """A page of the gauges, worst first, with the number in each state."""
+
     states: dict[State, int] = Field(
         description="The number of gauges in each state, on all pages."
     )

@@ -15,8 +15,12 @@ R = TypeVar("R")
 
 
 class Page(BaseModel, Generic[T]):
+    """One page of a list."""
+
     items: list[T]
-    next: str | None = Field(description="Pass this as `cursor` for more. Null on the last page.")
+    next: str | None = Field(
+        description="Pass this as `cursor` for more. It is null on the last page."
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,6 +17,8 @@ MEDIA_TYPE = "application/problem+json"
 
 
 class FieldError(BaseModel):
+    """An invalid field of a request, and what is wrong with it."""
+
     field: str
     cause: str
 

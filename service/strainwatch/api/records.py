@@ -35,6 +35,8 @@ class DeadLetter(BaseModel):
 
 
 class DeadLetters(Page[DeadLetter]):
+    """A page of the messages that could not be counted."""
+
     dropped: int = Field(
         description="How many old dead letters have ever been dropped to make room."
     )

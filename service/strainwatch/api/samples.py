@@ -48,7 +48,7 @@ class ImportChoices(ReadingChoices):
     gauge: list[str] = Field(
         [], description="Give one gauge for each column. The default is the column's name."
     )
-    source: str = Field("upload", description="Names the file in the audit log.")
+    source: str = Field("upload", description="This names the file in the audit log.")
 
 
 @dataclass(slots=True, kw_only=True)

@@ -17,7 +17,9 @@ class Source(BaseModel):
 
     name: str
     settings: SourceSettings
-    problem: str | None = Field(description="Why it is not subscribed; null while it is.")
+    problem: str | None = Field(
+        description="This says why the source is not subscribed. It is null while it is."
+    )
 
 
 def _source(service: Parts, name: str, settings: SourceSettings) -> Source:

@@ -48,7 +48,9 @@ class NewWebhook(Webhook):
     """A webhook that was just created, with its URL and secret."""
 
     url: str
-    secret: str = Field(description="Verifies the signatures. It is shown only this once.")
+    secret: str = Field(
+        description="The secret verifies the signatures. It is shown only this once."
+    )
 
 
 class Delivery(BaseModel):

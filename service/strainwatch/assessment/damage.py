@@ -24,9 +24,11 @@ class Damage(BaseModel):
     miner_damage: float
     cycles: float = Field(description="The number of cycles. A half cycle counts 0.5.")
     max_range_mpa: float
-    peak_stress_mpa: float = Field(description="The largest magnitude, tensile or compressive.")
-    overloads: float = Field(description="Cycles that reached the static strength.")
-    samples: int = Field(description="Valid samples counted.")
+    peak_stress_mpa: float = Field(
+        description="The largest magnitude of stress, tensile or compressive."
+    )
+    overloads: float = Field(description="The number of cycles that reached the static strength.")
+    samples: int = Field(description="The number of valid samples that were counted.")
     invalid_samples: int
     duplicate_samples: int = 0
     residue_overflows: int

@@ -69,7 +69,8 @@ class Forecast(BaseModel):
     )
     remaining_without_recurrence: Remaining | None = Field(
         None,
-        description="If the rare overloads that `warnings` names do not come again. Null without "
+        description="This is the remaining life if the rare overloads that `warnings` names do "
+        "not come again. It is null without "
         "that warning, or if the other cycles do no damage.",
     )
     warnings: list[str] = Field([], description="What the forecast assumes that may not hold.")
@@ -84,7 +85,8 @@ class Forecast(BaseModel):
     )
     gap_hours: float
     gap_life_used: float = Field(
-        description="Estimated for the gaps. It shortens the forecast, and is in no other figure."
+        description="This is the life used that is estimated for the gaps. "
+        "It shortens the forecast, and is in no other figure."
     )
     life_used_per_year: float | None = Field(
         None, description="This is the rate by the gauge's rule, at the recent loading."
@@ -221,6 +223,7 @@ def _set_ends(result: Forecast, ends: dict[Method, Remaining]) -> None:
 
 
 def _explanation(result: Forecast, *, short: bool) -> str:
+    """Say which method the forecast rests on, and why."""
     by_miner = result.governed_by == "miner"
     if result.status == "exhausted":
         ending = "Miner's sum has reached 1" if by_miner else "the life is used up"

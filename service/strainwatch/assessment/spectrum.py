@@ -15,7 +15,7 @@ class Level(BaseModel):
     """The cycles and damage at one level of stress range."""
 
     range_mpa: float = Field(
-        description="On the curve's own terms, after the mean-stress correction."
+        description="The range is on the curve's own terms, after the mean-stress correction."
     )
     cycles: float
     miner_damage: float
@@ -57,14 +57,18 @@ class Spectrum(BaseModel):
         description="The share is taken of the cycles that pass the gate."
     )
     stress_history_parameter: float | None = Field(
-        description="EN 13001's s so far. Null under a mean-stress correction or after an overload."
+        description="This is EN 13001's s so far. "
+        "It is null under a mean-stress correction or after an overload."
     )
     stress_history_class: str | None = Field(
-        description='S02 to S9, or "above S9". Null also without cycles, or unless `slope` is 3.'
+        description='The class is S02 to S9, or "above S9". '
+        "It is also null without cycles, or unless `slope` is 3."
     )
     levels: list[Level] = Field(description="The largest range comes first.")
     most_damaging: list[DamagingCycle]
-    curve: list[tuple[float, float]] = Field(description="[cycles, range in MPa], for drawing.")
+    curve: list[tuple[float, float]] = Field(
+        description="The S-N curve as points of [cycles, range in MPa], for drawing."
+    )
 
     @classmethod
     def of(cls, chain: Chain, *, reference_cycles: float = 2e6) -> Self:

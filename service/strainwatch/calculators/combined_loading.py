@@ -35,13 +35,15 @@ class CriterionOutcome(BaseModel):
     """
 
     criterion: str
-    not_applicable: str | None = Field(None, description="Why it gives no figure here.")
+    not_applicable: str | None = Field(
+        None, description="This says why the criterion gives no figure here."
+    )
     warnings: list[str] = Field([], description="Read these before using the figures.")
     utilisation: float | None = Field(
         None, description="The utilisation is 1 at the fatigue limit."
     )
     cycles_to_failure: float | None = Field(
-        None, description="Null without a Basquin exponent, and beyond 1e200."
+        None, description="The life is null without a Basquin exponent, and beyond 1e200."
     )
     stress_mpa: float | None = None
     limit_mpa: float | None = None

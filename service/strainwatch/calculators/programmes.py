@@ -46,7 +46,9 @@ class RuleOutcome(BaseModel):
     )
     repeats_to_failure: float | None = None
     repeats_taken_as_one: int = Field(1, description="Above 1, sequence effects are approximate.")
-    damage_curve: list[tuple[float, float]] = Field([], description="[cycles, D] up to failure.")
+    damage_curve: list[tuple[float, float]] = Field(
+        [], description="The damage curve as points of [cycles, D], up to failure."
+    )
 
 
 class BlocksAnswer(BaseModel):

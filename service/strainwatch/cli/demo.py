@@ -13,7 +13,7 @@ from strainwatch.cli.file_options import option
 
 class _Console(Console):
     def on_broken_pipe(self) -> None:
-        """The reader has gone, as in `strainwatch demo | head`: stop in good order."""
+        """Stop in good order when the reader has gone, as in `strainwatch demo | head`."""
         self.quiet = True
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         signal.raise_signal(signal.SIGTERM)

@@ -100,6 +100,7 @@ def _describe_bound(bound: dict[str, float]) -> str:
 
 
 def _curve(file: Path, measure: Measure, stress_ratio: float, bound: dict[str, float]) -> _Answer:
+    """Fit a Basquin line to the tests, and return its mean and design curves."""
     from strainwatch.calculators.specimen_file import SpecimenFile
     from strainwatch_core import fit_basquin
 
@@ -133,6 +134,7 @@ def _curve(file: Path, measure: Measure, stress_ratio: float, bound: dict[str, f
 def _limit(
     file: Path, measure: Measure, method: Method, sd: float | None, bound: dict[str, float]
 ) -> _Answer:
+    """Evaluate a staircase test, and return the fatigue limit with its lower bound."""
     from strainwatch.calculators.specimen_file import SpecimenFile
     from strainwatch_core import modified_staircase, staircase
 
@@ -157,6 +159,7 @@ def _estimates(
     fracture_mpa: float | None,
     hardness_hb: float | None,
 ) -> _Answer:
+    """Estimate the fatigue limit from static strengths or hardness."""
     from strainwatch_core import estimate_fatigue_limit
 
     estimates = estimate_fatigue_limit(

@@ -28,6 +28,7 @@ def print_gauges(console: Console, damages: Iterable[dict[str, Any]]) -> None:
 
 
 def print_invitation(console: Console, service: Running) -> None:
+    """Print the service's addresses, and some requests to try."""
     api = f"{service.url}/api/v1"
     gauges = f"{api}/structures/bridge/gauges"
     lines = (

@@ -26,6 +26,8 @@ _NOISE_MICROSTRAIN = 0.7
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Gauge:
+    """A simulated gauge, with its settings, its response to temperature and its outage."""
+
     settings: Mapping[str, Any]
     mpa_per_kelvin: float
     outage_days_ago: range = range(0)
@@ -106,6 +108,7 @@ def ringing(force: Floats, *, rate_hz: int, natural_hz: float, damping: float) -
 
 
 def draw_loads(make: Callable[[np.random.Generator], Floats], count: int, seed: int) -> Floats:
+    """Return `count` random loads, which are the same for the same seed."""
     random = np.random.default_rng(seed)
     return np.array([make(random) for _ in range(count)])
 

@@ -36,6 +36,7 @@ def recognise(message: Message) -> Guess | None:
 
 
 def options_of(guess: Guess) -> Options:
+    """Return the decoder options that a guess stands for."""
     # Any rate will do to see what an array holds; none is ever suggested.
     return Options(fs=1.0, **{key: value for key, value in guess.items() if key != "format"})
 

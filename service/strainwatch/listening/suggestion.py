@@ -42,6 +42,7 @@ def _quoted(text: str) -> str:
 
 
 def _block(group: list[HeardTopic], sources: set[str], gauges: set[str]) -> Iterator[str]:
+    """Yield the TOML lines of one source. `sources` and `gauges` hold the names in use."""
     keys = {**(group[0].guess or {}), "structure": _STRUCTURE}
     channels = {name: channel for heard in group for name, channel in heard.channels.items()}
     # Where the payload says which channels are strain, the others are left for the user to choose.

@@ -22,6 +22,8 @@ _LIST_ITEM = re.compile(r"\.\d+$")
 
 @dataclass(slots=True)
 class HeardChannel:
+    """What one channel of a topic has carried so far."""
+
     unit: str | None = None
     samples: int = 0
     last_value: float | None = None
@@ -29,6 +31,8 @@ class HeardChannel:
 
 @dataclass(slots=True)
 class HeardTopic:
+    """What one topic has carried so far, and the guess at its format."""
+
     topic: str
     format: str | None = None
     guess: Guess | None = None

@@ -28,6 +28,7 @@ _TEMPLATES.filters.update(direction=wording.direction)
 
 
 def render(report: Report) -> str:
+    """Return a report as a self-contained HTML page."""
     return _TEMPLATES.get_template("report.html").render(
         report=report,
         version=metadata.version("strainwatch"),

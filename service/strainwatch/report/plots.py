@@ -37,6 +37,7 @@ def life(figure: Figure, section: Section, clock: Clock, start_us: int) -> None:
 
 
 def _record(axes: Axes, section: Section, clock: Clock, start_us: int) -> None:
+    """Plot the measured life used and Miner's sum over time."""
     assert section.row.after and section.after.progress.first_us is not None
     first_us, initial = section.after.progress.first_us, section.row.settings.initial_life_used
     points = [*section.history, section.row.after]
@@ -63,6 +64,7 @@ def _record(axes: Axes, section: Section, clock: Clock, start_us: int) -> None:
 
 
 def _forecast(axes: Axes, forecast: Forecast, remaining: Remaining) -> None:
+    """Plot the way from the present to the end of life, with the forecast's range."""
     miner = forecast.miner if forecast.governed_by == "miner" else None
     used = miner.damage + miner.gap_damage if miner else forecast.life_used + forecast.gap_life_used
     used, title = min(used, 1.0), "Forecast of Miner's sum" if miner else "Forecast"

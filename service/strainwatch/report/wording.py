@@ -26,6 +26,7 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def count(value: float) -> str:
+    """Write a number of cycles, with a decimal only for a half cycle."""
     return f"{value:,.1f}".removesuffix(".0")
 
 
