@@ -58,7 +58,7 @@ export function remainingLife(forecast) {
   return words[forecast.status];
 }
 
-/** What a threshold can watch: its name, and how its values are written. */
+/** The function that writes a value, for each `shown_as` of an alert metric. */
 const VALUE_WRITERS = {
   percent,
   number,

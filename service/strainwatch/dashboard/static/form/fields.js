@@ -1,8 +1,9 @@
 // Inputs that edit one settings document in place, so that keys without a field are kept.
 
 import { derivationOf } from "../derivation.js";
+import { METRICS } from "../definitions.js";
 import { h } from "../dom.js";
-import { METRICS, nameOf } from "../format.js";
+import { nameOf } from "../format.js";
 import { note, select } from "../widgets.js";
 import { derivationFields } from "./derivation-fields.js";
 import { field, parsed } from "./field.js";
