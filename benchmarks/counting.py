@@ -27,6 +27,7 @@ COUNTER, CHAIN = "Strainwatch, counting", "Strainwatch, whole chain"
 
 
 def signals(samples: int) -> Iterator[tuple[str, Signal, Settings]]:
+    """Yield each test signal with its name and settings."""
     if WATERLOO.exists():
         print(f"Waterloo is column {COLUMN} of {WATERLOO.name}, repeated.")
         record = np.genfromtxt(WATERLOO, delimiter=",", names=True)[COLUMN]
@@ -63,11 +64,13 @@ def whole_chain(signal: Signal, settings: Settings) -> Figures:
 
 
 def verdict(claim: str, holds: bool) -> bool:
+    """Print whether a claim holds, and return that."""
     print(f"  {'ok    ' if holds else 'MISSED'} {claim}")
     return holds
 
 
 def race(name: str, signal: Signal, settings: Settings, rounds: int) -> Iterator[bool]:
+    """Time counting against the peers on one signal, and yield whether each target is met."""
     print(f"\n{name}: million samples a second")
     others = peers.runs(signal)
     ours: dict[str, list[Run]] = {
@@ -90,6 +93,7 @@ def race(name: str, signal: Signal, settings: Settings, rounds: int) -> Iterator
 
 
 def memory() -> bool:
+    """Check that memory stays level along a long stream."""
     print("\nMemory along one stream of white noise")
     rows = list(footprint.memory_along_a_stream(IN_MPA))
     for samples, resident, state in rows:
@@ -99,6 +103,7 @@ def memory() -> bool:
 
 
 def start_up() -> bool:
+    """Check how soon a restarted service is ready."""
     print("\nSecond start of `strainwatch serve`")
     seconds = footprint.second_start_s()
     return verdict(f"ready in {seconds:.1f} s (target under 5)", seconds < 5)

@@ -13,7 +13,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 
 from benchmarks.service.fleet import Message
-from benchmarks.service.rig import PATIENCE_S, Rig, fresh_rig
+from benchmarks.service.rig import TIMEOUT_S, Rig, fresh_rig
 
 _TOPICS = "strainwatch/#"
 _CLIENT_ID = "baseline"
@@ -33,8 +33,10 @@ def _queue(rig: Rig, backlog: list[Message]) -> None:
 
 
 def acknowledge_only(backlog: list[Message]) -> float:
+    """Return the message rate of a client that only acknowledges."""
+
     async def receive(rig: Rig) -> float:
-        async with asyncio.timeout(PATIENCE_S), _session(rig) as client:
+        async with asyncio.timeout(TIMEOUT_S), _session(rig) as client:
             await anext(client.messages)
             began = time.perf_counter()
             for _ in backlog[1:]:
@@ -47,7 +49,10 @@ def acknowledge_only(backlog: list[Message]) -> float:
 
 
 def plain_script(backlog: list[Message]) -> float:
-    """paho, json, fatpack, Miner's sum, and a SQLite (WAL) commit for each message."""
+    """Return the message rate of a simple script that does the same job.
+
+    It uses paho, json, fatpack, Miner's sum, and a SQLite (WAL) commit for each message.
+    """
     committed_at: list[float] = []
     residues: dict[str, np.typing.NDArray[np.float64]] = {}
 
@@ -72,7 +77,7 @@ def plain_script(backlog: list[Message]) -> float:
         client = Client(CallbackAPIVersion.VERSION2, _CLIENT_ID, clean_session=False)
         client.on_message = count
         client.connect("127.0.0.1", rig.port)
-        deadline = time.monotonic() + PATIENCE_S
+        deadline = time.monotonic() + TIMEOUT_S
         while len(committed_at) < len(backlog):
             if client.loop(0.1) or time.monotonic() > deadline:
                 raise RuntimeError(f"the plain script stopped at {len(committed_at):,} messages")

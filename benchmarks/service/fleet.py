@@ -18,7 +18,10 @@ Message = tuple[str, bytes]
 
 @cache
 def _counts() -> NDArray[np.int16]:
-    """Noise of 1 microstrain, and about every 30 s a truck that leaves the span ringing."""
+    """Return the looped record, in the logger's counts.
+
+    Noise of 1 microstrain, and about every 30 s a truck that leaves the span ringing.
+    """
     random = np.random.default_rng(7)
     microstrain = random.normal(0, 1, _LOOP_S * RATE_HZ)
     t = np.arange(6 * RATE_HZ) / RATE_HZ
@@ -35,13 +38,15 @@ def _json_second(second: int) -> bytes:
     return orjson.dumps(np.round(counts * _MICROSTRAIN_PER_COUNT, 1).tolist())
 
 
-def _place_s(gauge: int, second: int) -> int:
-    """Each gauge is at a place of its own in one looped record."""
+def _offset_s(gauge: int, second: int) -> int:
+    """Return a gauge's position in the looped record. Each gauge has its own."""
     return (37 * gauge + second) % _LOOP_S
 
 
 @dataclass(frozen=True, slots=True)
 class Fleet:
+    """A set of simulated gauges, which produces their settings and messages."""
+
     gauges: int
     channels: int = 1
     """Gauges in one message."""
@@ -73,13 +78,13 @@ class Fleet:
         return [range(first, min(first + self.channels, self.gauges)) for first in firsts]
 
     def json_message(self, logger: range, second: int) -> Message:
-        """One second of signal from the epoch second `second`."""
+        """Return a message with one second of signal from the epoch second `second`."""
         head = b'{"t0":%d,"fs":%d,' % (second, RATE_HZ)
         topic = f"strainwatch/{self.structure(logger[0])}"
         if self.channels == 1:
-            values = _json_second(_place_s(logger[0], second))
+            values = _json_second(_offset_s(logger[0], second))
             return f"{topic}/g{logger[0]}", b'%b"values":%b}' % (head, values)
-        named = (b'"g%d":%b' % (g, _json_second(_place_s(g, second))) for g in logger)
+        named = (b'"g%d":%b' % (g, _json_second(_offset_s(g, second))) for g in logger)
         return topic, b'%b"channels":{%b}}' % (head, b",".join(named))
 
     def json_messages(self, seconds: range) -> Iterator[Message]:
@@ -87,14 +92,14 @@ class Fleet:
         return (self.json_message(logger, second) for second in seconds for logger in loggers)
 
     def binary_messages(self, seconds: range) -> Iterator[Message]:
-        """Frames of int16, each as long as the range's step."""
+        """Yield frames of int16, each as long as the range's step."""
         count = seconds.step * RATE_HZ
         for second in seconds:
             for logger in self.loggers():
                 header = (0xB5, 1, len(logger), count, second * 10**6, RATE_HZ, -1)
                 parts = [struct.pack("<BBHIqdq", *header)]
                 for gauge in logger:
-                    name, first = b"g%d" % gauge, _place_s(gauge, second) * RATE_HZ
+                    name, first = b"g%d" % gauge, _offset_s(gauge, second) * RATE_HZ
                     parts.append(struct.pack("<ddBB", _MICROSTRAIN_PER_COUNT, 0, 1, len(name)))
                     parts += name, _counts()[first : first + count].tobytes()
                 yield f"strainwatch/{self.structure(logger[0])}", b"".join(parts)

@@ -6,7 +6,7 @@ import numpy as np
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
-from strainwatch.api.context import GAUGE, GaugeKey, Service, looking_at
+from strainwatch.api.context import GAUGE, GaugeKey, Service, read_gauge
 from strainwatch.api.paging import Page
 from strainwatch.assessment.comparison import RuleResult, under_each_rule
 from strainwatch.assessment.forecast import Forecast
@@ -23,10 +23,15 @@ _TRACE_BUCKETS = 1000
 
 
 class Trace(BaseModel):
-    """Where there are many samples, only the lowest and highest of each short stretch are given."""
+    """A gauge's recent stress over time.
 
-    times: list[float] = Field(description="Epoch seconds.")
-    stress_mpa: list[float | None] = Field(description="Null where a reading is invalid.")
+    Where there are many samples, only the lowest and highest of each short stretch are given.
+    """
+
+    times: list[float] = Field(description="The times are in seconds since 1970.")
+    stress_mpa: list[float | None] = Field(
+        description="The stress is null where a reading is invalid."
+    )
 
 
 @router.get(f"{GAUGE}/forecast")
@@ -35,8 +40,11 @@ def get_forecast(
     key: GaugeKey,
     growth_percent_per_year: Annotated[float | None, Query(ge=0, le=100)] = None,
 ) -> Forecast:
-    """The remaining life at the recent loading. Growth defaults to that in the gauge's settings."""
-    with looking_at(service, key) as (connection, gauge):
+    """Return the remaining life at the recent loading.
+
+    The growth of the loading defaults to that in the gauge's settings.
+    """
+    with read_gauge(service, key) as (connection, gauge):
         settings = gauge.counting.settings.forecast
         if growth_percent_per_year is not None:
             settings = settings.replace(growth_percent_per_year=growth_percent_per_year)
@@ -47,22 +55,26 @@ def get_forecast(
 def get_spectrum(
     service: Service, key: GaugeKey, reference_cycles: Annotated[float, Query(ge=1, le=1e15)] = 2e6
 ) -> Spectrum:
-    with looking_at(service, key) as (connection, gauge):
+    """Return the gauge's stress spectrum, with its S-N curve and equivalent range."""
+    with read_gauge(service, key) as (connection, gauge):
         chain = replay.present_counter(connection, gauge).critical_chain
     return Spectrum.of(chain, reference_cycles=reference_cycles)
 
 
 @router.get(f"{GAUGE}/planes")
 def get_planes(service: Service, key: GaugeKey) -> Page[PlaneDamage]:
-    """A rosette's damage on each plane. Empty unless it has a critical-plane criterion."""
-    with looking_at(service, key) as (connection, gauge):
+    """List a rosette's damage on each plane.
+
+    The list is empty unless the gauge has a critical-plane criterion.
+    """
+    with read_gauge(service, key) as (connection, gauge):
         return Page(items=planes_of(replay.present_counter(connection, gauge)), next=None)
 
 
 @router.get(f"{GAUGE}/rule-comparison")
 def compare_rules(service: Service, key: GaugeKey) -> Page[RuleResult]:
     """Recount the whole record under every rule that is fit for streams. This can take a while."""
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         own = gauge.counting.settings
         counters = recount(connection, gauge, under_each_rule(own))
     return Page(
@@ -74,8 +86,8 @@ def compare_rules(service: Service, key: GaugeKey) -> Page[RuleResult]:
 def get_trace(
     service: Service, key: GaugeKey, seconds: Annotated[float, Query(gt=0, le=86400)] = 60
 ) -> Trace:
-    """The stress up to the last sample, since the last re-zero at most."""
-    with looking_at(service, key) as (connection, gauge):
+    """Return the stress up to the last sample, going back no further than the last re-zero."""
+    with read_gauge(service, key) as (connection, gauge):
         counter = replay.present_counter(connection, gauge)
         if (end_us := counter.progress.last_us) is None:
             return Trace(times=[], stress_mpa=[])

@@ -9,9 +9,10 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.staticfiles import StaticFiles
 from pydantic import BaseModel, Field
 
-from strainwatch.api.context import GAUGE, GaugeKey, Service, looking_at
+from strainwatch.api.context import GAUGE, GaugeKey, Service, read_gauge
 from strainwatch.api.keyring import Keyring
 from strainwatch.api.overview import GaugeSummary
+from strainwatch.assessment.proportionality import BANDS
 from strainwatch.config.alert_metrics import ALWAYS_WATCHED, METRICS
 from strainwatch.store import forecasts
 from strainwatch.times import now_us
@@ -30,6 +31,8 @@ _router = APIRouter(tags=["dashboard"])
 
 
 class _Files(StaticFiles):
+    """Serves static files with the dashboard's security and cache headers."""
+
     def file_response(self, *args: Any, **kwargs: Any) -> Response:
         response = super().file_response(*args, **kwargs)
         response.headers.update(_HEADERS)
@@ -37,17 +40,22 @@ class _Files(StaticFiles):
 
 
 class Session(BaseModel):
-    """Every field is null for a caller without a valid token, where one is required."""
+    """The caller's name and role, and the state of the service.
+
+    Every field is null for a caller without a valid token, where one is required.
+    """
 
     name: str | None = None
-    role: str | None = Field(None, description="`read` or `admin`.")
+    role: str | None = Field(None, description="The role is `read` or `admin`.")
     broker: str | None = Field(None, description="The MQTT broker, as the service reaches it.")
-    problems: list[str] | None = Field(None, description="Why new data is not being counted.")
+    problems: list[str] | None = Field(
+        None, description="The reasons why new data is not being counted."
+    )
 
 
 @_router.get("/session")
 def get_session(service: Service, request: Request) -> Session:
-    """Who is calling, and what they may do. Anyone may ask."""
+    """Return who is calling, and what they may do. This route needs no token."""
     keyring: Keyring = request.app.state.keyring
     caller = keyring.identify(request.headers.get("authorization", ""), fresh=True)
     if caller is None:
@@ -58,8 +66,8 @@ def get_session(service: Service, request: Request) -> Session:
 
 @_router.get(f"{GAUGE}/summary")
 def get_summary(service: Service, key: GaugeKey) -> GaugeSummary:
-    """The gauge's row of the overview."""
-    with looking_at(service, key) as (connection, gauge):
+    """Return the gauge's row of the overview."""
+    with read_gauge(service, key) as (connection, gauge):
         rows = forecasts.overview(connection, gauge.structure)
     return GaugeSummary.of(next(row for row in rows if row.name == gauge.name), now_us())
 
@@ -77,12 +85,14 @@ async def _definitions(_: Request) -> Response:
     tables = {
         "METRICS": {name: [m.label, m.shown_as] for name, m in METRICS.items()},
         "ALWAYS_WATCHED": {name: [m.label, m.shown_as] for name, m in ALWAYS_WATCHED.items()},
+        "NON_PROPORTIONALITY_BANDS": [band._asdict() for band in BANDS],
     }
     lines = (f"export const {name} = {json.dumps(table)};\n" for name, table in tables.items())
     return Response("".join(lines), headers=_HEADERS, media_type="text/javascript")
 
 
 def install(app: FastAPI, keyring: Keyring) -> None:
+    """Add the dashboard's routes and static files to the application."""
     files = _Files(directory=Path(__file__).parents[1] / "dashboard" / "static")
 
     async def index(request: Request) -> Response:

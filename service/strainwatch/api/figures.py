@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel, Field, ValidationError
 
-from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, looking_at
+from strainwatch.api.context import GAUGE, GaugeKey, Period, Service, read_gauge
 from strainwatch.api.paging import Page, Paging
 from strainwatch.assessment.damage import Damage
 from strainwatch.assessment.gauge_warnings import gauge_warnings
@@ -30,8 +30,10 @@ _Reason = Literal["settings", "late-data", "upgrade"]
 
 
 class Recomputing(BaseModel):
+    """The reason for a recount that is under way, and its progress."""
+
     reason: _Reason
-    progress: float = Field(description="From 0 to 1.")
+    progress: float = Field(description="The share that is done, from 0 to 1.")
 
 
 def _reason(gauge: Gauge) -> _Reason:
@@ -43,7 +45,7 @@ def _reason(gauge: Gauge) -> _Reason:
 class SuggestedRezero(BaseModel):
     """A re-zero that would keep a shift of the zero, after an outage, out of the figures."""
 
-    warning: str = Field(description="The entry of `warnings` that it answers.")
+    warning: str = Field(description="The entry of `warnings` that this re-zero would correct.")
     request: dict[str, str | float] = Field(description="The body to POST to the gauge's rezeros.")
 
 
@@ -52,20 +54,24 @@ class GaugeDamage(Damage):
 
     structure: str
     first_sample_at: datetime | None
-    last_heard_at: datetime | None = Field(description="When new samples last arrived.")
+    last_heard_at: datetime | None = Field(description="The time when new samples last arrived.")
     measured_hours: float
     availability_percent: float | None = Field(
         description="The share of the time from first to last sample that has valid samples."
     )
     excluded_samples: int
     coarse_samples: int = Field(
-        description="Samples archived too coarsely for these settings: small cycles are missing."
+        description="The number of samples archived too coarsely for these settings. "
+        "Their small cycles are missing."
     )
-    recomputing: Recomputing | None = Field(description="While set, the figures are not final.")
+    recomputing: Recomputing | None = Field(
+        description="While this is set, the figures are not final."
+    )
     suggested_rezeros: list[SuggestedRezero]
 
     @classmethod
     def stored(cls, gauge: Gauge, forecast_warnings: Sequence[str] = ()) -> Self:
+        """Build the document from the gauge's stored status."""
         recomputing = None
         if gauge.is_recounting:
             recomputing = Recomputing(reason=_reason(gauge), progress=gauge.recount_progress)
@@ -83,6 +89,7 @@ class GaugeDamage(Damage):
         progress: Progress,
         recomputing: Recomputing | None = None,
     ) -> Self:
+        """Build the document from the figures that were counted with some settings."""
         source = RecordSource.stored(gauge.structure, gauge.name)
         offers = rezero_offers(counting, progress, source)
         return cls.of(
@@ -105,6 +112,8 @@ class GaugeDamage(Damage):
 
 
 class HistoryPoint(BaseModel):
+    """A gauge's cumulative figures at one time."""
+
     at: datetime = Field(description="The time of the last sample that these figures include.")
     life_used: float
     damage: float
@@ -118,15 +127,22 @@ class HistoryPoint(BaseModel):
 
 
 class CycleHistogram(BaseModel):
-    """Bin i runs from edge i up to, and without, edge i + 1."""
+    """A rainflow matrix, which counts cycles by range and mean.
+
+    Bin i runs from edge i up to, and without, edge i + 1.
+    """
 
     range_edges_mpa: list[float]
     mean_edges_mpa: list[float]
-    counts: list[list[float]] = Field(description="A row per range bin, a column per mean bin.")
+    counts: list[list[float]] = Field(
+        description="The matrix has a row for each range bin and a column for each mean bin."
+    )
     miner_damage: list[float] = Field(description="Σ n/N of each range bin, from exact values.")
 
 
 class RecordGap(BaseModel):
+    """A period without counted samples."""
+
     start: datetime = Field(description="The last sample before the gap.")
     end: datetime = Field(description="The first sample after it.")
 
@@ -137,7 +153,8 @@ class RecordGap(BaseModel):
 
 @router.get(f"{GAUGE}/damage")
 def get_damage(service: Service, key: GaugeKey) -> GaugeDamage:
-    with looking_at(service, key) as (connection, gauge):
+    """Return the gauge's present damage, with its warnings and settings."""
+    with read_gauge(service, key) as (connection, gauge):
         warnings = forecasts.warnings_of(connection, [gauge.id])
     return GaugeDamage.stored(gauge, warnings.get(gauge.id, ()))
 
@@ -150,12 +167,15 @@ def get_history(
     paging: Paging,
     resolution: Annotated[
         Literal["minute", "hour", "day"],
-        Query(description="At most one point for each. Minutes are kept 2 days, hours 90 days."),
+        Query(
+            description="Each such period has at most one point. "
+            "Minutes are kept for 2 days, and hours for 90 days."
+        ),
     ] = "minute",
 ) -> Page[HistoryPoint]:
-    """The figures over the samples' time, oldest first. The last point is the present."""
+    """List the figures by sample time, oldest first. The last point is the present state."""
     start_us, end_us = max(period[0], paging.number(BEGINNING) + 1), period[1]
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         points = entries.points(
             connection, gauge, start_us, end_us, grain=_GRAINS[resolution], limit=paging.limit
         )
@@ -164,8 +184,8 @@ def get_history(
 
 @router.get(f"{GAUGE}/histogram")
 def get_histogram(service: Service, key: GaugeKey) -> CycleHistogram:
-    """The rainflow matrix. It is for display: damage is computed before binning."""
-    with looking_at(service, key) as (connection, gauge):
+    """Return the rainflow matrix. It is for display: damage is computed before binning."""
+    with read_gauge(service, key) as (connection, gauge):
         histogram = replay.present_counter(connection, gauge).critical_chain.histogram()
     return CycleHistogram(
         **{name: getattr(histogram, name).tolist() for name in CycleHistogram.model_fields}
@@ -174,8 +194,8 @@ def get_histogram(service: Service, key: GaugeKey) -> CycleHistogram:
 
 @router.get(f"{GAUGE}/gaps")
 def list_gaps(service: Service, key: GaugeKey, period: Period, paging: Paging) -> Page[RecordGap]:
-    """Periods without counted samples, oldest first. Late data closes them."""
-    with looking_at(service, key) as (connection, gauge):
+    """List the periods without counted samples, oldest first. Late data closes them."""
+    with read_gauge(service, key) as (connection, gauge):
         gaps = entries.gaps_in(
             connection, gauge.id, *period, after_us=paging.number(BEGINNING), limit=paging.limit
         )
@@ -192,7 +212,7 @@ def what_if(
 
     A new curve brings its own default correction, and a new material its own constants.
     """
-    with looking_at(service, key) as (connection, gauge):
+    with read_gauge(service, key) as (connection, gauge):
         try:
             settings = gauge.counting.settings.changed(changes)
         except ValidationError as error:

@@ -23,10 +23,12 @@ router = APIRouter(tags=["assessment"])
 State = Literal["critical", "warning", "silent", "no-data", "ok"]
 
 _STATES = get_args(State)
-_PATIENCE_S = 3600.0
+_DEFAULT_SILENT_AFTER_S = 3600.0
 
 
 class GaugeSummary(BaseModel):
+    """One gauge's row of the overview."""
+
     structure: str
     structure_title: str
     gauge: str
@@ -35,10 +37,14 @@ class GaugeSummary(BaseModel):
         description="An alert counts until it clears. One on a peak or an overload counts only "
         "until it is acknowledged."
     )
-    silent: bool = Field(description="The last sample is older than `silent_after_s`, or an hour.")
+    silent: bool = Field(
+        description="This is true if the last sample is older than `silent_after_s`, or an hour."
+    )
     life_used: float
     miner_damage: float
-    forecast: Forecast | None = Field(description="Renewed in the background; null until then.")
+    forecast: Forecast | None = Field(
+        description="It is renewed in the background, and is null until first computed."
+    )
     last_sample_at: datetime | None
     availability_percent: float | None
     open_alerts: int
@@ -49,10 +55,10 @@ class GaugeSummary(BaseModel):
         counting = parse_counting_settings(row.counted_recipe)
         settings = counting.settings
         figures, progress = orjson.loads(row.figures), Progress(**orjson.loads(row.progress))
-        patience_us = (settings.silent_after_s or _PATIENCE_S) * SECOND
+        silent_after_us = (settings.silent_after_s or _DEFAULT_SILENT_AFTER_S) * SECOND
         # The sample's own time shows an old backfill; the arrival shows a clock that runs ahead.
         newest_us = min(progress.last_us or 0, row.heard_us or 0)
-        silent = at_us - newest_us > patience_us
+        silent = at_us - newest_us > silent_after_us
         miner_used_up = figures["miner_damage"] >= 1 and is_on_design_curve(settings)
         applies = (
             row.gravity == 2 or figures["life_used"] >= 1 or miner_used_up,
@@ -78,16 +84,23 @@ class GaugeSummary(BaseModel):
         )
 
     def urgency(self) -> tuple[int, float, float, str, str]:
+        """Return a sort key that puts the worst gauge first."""
         remaining = self.forecast.remaining if self.forecast else None
         years = remaining.years if remaining else math.inf
         return _STATES.index(self.state), years, -self.life_used, self.structure, self.gauge
 
 
 class Overview(Page[GaugeSummary]):
-    states: dict[State, int] = Field(description="The number of gauges in each, on all pages.")
+    """A page of the gauges, worst first, with the number in each state."""
+
+    states: dict[State, int] = Field(
+        description="The number of gauges in each state, on all pages."
+    )
 
 
 class UnknownChannel(BaseModel):
+    """A channel that has published samples but has no gauge."""
+
     structure: str
     gauge: str
     messages: int
@@ -96,7 +109,7 @@ class UnknownChannel(BaseModel):
 
 @router.get("/overview")
 def get_overview(service: Service, paging: Paging, structure: NameFilter = None) -> Overview:
-    """Every gauge, worst first: by state, then remaining life, then life used."""
+    """List every gauge, worst first: by state, then remaining life, then life used."""
     with service.database.read() as connection:
         rows = forecasts.overview(connection, structure)
     at_us = now_us()
@@ -108,7 +121,10 @@ def get_overview(service: Service, paging: Paging, structure: NameFilter = None)
 
 @router.get("/unknown-channels")
 def list_unknown_channels(service: Service, paging: Paging) -> Page[UnknownChannel]:
-    """Channels that have published without a gauge. Creating the gauge counts their messages."""
+    """List the channels that have published without a gauge.
+
+    Creating the gauge counts their messages.
+    """
     with service.database.read() as connection:
         rows = dead_letters.unknown_channels(connection)
     return paging.of_list(

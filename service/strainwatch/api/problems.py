@@ -17,11 +17,15 @@ MEDIA_TYPE = "application/problem+json"
 
 
 class FieldError(BaseModel):
+    """An invalid field of a request, and what is wrong with it."""
+
     field: str
     cause: str
 
 
 class Problem(BaseModel):
+    """An error, as an RFC 9457 problem document."""
+
     type: str = "about:blank"
     title: str
     status: int
@@ -43,6 +47,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
 def problem(
     status: int, detail: str, headers: Mapping[str, str] | None = None, **more: Any
 ) -> Response:
+    """Return an error response with a problem document as its body."""
     body = {"type": "about:blank", "title": HTTPStatus(status).phrase, "status": status}
     body |= {"detail": _encodable(detail), **more}
     return Response(orjson.dumps(body), status, headers, MEDIA_TYPE)
@@ -52,7 +57,7 @@ def _encodable(text: str) -> str:
     return text.encode(errors="backslashreplace").decode()
 
 
-async def _answer(_: Request, error: Exception) -> Response:
+async def _error_response(_: Request, error: Exception) -> Response:
     if isinstance(error, UNAVAILABLE):
         return problem(503, f"the database is not available: {cause(error)}", {"retry-after": "5"})
     if isinstance(error, RequestValidationError):
@@ -80,8 +85,9 @@ def _invalid(error: RequestValidationError) -> Response:
 
 
 def install(app: FastAPI) -> None:
+    """Answer every exception with a problem document, and add its schema to OpenAPI."""
     for kind in (*UNAVAILABLE, RequestValidationError, HTTPException, UserError, Exception):
-        app.add_exception_handler(kind, _answer)
+        app.add_exception_handler(kind, _error_response)
     generate = app.openapi
 
     def with_problem_schema() -> dict[str, Any]:

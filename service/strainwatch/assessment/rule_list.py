@@ -12,10 +12,12 @@ _SAMPLE_CURVES = ("en1993:71", "dnv:d", "aashto:d")
 
 
 class RuleEntry(BaseModel):
+    """A damage rule, with its source, parameters and limits of validity."""
+
     name: str
     source: str
     summary: str
-    parameters: dict[str, Any] = Field(description="With their defaults.")
+    parameters: dict[str, Any] = Field(description="The rule's parameters, with their defaults.")
     validity: str
     below_fatigue_limit: str
     fit_for_streams: bool
@@ -41,6 +43,7 @@ def rule_entries() -> list[RuleEntry]:
 
 
 def markdown_table() -> str:
+    """Return the manual's table of damage rules."""
     rows = [("Rule", "Idea and source", "Parameters", "Validity", "Below the limit", "Streams")]
     rows.append(("---",) * 6)
     for entry in rule_entries():
@@ -51,7 +54,9 @@ def markdown_table() -> str:
                 ", ".join(f"`{key}`" for key in entry.parameters),
                 entry.validity,
                 entry.below_fatigue_limit,
-                f"No. {entry.unfit_because}" if entry.unfit_because else _fitness(entry.name),
+                f"No. {entry.unfit_because}"
+                if entry.unfit_because
+                else _stream_suitability(entry.name),
             )
         )
     return "\n".join(
@@ -59,7 +64,7 @@ def markdown_table() -> str:
     )
 
 
-def _fitness(rule: str) -> str:
+def _stream_suitability(rule: str) -> str:
     """Name the sample curves on which a stream rule, with its defaults, gets a warning."""
     try:
         unsound = [c for c in _SAMPLE_CURVES if rule_warnings(Settings(curve=c, rule=rule))]

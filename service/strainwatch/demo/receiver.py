@@ -12,7 +12,10 @@ _MAX_BODY_BYTES = 65_536
 
 
 class Receiver:
-    """A context manager. `alerts` holds the verified alerts by webhook id, in order of arrival."""
+    """Receives webhooks while it is open as a context manager.
+
+    `alerts` holds the verified alerts by webhook id, in order of arrival.
+    """
 
     def __init__(self) -> None:
         self.secret = new_secret()
@@ -33,7 +36,7 @@ class Receiver:
                 self.end_headers()
 
             def log_message(self, format: str, *args: Any) -> None:
-                """The demo prints the alerts itself."""
+                """Log nothing, because the demo prints the alerts itself."""
 
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self._server.server_port}/alerts"

@@ -42,6 +42,7 @@ def _quoted(text: str) -> str:
 
 
 def _block(group: list[HeardTopic], sources: set[str], gauges: set[str]) -> Iterator[str]:
+    """Yield the TOML lines of one source. `sources` and `gauges` hold the names in use."""
     keys = {**(group[0].guess or {}), "structure": _STRUCTURE}
     channels = {name: channel for heard in group for name, channel in heard.channels.items()}
     # Where the payload says which channels are strain, the others are left for the user to choose.
@@ -65,7 +66,10 @@ def _block(group: list[HeardTopic], sources: set[str], gauges: set[str]) -> Iter
 
 
 def _unused(name: str, taken: set[str]) -> str:
-    """Two channels on one gauge would mix their signals, in one source or in two."""
+    """Return the name, numbered if it is taken already, and mark it as taken.
+
+    Two channels on one gauge would mix their signals, in one source or in two.
+    """
     candidate, number = name, 1
     while candidate in taken:
         number += 1

@@ -23,7 +23,7 @@ _TIME_AXES = {"dates": "UTC", "seconds": "Time in the file, s", "samples": "Samp
 
 
 def life(figure: Figure, section: Section, clock: Clock, start_us: int) -> None:
-    """The record so far and, where there is one, the forecast on a scale of its own."""
+    """Plot the life used so far and, if there is one, the forecast on a scale of its own."""
     forecast, settings = section.row.forecast, section.row.settings
     if forecast and forecast.remaining and forecast.remaining.years > 0:
         past, future = figure.subplots(1, 2, width_ratios=(3, 2))
@@ -37,6 +37,7 @@ def life(figure: Figure, section: Section, clock: Clock, start_us: int) -> None:
 
 
 def _record(axes: Axes, section: Section, clock: Clock, start_us: int) -> None:
+    """Plot the measured life used and Miner's sum over time."""
     assert section.row.after and section.after.progress.first_us is not None
     first_us, initial = section.after.progress.first_us, section.row.settings.initial_life_used
     points = [*section.history, section.row.after]
@@ -63,6 +64,7 @@ def _record(axes: Axes, section: Section, clock: Clock, start_us: int) -> None:
 
 
 def _forecast(axes: Axes, forecast: Forecast, remaining: Remaining) -> None:
+    """Plot the way from the present to the end of life, with the forecast's range."""
     miner = forecast.miner if forecast.governed_by == "miner" else None
     used = miner.damage + miner.gap_damage if miner else forecast.life_used + forecast.gap_life_used
     used, title = min(used, 1.0), "Forecast of Miner's sum" if miner else "Forecast"
@@ -99,7 +101,7 @@ def _thresholds(axes: Axes, settings: GaugeSettings, *, at_right: bool) -> None:
 
 
 def loading(figure: Figure, chain: Chain) -> None:
-    """The chain has counted at least one cycle."""
+    """Plot the spectrum and the damage by range. The chain must have counted a cycle."""
     left, right = figure.subplots(1, 2)
     _spectrum(left, chain)
     histogram = chain.histogram()

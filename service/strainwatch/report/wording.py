@@ -26,11 +26,12 @@ def number(value: float, digits: int = 4) -> str:
 
 
 def count(value: float) -> str:
+    """Write a number of cycles, with a decimal only for a half cycle."""
     return f"{value:,.1f}".removesuffix(".0")
 
 
 def direction(angle_deg: float) -> str:
-    """A direction repeats after 180°.
+    """Write an angle as a direction, which repeats after 180°.
 
     >>> direction(22.5), direction(-45), direction(179.99)
     ('22.5°', '135°', '0°')
@@ -39,7 +40,7 @@ def direction(angle_deg: float) -> str:
 
 
 def duration(span_us: float) -> str:
-    """Use the largest unit of which there are two.
+    """Write a duration in the largest unit of which there are two.
 
     >>> duration(90 * MINUTE), duration(3 * DAY)
     ('90 min', '3 days')
@@ -49,6 +50,7 @@ def duration(span_us: float) -> str:
 
 
 def moment(time: int | datetime, clock: Clock) -> str:
+    """Write a time as a date, as seconds or as a sample number, according to the clock."""
     if isinstance(time, datetime):
         return time.isoformat(" ", "seconds").removesuffix("+00:00")
     if clock == "dates":
