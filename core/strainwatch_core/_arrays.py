@@ -1,5 +1,6 @@
 """The array types that the core passes around."""
 
+from collections.abc import Sequence
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -7,6 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Celsius: TypeAlias = Sequence[Floats | None]
+"""Each sensor's temperature at each sample, or None for a sensor that is not compensated."""
 
 _Number = TypeVar("_Number", np.float64, np.int64)
 

@@ -1,9 +1,9 @@
 """Checks on the results of fatigue tests."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from strainwatch_core._arrays import Floats
+from strainwatch_core._arrays import Floats, Mask
 
 
 def positive(name: str, values: ArrayLike) -> Floats:
@@ -15,7 +15,7 @@ def positive(name: str, values: ArrayLike) -> Floats:
     return numbers
 
 
-def run_outs(values: ArrayLike, specimens: int) -> NDArray[np.bool_]:
+def run_outs(values: ArrayLike, specimens: int) -> Mask:
     flags = np.asarray(values)
     if flags.shape != (specimens,) or not np.isin(flags, (0, 1)).all():
         raise ValueError(f"run_out must be True or False for each of the {specimens} specimens")

@@ -4,11 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from strainwatch_core._arrays import Floats, Ints
-
-Mask = NDArray[np.bool_]
+from strainwatch_core._arrays import Floats, Ints, Mask
 
 
 @njit(cache=True, inline="always")

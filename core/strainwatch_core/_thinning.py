@@ -2,16 +2,15 @@
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._arrays import Floats, Ints, Mask
 from strainwatch_core._counting import Scale
 
 
 @njit(cache=True, nogil=True)
 def pieces(
     values: Floats, times: Ints, period: int, scale: Scale, jump: float, after_jump: int
-) -> NDArray[np.bool_]:
+) -> Mask:
     """Mark the samples that begin a piece. `times` is in order.
 
     A piece ends with each `period`, where readings turn invalid, missing or valid again, and at a
@@ -42,7 +41,7 @@ def pieces(
 
 
 @njit(cache=True, nogil=True)
-def essential(values: Floats, starts: Ints, resolution: float) -> NDArray[np.bool_]:
+def essential(values: Floats, starts: Ints, resolution: float) -> Mask:
     """Mark each piece's ends, and its turning points with the cycles under `resolution` removed.
 
     Whatever comes before and after a piece, counting its marked samples gives the same cycles

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from strainwatch_core import _counting, _outlook, _state, _weighing
 from strainwatch_core._accumulator import Accumulator
-from strainwatch_core._arrays import Floats, Ints, as_signal, read_only
+from strainwatch_core._arrays import Floats, Ints, Mask, as_signal, read_only
 from strainwatch_core._peaks import PeakLog
-from strainwatch_core._spikes import Despiker, Mask
+from strainwatch_core._spikes import Despiker
 from strainwatch_core._tally import Tally
 from strainwatch_core.counting import Cycles, half_cycles
 from strainwatch_core.curves import Curve

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from strainwatch_core._arrays import Floats
+from strainwatch_core._arrays import Floats, Mask
 from strainwatch_core._specimens import positive, run_outs
 from strainwatch_core._tolerance import tolerance_factor
 
@@ -76,7 +76,7 @@ def modified_staircase(
     return FatigueLimit(float(np.mean([*stresses[1:], following])), sd_mpa, step, len(stresses))
 
 
-def _steps(stress_mpa: ArrayLike, run_out: ArrayLike) -> tuple[Floats, NDArray[np.bool_], float]:
+def _steps(stress_mpa: ArrayLike, run_out: ArrayLike) -> tuple[Floats, Mask, float]:
     stresses = positive("stress", stress_mpa)
     survived = run_outs(run_out, len(stresses))
     if len(stresses) < 6:

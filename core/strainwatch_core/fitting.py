@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from strainwatch_core._arrays import Floats
+from strainwatch_core._arrays import Floats, Mask
 from strainwatch_core._specimens import positive, run_outs
 from strainwatch_core._tolerance import normal_tail, tolerance_factor
 from strainwatch_core.curves import _SLOPES, Curve
@@ -100,7 +100,7 @@ def fit_basquin(
     )
 
 
-def _likeliest(terms: Floats, failed: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+def _likeliest(terms: Floats, failed: Mask) -> tuple[Floats, Floats]:
     """Return (offset, slope, 1)/σ and its covariance, by Newton's method.
 
     In these unknowns the standard scores are linear and the log-likelihood is concave, so there is

@@ -3,19 +3,12 @@
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple, Protocol
 
-import numpy as np
-from numpy.typing import NDArray
-
-from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._arrays import Celsius, Floats, Ints, Mask
 from strainwatch_core._counting import Scale
 from strainwatch_core._peaks import PeakLog
 from strainwatch_core.chain import Chain
 from strainwatch_core.derived.criteria import Plane
 from strainwatch_core.results import Figures, Outlook
-
-Mask = NDArray[np.bool_]
-Celsius = Sequence[Floats | None]
-"""For each sensor, its temperature at each sample; None for one that is not compensated."""
 
 
 class SensorSignals(NamedTuple):

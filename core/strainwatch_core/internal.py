@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from numpy.typing import ArrayLike
 
-from strainwatch_core._arrays import Floats, Ints, read_only
+from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, read_only
 from strainwatch_core._counting import SHORT, Scale
 from strainwatch_core._document import Document
 from strainwatch_core._outlook import RareCycles, RecentLoading
@@ -30,7 +30,7 @@ from strainwatch_core.derived.members import given_zeros, spike_jumps
 from strainwatch_core.derived.settings import Combination, Rosette
 from strainwatch_core.detail import FROM_MATERIAL, DetailSettings
 from strainwatch_core.gassner import HIGHEST_RANGE_MPA
-from strainwatch_core.gauge_chain import Celsius, GaugeChain, Mask, ThinningLimits
+from strainwatch_core.gauge_chain import GaugeChain, ThinningLimits
 from strainwatch_core.plain_chain import PlainChain
 from strainwatch_core.rules import AnyRule, choose_rule
 from strainwatch_core.rules.base import Rule

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from strainwatch_core._arrays import Floats, Ints, as_signal
+from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, as_signal
 from strainwatch_core._peaks import PeakLog
 from strainwatch_core._thinning import essential, pieces
 from strainwatch_core.chain import Chain
 from strainwatch_core.derived.criteria import Plane
-from strainwatch_core.gauge_chain import Celsius, Mask, SensorSignals, ThinningLimits
+from strainwatch_core.gauge_chain import SensorSignals, ThinningLimits
 from strainwatch_core.results import Figures, Outlook
 
 

@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._arrays import Floats, Ints, Mask
 from strainwatch_core._counting import note_charge
 
 AT, LOW, HIGH = range(3)
@@ -158,7 +157,7 @@ def count_shear(
 
 
 @njit(cache=True)
-def mark_extremes(values: Floats, between: NDArray[np.bool_], keep: NDArray[np.bool_]) -> None:
+def mark_extremes(values: Floats, between: Mask, keep: Mask) -> None:
     """Mark in `keep` the lowest and the highest value from each marked sample to the next."""
     low = high = 0
     for i in range(len(values)):

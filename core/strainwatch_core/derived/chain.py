@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from strainwatch_core import _state
-from strainwatch_core._arrays import Floats, Ints, read_only
+from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, read_only
 from strainwatch_core._peaks import PeakLog
 from strainwatch_core._spikes import Despiker
 from strainwatch_core.chain import Chain, saved_settings
@@ -18,7 +18,7 @@ from strainwatch_core.derived.settings import Combination, Rosette
 from strainwatch_core.derived.shear import ShearChain
 from strainwatch_core.derived.shear_overloads import ShearOverloads
 from strainwatch_core.derived.thinning import essential_samples
-from strainwatch_core.gauge_chain import Celsius, Mask, SensorSignals, ThinningLimits
+from strainwatch_core.gauge_chain import SensorSignals, ThinningLimits
 from strainwatch_core.results import Figures, Outlook
 from strainwatch_core.settings import CALIBRATION, Settings
 

@@ -4,14 +4,10 @@ from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._arrays import Celsius, Floats, Ints, Mask
 from strainwatch_core.chain import _plausible
 from strainwatch_core.settings import Settings
-
-Mask = NDArray[np.bool_]
-Celsius = Sequence[Floats | None]
 
 
 def gains(own: Settings, members: Sequence[Settings]) -> Floats:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._arrays import Floats, Ints, Mask
 from strainwatch_core._thinning import essential, pieces
 from strainwatch_core.derived import _kernels
 from strainwatch_core.derived.criteria import Criterion
-from strainwatch_core.gauge_chain import Mask, ThinningLimits
+from strainwatch_core.gauge_chain import ThinningLimits
 
 _ALL_FINITE = (0.0, 1.0, 0.0, np.finfo(np.float64).max)
 
