@@ -6,6 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from strainwatch_core._arrays import Floats
+from strainwatch_core._roots import bisect
 
 
 def normal_tail(z: Floats) -> Floats:
@@ -32,9 +33,8 @@ def tolerance_factor(survival: float, confidence: float | None, size: int, freed
     ratios = np.exp(logs)
     weights = np.exp(freedom * (logs - 0.5 * (ratios**2 - 1.0)))
     weights /= weights.sum()
-    low, high = 0.0, 1e6
-    for _ in range(55):
-        k = 0.5 * (low + high)
-        reached = weights @ normal_tail(math.sqrt(size) * (z - k * ratios))
-        low, high = (k, high) if reached < confidence else (low, k)
-    return low
+
+    def is_too_small(k: float) -> bool:
+        return bool(weights @ normal_tail(math.sqrt(size) * (z - k * ratios)) < confidence)
+
+    return bisect(is_too_small, 0.0, 1e6, steps=55)[0]

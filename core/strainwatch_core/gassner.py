@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strainwatch_core._arrays import Floats
+from strainwatch_core._roots import bisect
 from strainwatch_core.curves import Curve
 
 _ADDED_SLOPE = {None: 0.0, "high": 0.5, "low": 1.0}
@@ -81,13 +82,14 @@ class GassnerCurve:
         """Return the largest range that gives this life, or None if it is beyond 900 MPa."""
         if not 1 <= cycles <= 1e15:
             raise ValueError(f"the life must be from 1 to 1e15 cycles, not {cycles:g}")
-        low, high = 1e-9, HIGHEST_RANGE_MPA
-        if self.cycles_to_failure(high) > cycles:
+        if self.cycles_to_failure(HIGHEST_RANGE_MPA) > cycles:
             return None
-        for _ in range(40):
-            middle = math.sqrt(low * high)
-            low, high = (middle, high) if self.cycles_to_failure(middle) > cycles else (low, middle)
-        return low
+
+        def lasts_longer(log_range: float) -> bool:
+            return self.cycles_to_failure(math.exp(log_range)) > cycles
+
+        log_range, _ = bisect(lasts_longer, math.log(1e-9), math.log(HIGHEST_RANGE_MPA), steps=40)
+        return math.exp(log_range)
 
     def real_damage_sum(self, max_range_mpa: float, tested_cycles: float) -> float:
         """Return the damage sum that would make this curve pass through a test's result."""

@@ -12,6 +12,7 @@ from strainwatch_core import _charging, _weighing
 from strainwatch_core._arrays import Floats
 from strainwatch_core._document import Named
 from strainwatch_core._life_curve import LifeCurve, LogMinerSum
+from strainwatch_core._roots import bisect
 from strainwatch_core.detail import DetailSettings
 
 
@@ -181,9 +182,7 @@ class Rule(Named):
         low, high = -30.0, 200.0
         if not fails(10.0**high):
             return math.inf
-        for _ in range(60):
-            middle = 0.5 * (low + high)
-            low, high = (low, middle) if fails(10.0**middle) else (middle, high)
+        _, high = bisect(lambda decades: not fails(10.0**decades), low, high, steps=60)
         return math.pow(10.0, high)
 
 
