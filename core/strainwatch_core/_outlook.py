@@ -91,11 +91,6 @@ class RecentLoading:
         return self._chain._rule_state()
 
 
-def outlook(chain: "Chain", since: "Chain | None") -> Outlook:
-    """Return what the loading so far, or that since an earlier state, would do if it went on."""
-    return RecentLoading(chain, since).by_rule()
-
-
 def _damaging_cycles(levels: Loading) -> float:
     return float(levels.count[np.isfinite(levels.life)].sum())
 

@@ -1,22 +1,19 @@
 """The one chain from readings to damage, for live data, files and recomputation alike."""
 
-import dataclasses
-import json
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strainwatch_core import _counting, _outlook, _state, _weighing
+from strainwatch_core import _chain_state, _counting, _outlook, _state, _weighing
 from strainwatch_core._accumulator import Accumulator
 from strainwatch_core._arrays import Floats, Ints, Mask, as_signal, read_only
+from strainwatch_core._error_marks import _plausible
 from strainwatch_core._peaks import PeakLog
 from strainwatch_core._spikes import Despiker
 from strainwatch_core._tally import Tally
 from strainwatch_core.counting import Cycles, half_cycles
-from strainwatch_core.curves import Curve
 from strainwatch_core.damage_model import model_for
 from strainwatch_core.results import Figures, Histogram, Outlook, Spectrum
 from strainwatch_core.settings import Settings
@@ -30,9 +27,6 @@ _SPARE_POINTS = 256
 """Room that the stack keeps between windows: a service holds thousands of chains."""
 
 NO_CHARGES: Floats = np.empty((0, 4))
-
-_ERROR_MARKS = (6999.0, 7999.0, 9999.0, 99999.0, 999999.0)
-_SAVED = ("zero", "stress_factor", "samples", "invalid_samples", "overflows", "closed_peak_mpa")
 
 
 class Chain:
@@ -236,23 +230,11 @@ class Chain:
 
     def outlook(self, *, since: "Chain | None" = None) -> Outlook:
         """Run the rule forward on the loading so far, or on that since an earlier state."""
-        return _outlook.outlook(self, since)
+        return _outlook.RecentLoading(self, since).by_rule()
 
     def save(self) -> bytes:
         """Return the whole state, in a versioned format that every later release can open."""
-        return _state.pack(
-            {
-                "settings": _deciding_keys(self._settings),
-                "curve": _curve_numbers(self._settings),
-                "paid": self._paid,
-                **self._accumulator.save(),
-                "stack": self._stack[: self._depth],
-                "stack_times": self._stack_times[: self._depth],
-                **{name: getattr(self, f"_{name}") for name in _SAVED},
-                **{f.name: getattr(self._tally, f.name) for f in dataclasses.fields(Tally)},
-                **(dataclasses.asdict(self._despiker) if self._settings.spike_filter else {}),
-            }
-        )
+        return _chain_state.save(self)
 
     @classmethod
     def restore(cls, state: bytes) -> Self:
@@ -262,32 +244,12 @@ class Chain:
         began with, and its settings show them in place of the name.
         """
         fields = _state.unpack(state)
-        chain = cls(saved_settings(fields))
+        chain = cls(_chain_state.saved_settings(fields))
         chain._load(fields)
         return chain
 
     def _load(self, fields: dict[str, Any]) -> None:
-        self._depth = len(fields["stack"])
-        self._stack, self._stack_times = fields["stack"], fields["stack_times"]
-        for name in _SAVED:
-            setattr(self, f"_{name}", fields[name])
-        self._calibrate(self._zero, self._stress_factor)
-        self._tally = Tally(**{f.name: fields[f.name] for f in dataclasses.fields(Tally)})
-        if self._settings.spike_filter:
-            self._despiker = Despiker(**{name: fields[name] for name in Despiker.__slots__})
-        if fields["version"] > 1:
-            self._paid = fields["paid"]
-            self._accumulator.load(fields)
-            return
-        (halves, _), counted = self._open_cycles(), self._with_open_cycles()
-        self._accumulator.load_format_1(
-            fields["rule_state"],
-            self._model.weigh(halves.range_mpa, halves.mean_mpa, halves.count),
-            counted.levels(),
-            float(counted.totals[_weighing.MINER]),
-        )
-        if len(halves):
-            self._paid = np.array([halves.range_mpa[-1], halves.mean_mpa[-1]])
+        _chain_state.load(self, fields)
 
     def _calibrate(self, zero: float | None, stress_factor: float) -> None:
         """Until the zero is known, every reading is invalid."""
@@ -372,34 +334,3 @@ class Chain:
         tally = self._tally.copy()
         tally.add(*self._open_cycles(), self._model)
         return tally
-
-
-def _plausible(readings: Floats, unit: str) -> Mask:
-    """Mark the readings that can be a zero: neither missing, nor a logger's mark for an error."""
-    if unit == "counts":  # an ADC's own scale, on which those marks are ordinary readings
-        return np.isfinite(readings)
-    magnitudes = np.abs(readings)
-    return (magnitudes < 1e6) & ~np.isin(magnitudes, _ERROR_MARKS)
-
-
-def saved_settings(fields: dict[str, Any]) -> Settings:
-    """Return the settings of an unpacked state, on the curve that it was counted with."""
-    return _parse_settings(json.dumps([fields["settings"], fields.get("curve")]))
-
-
-@lru_cache(maxsize=1024)
-def _parse_settings(text: str) -> Settings:
-    keys, curve = json.loads(text)
-    settings = Settings.model_validate(keys)
-    return settings if curve is None else settings._on_curve(Curve.model_validate(curve))
-
-
-@lru_cache(maxsize=1024)
-def _curve_numbers(settings: Settings) -> dict[str, Any]:
-    return settings.sn_curve.model_dump(mode="json", exclude_defaults=True)
-
-
-@lru_cache(maxsize=1024)
-def _deciding_keys(settings: Settings) -> dict[str, Any]:
-    """Leave out the keys that a subclass adds for its own ends."""
-    return settings.model_dump(mode="json", include=set(Settings.model_fields))

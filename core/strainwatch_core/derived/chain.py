@@ -8,9 +8,10 @@ import numpy as np
 
 from strainwatch_core import _state
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, read_only
+from strainwatch_core._chain_state import saved_settings
 from strainwatch_core._peaks import PeakLog
 from strainwatch_core._spikes import Despiker
-from strainwatch_core.chain import Chain, saved_settings
+from strainwatch_core.chain import Chain
 from strainwatch_core.derived import criteria
 from strainwatch_core.derived.members import Members, spike_jumps
 from strainwatch_core.derived.path import Path

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask
-from strainwatch_core.chain import _plausible
+from strainwatch_core._error_marks import _plausible
 from strainwatch_core.settings import Settings
 
 

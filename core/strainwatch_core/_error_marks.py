@@ -1,0 +1,15 @@
+"""Recognises the values that data loggers write in place of a failed reading."""
+
+import numpy as np
+
+from strainwatch_core._arrays import Floats, Mask
+
+_ERROR_MARKS = (6999.0, 7999.0, 9999.0, 99999.0, 999999.0)
+
+
+def _plausible(readings: Floats, unit: str) -> Mask:
+    """Mark the readings that can be a zero: neither missing, nor a logger's mark for an error."""
+    if unit == "counts":  # an ADC's own scale, on which those marks are ordinary readings
+        return np.isfinite(readings)
+    magnitudes = np.abs(readings)
+    return (magnitudes < 1e6) & ~np.isin(magnitudes, _ERROR_MARKS)
