@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core._charging import add_unpaid
+from strainwatch_core._half_cycle_damage import add_unpaid
 from strainwatch_core._life_used import LifeUsed
 from strainwatch_core.damage_model import DamageModel
 from strainwatch_core.rules.base import Charges, Loading
@@ -14,7 +14,7 @@ from strainwatch_core.rules.base import Charges, Loading
 class Accumulator:
     """Takes each half cycle once it has ended. The one that is still growing is tried on a copy.
 
-    Charges come as rows, with the columns that `_charging` names.
+    Charges come as rows, with the columns that `_half_cycle_damage` names.
     """
 
     __slots__ = ("_credit", "_life_used", "_miner_sum", "_model", "_rule_state")
@@ -29,7 +29,7 @@ class Accumulator:
 
     def add(self, rows: Floats) -> None:
         model, state, credit = self._model, self._rule_state, self._credit
-        charges = model.weigh_charges(rows)
+        charges = model.to_charges(rows)
         self._miner_sum = self._miner_sum_with(charges, credit)
         if model.linear_rule:
             model.linear_rule._charge(state, charges, credit, model)
@@ -39,22 +39,22 @@ class Accumulator:
     def figures(self, growing: Floats) -> tuple[float, float, float]:
         """Return life used, D and Miner's sum, with the growing half cycle: one row, or none."""
         initial = self._model.initial_life_used
-        state, miner_sum, ratio = self._tried(growing)
+        state, miner_sum, ratio = self._with_growing(growing)
         if self._life_used:
             return *self._life_used.figures(state, ratio), initial + miner_sum
         damage = initial + self._model.rule._damage(state)
         return damage, damage, initial + miner_sum
 
     def rule_state(self, growing: Floats) -> Floats:
-        return self._tried(growing)[0]
+        return self._with_growing(growing)[0]
 
     def charged_spectrum(self, growing: Floats) -> Floats | None:
-        """Return the charges by level, as `_charging` sums them. A linear rule keeps none."""
+        """Return the charges by level, as `_half_cycle_damage` sums them. A linear rule keeps none."""
         if self._life_used is None:
             return None
         model, credit = self._model, self._credit.copy()
         return self._life_used.charged_with(
-            model.rule._unpaid(model.weigh_charges(growing), credit, model)
+            model.rule._unpaid(model.to_charges(growing), credit, model)
         )
 
     def save(self) -> dict[str, Any]:
@@ -79,12 +79,12 @@ class Accumulator:
     def _miner_sum_with(self, charges: Charges, credit: Floats) -> float:
         return add_unpaid(self._miner_sum, charges.halves.life, charges.paid.life, credit[1:])
 
-    def _tried(self, growing: Floats) -> tuple[Floats, float, float]:
+    def _with_growing(self, growing: Floats) -> tuple[Floats, float, float]:
         """Return the state and Miner's sum with a half cycle, and a nonlinear rule's n/N of it."""
         if not len(growing):
             return self._rule_state, self._miner_sum, 0.0
         model, state, credit = self._model, self._rule_state.copy(), self._credit.copy()
-        charges = model.weigh_charges(growing)
+        charges = model.to_charges(growing)
         miner_sum = self._miner_sum_with(charges, credit)
         if model.linear_rule:
             model.linear_rule._charge(state, charges, credit, model)

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from strainwatch_core import _state, _weighing
+from strainwatch_core import _cycle_damage, _state
+from strainwatch_core._cycle_statistics import CycleStatistics
 from strainwatch_core._spikes import Despiker
-from strainwatch_core._tally import Tally
 from strainwatch_core.curves import Curve
 from strainwatch_core.settings import Settings
 
@@ -26,14 +26,17 @@ def save(chain: "Chain") -> bytes:
     """Return a chain's whole state as bytes, with its settings and its curve's numbers."""
     return _state.pack(
         {
-            "settings": _deciding_keys(chain._settings),
+            "settings": _counting_settings(chain._settings),
             "curve": _curve_numbers(chain._settings),
             "paid": chain._paid,
             **chain._accumulator.save(),
             "stack": chain._stack[: chain._depth],
             "stack_times": chain._stack_times[: chain._depth],
             **{name: getattr(chain, f"_{name}") for name in _SAVED},
-            **{f.name: getattr(chain._tally, f.name) for f in dataclasses.fields(Tally)},
+            **{
+                f.name: getattr(chain._statistics, f.name)
+                for f in dataclasses.fields(CycleStatistics)
+            },
             **(dataclasses.asdict(chain._despiker) if chain._settings.spike_filter else {}),
         }
     )
@@ -46,7 +49,9 @@ def load(chain: "Chain", fields: dict[str, Any]) -> None:
     for name in _SAVED:
         setattr(chain, f"_{name}", fields[name])
     chain._calibrate(chain._zero, chain._stress_factor)
-    chain._tally = Tally(**{f.name: fields[f.name] for f in dataclasses.fields(Tally)})
+    chain._statistics = CycleStatistics(
+        **{f.name: fields[f.name] for f in dataclasses.fields(CycleStatistics)}
+    )
     if chain._settings.spike_filter:
         chain._despiker = Despiker(**{name: fields[name] for name in Despiker.__slots__})
     if fields["version"] > 1:
@@ -61,9 +66,9 @@ def _load_format_1(chain: "Chain", fields: dict[str, Any]) -> None:
     (halves, _), counted = chain._open_cycles(), chain._with_open_cycles()
     chain._accumulator.load_format_1(
         fields["rule_state"],
-        chain._model.weigh(halves.range_mpa, halves.mean_mpa, halves.count),
+        chain._model.to_loading(halves.range_mpa, halves.mean_mpa, halves.count),
         counted.levels(),
-        float(counted.totals[_weighing.MINER]),
+        float(counted.totals[_cycle_damage.MINER]),
     )
     if len(halves):
         chain._paid = np.array([halves.range_mpa[-1], halves.mean_mpa[-1]])
@@ -87,6 +92,6 @@ def _curve_numbers(settings: Settings) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=1024)
-def _deciding_keys(settings: Settings) -> dict[str, Any]:
+def _counting_settings(settings: Settings) -> dict[str, Any]:
     """Leave out the keys that a subclass adds for its own ends."""
     return settings.model_dump(mode="json", include=set(Settings.model_fields))

@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from strainwatch_core._arrays import Floats, Ints
-from strainwatch_core._lanes import BLOCK, extremes, lowest_bit, rises
+from strainwatch_core._simd import BLOCK, extremes, lowest_bit, rises
 
 Scale = tuple[float, float, float, float]
 """The zero, MPa per unit, the static stress, and the largest valid magnitude of stress.
@@ -76,7 +76,7 @@ def _first_swing(
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _survey(readings: Floats, start: int, scale: Scale | None) -> tuple[bool, float, float]:
+def _block_extremes(readings: Floats, start: int, scale: Scale | None) -> tuple[bool, float, float]:
     """Return whether a block is whole and valid, and if so its two extremes of stress.
 
     Scaling keeps or reverses the order of the readings, rounding included, so the extremes of
@@ -114,7 +114,7 @@ def _every_turn(stress: Floats, rising: bool, points: Floats) -> tuple[int, int]
     invalid = 0
     k, up, last = np.uint64(0), np.uint64(rising), points[0]
     for start in range(0, len(stress), BLOCK):
-        if not _survey(stress, start, None)[0]:
+        if not _block_extremes(stress, start, None)[0]:
             for i in range(start, min(start + BLOCK, len(stress))):
                 if not _is_valid(stress[i], None):
                     invalid += 1
@@ -155,7 +155,7 @@ def _gated_turns(
     peak = sign * points[0]
     place = -1
     for start in range(0, len(readings), BLOCK):
-        clean, one, other = _survey(readings, start, scale)
+        clean, one, other = _block_extremes(readings, start, scale)
         furthest = max(sign * one, sign * other)
         if clean and max(peak, furthest) - min(sign * one, sign * other) < gate:
             if furthest > peak:
@@ -282,7 +282,7 @@ def count(
     the stack or `cycles` might not hold the next sample's result.
 
     `charges` gets a row for each half cycle that ends, by a reversal or by closing a loop: see
-    `_charging`. It needs three rows for each column of `cycles`, and one for each free place in
+    `_half_cycle_damage`. It needs three rows for each column of `cycles`, and one for each free place in
     the stack. `paid` is the range and mean at which the last half cycle was charged before.
     """
     done, depth, invalid = _first_swing(readings, times, scale, gate, stack, stack_times, depth)
@@ -338,12 +338,12 @@ def count_short(
     )  # fmt: skip
 
 
-BRIEF = 2000
-"""In a longer window, `count` passes over rest faster than `rests` does."""
+REST_CHECK_SAMPLES = 2000
+"""In a longer window, `count` passes over rest faster than `is_at_rest` does."""
 
 
 @njit(cache=True)
-def rests(readings: Floats, scale: Scale, gate: float, stack: Floats, depth: int) -> bool:
+def is_at_rest(readings: Floats, scale: Scale, gate: float, stack: Floats, depth: int) -> bool:
     """Say whether all readings are valid, and `count` would leave the stack as it is."""
     if depth < 2:
         return False

@@ -7,7 +7,7 @@ from strainwatch_core._arrays import Floats, Mask
 _ERROR_MARKS = (6999.0, 7999.0, 9999.0, 99999.0, 999999.0)
 
 
-def _plausible(readings: Floats, unit: str) -> Mask:
+def usable_as_zero(readings: Floats, unit: str) -> Mask:
     """Mark the readings that can be a zero: neither missing, nor a logger's mark for an error."""
     if unit == "counts":  # an ADC's own scale, on which those marks are ordinary readings
         return np.isfinite(readings)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from strainwatch_core import _charging
+from strainwatch_core import _half_cycle_damage
 from strainwatch_core._arrays import Floats
-from strainwatch_core._charging import DAMAGE, LEVELS, MINER_SUM, NEXT_STAGE_SUM, TOP_LEVEL
+from strainwatch_core._half_cycle_damage import DAMAGE, LEVELS, MINER_SUM, NEXT_STAGE_SUM, TOP_LEVEL
 from strainwatch_core._life_curve import LifeCurve
 from strainwatch_core.damage_model import DamageModel
 from strainwatch_core.rules.base import Loading
@@ -36,7 +36,7 @@ class LifeUsed:
     def __init__(self, model: DamageModel) -> None:
         self._model = model
         self.charged: Floats = np.zeros((LEVELS, 3))
-        self.marks: Floats = np.array([0.0, _charging.FIRST_STAGE_SUM, 0.0])
+        self.marks: Floats = np.array([0.0, _half_cycle_damage.FIRST_STAGE_SUM, 0.0])
         self.levels: Floats = np.empty((3, 0))
         """The spectrum at the start of the stage: each level's count, amplitude and life."""
         self.start_used = self.start_damage = 0.0
@@ -71,7 +71,7 @@ class LifeUsed:
     def begin_from(self, state: Floats, spectrum: Loading) -> None:
         """Take over a state that was reached under a spectrum, in an order that is not known."""
         model = self._model
-        _add_all(model.rule._harmful(spectrum, model), model, self.charged, self.marks)
+        _add_all(model.rule._damaging_blocks(spectrum, model), model, self.charged, self.marks)
         if self.marks[MINER_SUM]:
             used = model.rule._share_used(state, spectrum, model)
             self._start_stage(state, min(used, _BELOW_ONE), 0.0)
@@ -146,14 +146,16 @@ class LifeUsed:
 def levels_of(charged: Floats, ratios: Floats) -> Floats:
     """Return rows of count, amplitude and life: so much n/N at each level of a charged spectrum."""
     blocks = np.empty((3, LEVELS))
-    return blocks[:, : _charging.levels(charged, ratios, blocks)].copy()
+    return blocks[:, : _half_cycle_damage.levels(charged, ratios, blocks)].copy()
 
 
 def _add_until_stage_ends(
     loading: Loading, start: int, model: DamageModel, charged: Floats, marks: Floats
 ) -> tuple[int, bool]:
     columns = loading.count, loading.amplitude_mpa, loading.life
-    return _charging.add_until_stage_ends(*columns, model.ultimate_mpa, start, charged, marks)
+    return _half_cycle_damage.add_until_stage_ends(
+        *columns, model.ultimate_mpa, start, charged, marks
+    )
 
 
 def _add_all(loading: Loading, model: DamageModel, charged: Floats, marks: Floats) -> None:

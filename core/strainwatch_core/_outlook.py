@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from strainwatch_core import _charging
+from strainwatch_core import _half_cycle_damage
 from strainwatch_core._arrays import Floats
+from strainwatch_core._cycle_damage import COUNT, DAMAGE, STRESS
 from strainwatch_core._life_used import levels_of
-from strainwatch_core._weighing import COUNT, DAMAGE, STRESS
 from strainwatch_core.results import Outlook
 from strainwatch_core.rules.base import Loading
 
@@ -124,10 +124,10 @@ def _charges_since(chain: "Chain", since: "Chain | None") -> Loading | None:
     """
     if (charged := chain._accumulator.charged_spectrum(chain._growing_half_cycle())) is None:
         return None
-    ratios = charged[:, _charging.DAMAGE].copy()
+    ratios = charged[:, _half_cycle_damage.DAMAGE].copy()
     earlier = since._accumulator.charged_spectrum(since._growing_half_cycle()) if since else None
     if earlier is not None:
-        ratios -= earlier[:, _charging.DAMAGE]
+        ratios -= earlier[:, _half_cycle_damage.DAMAGE]
     return Loading(*levels_of(charged, ratios))
 
 

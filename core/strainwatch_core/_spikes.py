@@ -17,7 +17,7 @@ def _differ(one: Floats, other: Floats, jumps: Floats) -> bool:
 
 
 @njit(cache=True)
-def _sift(
+def _find_spikes(
     rows: Floats, sudden: Mask, last: Floats, jumps: Floats, longest: int
 ) -> tuple[Mask, int]:
     """Return which rows are real, and how many could be judged. The rest need what follows."""
@@ -47,7 +47,7 @@ class Despiker:
     spike_times: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     spikes_removed: int = 0
 
-    def sift(
+    def remove_spikes(
         self, values: Floats, times: Ints, sudden: Mask, jump: float | Floats, longest: int
     ) -> tuple[Floats, Ints]:
         """Take valid readings, and return those now known to be real.
@@ -61,7 +61,7 @@ class Despiker:
         jumps = np.atleast_1d(jump)
         last = np.full(len(jumps), np.nan if self.spike_last is None else self.spike_last)
         rows = np.ascontiguousarray(values.reshape(-1, len(jumps)))
-        real, judged = _sift(rows, sudden, last, jumps, longest)
+        real, judged = _find_spikes(rows, sudden, last, jumps, longest)
         self.spike_values, self.spike_times = values[judged:].copy(), times[judged:].copy()
         self.spikes_removed += int((~real).sum())
         if judged:

@@ -8,7 +8,7 @@ from strainwatch_core._counting import Scale
 
 
 @njit(cache=True, nogil=True)
-def pieces(
+def piece_starts(
     values: Floats, times: Ints, period: int, scale: Scale, jump: float, after_jump: int
 ) -> Mask:
     """Mark the samples that begin a piece. `times` is in order.
@@ -41,7 +41,7 @@ def pieces(
 
 
 @njit(cache=True, nogil=True)
-def essential(values: Floats, starts: Ints, resolution: float) -> Mask:
+def essential_points(values: Floats, starts: Ints, resolution: float) -> Mask:
     """Mark each piece's ends, and its turning points with the cycles under `resolution` removed.
 
     Whatever comes before and after a piece, counting its marked samples gives the same cycles

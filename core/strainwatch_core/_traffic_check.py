@@ -92,7 +92,7 @@ class TrafficCheck:
         exceeding += ripples * np.exp(-0.5 * (edges / _RIPPLE_MODE_MPA) ** 2)
         exceeding[-1] = 0.0
         ranges = 0.5 * (edges[1:] + edges[:-1])
-        spectrum = self._detail.weigh(ranges, np.zeros(len(ranges)), -np.diff(exceeding))
+        spectrum = self._detail.to_loading(ranges, np.zeros(len(ranges)), -np.diff(exceeding))
         per_lorry = rule._life_per_repeat(spectrum, self._detail)
         return 1.0 / per_lorry if per_lorry > 0.0 else math.inf
 

@@ -86,7 +86,7 @@ class Programme(DetailSettings):
 
     def _loading(self, detail: Detail) -> Loading:
         rows = [(*block._range_and_mean(), block.cycles) for block in self.blocks]
-        return detail.weigh(*np.array(rows).T.copy())
+        return detail.to_loading(*np.array(rows).T.copy())
 
     def run(self, rule: Any) -> Outcome:
         """Apply any rule, by name or with parameters, whether or not it is fit for streams."""
@@ -120,17 +120,19 @@ class _Runner:
         first = self._after(self.rule._new_state(), counts)
         damage, most = self.rule._damage(first), _MOST_STEPS // len(counts)
         miner = float((counts / self.blocks.life).sum())
-        lump = max(1, math.ceil(min(0.5 / miner / most, 1e15))) if miner else 1
+        repeats_per_step = max(1, math.ceil(min(0.5 / miner / most, 1e15))) if miner else 1
         harmless = np.array_equal(first, self._after(first, counts))
-        while (damage >= 1 or not harmless) and lump <= 1e15:
-            if (found := self._last_whole_pass(counts * lump, most)) is not None:
+        while (damage >= 1 or not harmless) and repeats_per_step <= 1e15:
+            if (found := self._last_whole_pass(counts * repeats_per_step, most)) is not None:
                 passes, state = found
-                rest = self._failure_within(state, counts * lump) or 0.0
-                failure = passes * lump * per_pass + rest
-                curve = self._curve_over(counts * lump, passes, failure)
+                rest = self._failure_within(state, counts * repeats_per_step) or 0.0
+                failure = passes * repeats_per_step * per_pass + rest
+                curve = self._curve_over(counts * repeats_per_step, passes, failure)
                 left = max(failure - per_pass, 0.0)
-                return Outcome(damage, failure, left, None, failure / per_pass, lump, curve)
-            lump *= 100
+                return Outcome(
+                    damage, failure, left, None, failure / per_pass, repeats_per_step, curve
+                )
+            repeats_per_step *= 100
         return Outcome(
             damage, math.inf, math.inf, None, math.inf, 1, ((0.0, 0.0), (per_pass, damage))
         )

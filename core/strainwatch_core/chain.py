@@ -6,13 +6,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strainwatch_core import _chain_state, _counting, _outlook, _state, _weighing
+from strainwatch_core import _chain_state, _counting, _cycle_damage, _outlook, _state
 from strainwatch_core._accumulator import Accumulator
 from strainwatch_core._arrays import Floats, Ints, Mask, as_signal, read_only
-from strainwatch_core._error_marks import _plausible
+from strainwatch_core._cycle_statistics import CycleStatistics
+from strainwatch_core._error_marks import usable_as_zero
 from strainwatch_core._peaks import PeakLog
 from strainwatch_core._spikes import Despiker
-from strainwatch_core._tally import Tally
 from strainwatch_core.counting import Cycles, half_cycles
 from strainwatch_core.damage_model import model_for
 from strainwatch_core.results import Figures, Histogram, Outlook, Spectrum
@@ -44,7 +44,7 @@ class Chain:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._model = model_for(settings)
-        self._tally = Tally()
+        self._statistics = CycleStatistics()
         self._accumulator = Accumulator(self._model)
         self._paid: Floats = np.zeros(2)
         """The range and mean at which the last half cycle was charged before it grew, or zeros."""
@@ -100,12 +100,12 @@ class Chain:
         """
         self._feed(as_signal(readings), times_us, temperature_c, None)
 
-    def _rests_through(self, readings: Floats) -> bool:
+    def _skip_if_at_rest(self, readings: Floats) -> bool:
         """Take readings that move no turning point, as most at rest do. Else return False."""
         if (
             self._is_plain
-            and len(readings) <= _counting.BRIEF
-            and _counting.rests(
+            and len(readings) <= _counting.REST_CHECK_SAMPLES
+            and _counting.is_at_rest(
                 readings, self._scale, self._model.gate_mpa, self._stack, self._depth
             )
             and not (
@@ -134,7 +134,7 @@ class Chain:
         signal = self._settings._compensated(raw, celsius)
         invalid = 0
         if self._zero is None:
-            usable = _plausible(raw, self._settings.unit) & ~np.isnan(signal)
+            usable = usable_as_zero(raw, self._settings.unit) & ~np.isnan(signal)
             invalid = int(usable.argmax()) if usable.any() else len(signal)
             if invalid < len(signal):
                 self._calibrate(float(signal[invalid]), self._stress_factor)
@@ -151,7 +151,7 @@ class Chain:
         spikes = self._settings.spike_filter
         assert spikes and self._zero is not None
         valid = start + np.flatnonzero(~np.isnan(self.to_stress(signal[start:])))
-        real, real_times = self._despiker.sift(
+        real, real_times = self._despiker.remove_spikes(
             signal[valid],
             np.zeros(len(valid), np.int64) if times is None else times[valid],
             np.ones(len(valid), np.bool_) if sudden is None else sudden[valid],
@@ -196,9 +196,9 @@ class Chain:
         return self._assessment
 
     def _assess(self) -> tuple[float, ...]:
-        cycles, max_range_mpa, peak_mpa, overloads = _weighing.with_open_cycles(
+        cycles, max_range_mpa, peak_mpa, overloads = _cycle_damage.with_open_cycles(
             self._stack[: self._depth], self._model.gate_mpa,
-            self._model.correction[2], self._tally.totals,
+            self._model.correction[2], self._statistics.totals,
         )  # fmt: skip
         damage = self._accumulator.figures(self._growing_half_cycle())
         return *damage, cycles, max_range_mpa, max(peak_mpa, self._closed_peak_mpa), overloads
@@ -319,7 +319,7 @@ class Chain:
         self._close(*self._open_cycles(stop=points))
 
     def _close(self, cycles: Cycles, times_us: Ints) -> None:
-        self._tally.add(cycles, times_us, self._model)
+        self._statistics.add(cycles, times_us, self._model)
         self._assessment = None
         if self._on_cycles:
             self._on_cycles(cycles, times_us)
@@ -330,7 +330,7 @@ class Chain:
         halves = half_cycles(self._stack[points], self._settings.gate_mpa)
         return halves, self._stack_times[points][1 : 1 + len(halves)].copy()
 
-    def _with_open_cycles(self) -> Tally:
-        tally = self._tally.copy()
-        tally.add(*self._open_cycles(), self._model)
-        return tally
+    def _with_open_cycles(self) -> CycleStatistics:
+        statistics = self._statistics.copy()
+        statistics.add(*self._open_cycles(), self._model)
+        return statistics

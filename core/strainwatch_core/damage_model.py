@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from strainwatch_core import _charging
+from strainwatch_core import _half_cycle_damage
 from strainwatch_core._arrays import Floats
 from strainwatch_core.rules.base import Charges, Detail, Loading
 from strainwatch_core.rules.miner import LinearRule
@@ -22,10 +22,12 @@ class DamageModel(Detail):
         self.linear_rule = self.rule if isinstance(self.rule, LinearRule) else None
         self.least_step = self.rule._least_step(self)
 
-    def weigh_charges(self, rows: Floats) -> Charges:
+    def to_charges(self, rows: Floats) -> Charges:
         """Give each half cycle, and the part of it that is paid for, its amplitude and life."""
         levels = np.empty((5, len(rows)))
-        _charging.weigh(rows, self.correction, self.branches, self.ultimate_mpa, levels)
+        _half_cycle_damage.fill_lives(
+            rows, self.correction, self.branches, self.ultimate_mpa, levels
+        )
         halves = levels[0]
         return Charges(Loading(halves, levels[1], levels[2]), Loading(halves, levels[3], levels[4]))
 

@@ -17,7 +17,7 @@ FROM_MATERIAL = ("youngs_modulus_mpa", "yield_strength_mpa", "ultimate_strength_
 _THICKNESS_LAW = ("reference_thickness_mm", "thickness_exponent")
 
 
-def _known(kind: str, name: str, names: Iterable[str]) -> str:
+def _require_known(kind: str, name: str, names: Iterable[str]) -> str:
     if name not in names:
         nearest = difflib.get_close_matches(name.lower(), names, n=5, cutoff=0.0)
         raise ValueError(f"unknown {kind} {name!r}; the nearest are {', '.join(nearest)}")
@@ -78,13 +78,13 @@ class DetailSettings(Document):
     @classmethod
     def _name_or_curve(cls, value: Any, _: object) -> str | Curve:
         if isinstance(value, str):
-            return _known("curve", value, CURVES)
+            return _require_known("curve", value, CURVES)
         return Curve.model_validate(value)
 
     @field_validator("material")
     @classmethod
     def _is_a_material(cls, name: str) -> str:
-        return _known("material", name, MATERIALS)
+        return _require_known("material", name, MATERIALS)
 
     @model_validator(mode="after")
     def _yields_before_it_breaks(self) -> Self:

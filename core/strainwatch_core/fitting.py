@@ -77,7 +77,7 @@ def fit_basquin(
         raise ValueError("all failures are at one stress, which gives no slope: test at another")
     x0, y0 = x[failed].mean(), y[failed].mean()
     terms = np.column_stack([-np.ones(len(x)), x - x0, y - y0])
-    (offset, slope, precision), covariance = _likeliest(terms, failed)
+    (offset, slope, precision), covariance = _maximum_likelihood(terms, failed)
     slope, sd = slope / precision, 1.0 / precision
     if not _SLOPES[0] <= slope <= _SLOPES[1]:
         raise ValueError(
@@ -100,7 +100,7 @@ def fit_basquin(
     )
 
 
-def _likeliest(terms: Floats, failed: Mask) -> tuple[Floats, Floats]:
+def _maximum_likelihood(terms: Floats, failed: Mask) -> tuple[Floats, Floats]:
     """Return (offset, slope, 1)/σ and its covariance, by Newton's method.
 
     In these unknowns the standard scores are linear and the log-likelihood is concave, so there is

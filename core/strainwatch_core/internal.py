@@ -142,5 +142,5 @@ class CycleRecorder:
         return self._with_lives(*self._chain._open_cycles())
 
     def _with_lives(self, cycles: Cycles, times_us: Ints) -> tuple[Cycles, Ints, Floats]:
-        lives = self._chain._model.weigh(cycles.range_mpa, cycles.mean_mpa, cycles.count).life
+        lives = self._chain._model.to_loading(cycles.range_mpa, cycles.mean_mpa, cycles.count).life
         return cycles, times_us, lives

@@ -7,7 +7,7 @@ import numpy as np
 
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, as_signal
 from strainwatch_core._peaks import PeakLog
-from strainwatch_core._thinning import essential, pieces
+from strainwatch_core._thinning import essential_points, piece_starts
 from strainwatch_core.chain import Chain
 from strainwatch_core.derived.criteria import Plane
 from strainwatch_core.gauge_chain import SensorSignals, ThinningLimits
@@ -39,7 +39,7 @@ class PlainChain:
         return self._chain._zero
 
     def skip_rest(self, readings: Floats) -> bool:
-        return self._chain._rests_through(readings)
+        return self._chain._skip_if_at_rest(readings)
 
     def feed(
         self, readings: Floats, times_us: Ints, celsius: Celsius, sudden: Mask | None = None
@@ -79,10 +79,12 @@ class PlainChain:
     ) -> Mask:
         chain = self._chain
         values = chain.settings._compensated(readings, celsius[0])
-        cuts = cuts | pieces(
+        cuts = cuts | piece_starts(
             values, times_us, limits.period_us, chain._scale, limits.jump, limits.after_jump
         )
-        return essential(values, np.append(np.flatnonzero(cuts), len(cuts)), limits.resolution)
+        return essential_points(
+            values, np.append(np.flatnonzero(cuts), len(cuts)), limits.resolution
+        )
 
     def fingerprints_during(self, start_us: int, end_us: int) -> tuple[int, ...]:
         """A plain gauge's turning points are the same under all settings, so there are none."""

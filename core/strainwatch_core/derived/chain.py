@@ -115,7 +115,7 @@ class DerivedChain:
             # On the members: some plane or other would see a spike as just too small to remove.
             sudden = (valid if sudden is None else sudden)[valid]
             self._count_rows(
-                *self._despiker.sift(
+                *self._despiker.remove_spikes(
                     loads.T[valid], times_us[valid], sudden, self._jumps, self._longest_spike
                 )
             )
@@ -134,7 +134,7 @@ class DerivedChain:
         for chain, signal in zip(self.chains, read_only(signals), strict=True):
             if isinstance(chain, ShearChain):
                 chain.feed_pair(signal, next(seconds), times_us)
-            elif not chain._rests_through(signal):
+            elif not chain._skip_if_at_rest(signal):
                 chain._feed(signal, times_us, None, None)
         if (mohr := self.criterion.mohr(loads)) is not None:
             self.path.follow(mohr)
@@ -199,7 +199,7 @@ class DerivedChain:
         self._despiker = Despiker(spikes_removed=held.spikes_removed)
         self._count_rows(held.spike_values, held.spike_times)
         self.members.rezero(zero, stress_factor, member)
-        self.path.lift()
+        self.path.interrupt()
         for chain in self.chains:
             chain.rezero(0.0, stress_factor=stress_factor if member is None else None)
 

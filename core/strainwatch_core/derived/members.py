@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask
-from strainwatch_core._error_marks import _plausible
+from strainwatch_core._error_marks import usable_as_zero
 from strainwatch_core.settings import Settings
 
 
@@ -70,7 +70,7 @@ class Members:
         """
         values, first = self._compensated(readings, celsius), 0
         if not self.is_settled:
-            first = self._settle(readings, values, times_us)
+            first = self._fix_zeros(readings, values, times_us)
         loads, valid = self._loads(values, self.calibration[..., None])
         valid[:first] = False
         return loads, valid
@@ -94,14 +94,14 @@ class Members:
         columns = zip(self.settings, readings.T, celsius, strict=True)
         return np.array([member._compensated(column, c) for member, column, c in columns])
 
-    def _settle(self, readings: Floats, values: Floats, times_us: Ints) -> int:
+    def _fix_zeros(self, readings: Floats, values: Floats, times_us: Ints) -> int:
         """Return the first sample to which the zeros apply."""
         zeros = self.calibration[0]
         unknown, first = np.isnan(zeros), 0
         if unknown.any():
             usable = np.logical_and.reduce(np.isfinite(values))
             for member in np.flatnonzero(unknown).tolist():
-                usable &= _plausible(readings[:, member], self.settings[member].unit)
+                usable &= usable_as_zero(readings[:, member], self.settings[member].unit)
             if not usable.any():
                 return len(usable)
             first = int(usable.argmax())

@@ -31,7 +31,7 @@ class Path:
     def follow(self, mohr: Floats) -> None:
         _kernels.follow_path(mohr, self._step_mpa, self.anchor, self.moments)
 
-    def lift(self) -> None:
+    def interrupt(self) -> None:
         """The next sample is no step from the last."""
         self.anchor[:] = np.nan
 

@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from strainwatch_core import _weighing
+from strainwatch_core import _cycle_damage
 from strainwatch_core._arrays import Floats, Ints
-from strainwatch_core._charging import MEAN, PAID_MEAN, RANGE
+from strainwatch_core._half_cycle_damage import MEAN, PAID_MEAN, RANGE
 from strainwatch_core.chain import NO_CHARGES, RESIDUE_LIMIT, Chain
 from strainwatch_core.counting import Cycles
 from strainwatch_core.derived import _kernels
@@ -115,9 +115,9 @@ class ShearChain(Chain):
     def _assess(self) -> tuple[float, ...]:
         """Take Miner's sum from the cycles: unlike the charges, it can fall as a mean changes."""
         model, halves = self._model, self._open_cycles()[0]
-        miner, cycles, max_range_mpa, overloads = _weighing.with_halves(
+        miner, cycles, max_range_mpa, overloads = _cycle_damage.with_halves(
             halves.range_mpa, halves.mean_mpa,
-            model.correction, model.branches, model.ultimate_mpa, self._tally.totals,
+            model.correction, model.branches, model.ultimate_mpa, self._statistics.totals,
         )  # fmt: skip
         life_used, damage, _ = self._accumulator.figures(self._growing_half_cycle())
         miner += model.initial_life_used

@@ -3,7 +3,7 @@
 import numpy as np
 
 from strainwatch_core._arrays import Floats, Ints, Mask
-from strainwatch_core._thinning import essential, pieces
+from strainwatch_core._thinning import essential_points, piece_starts
 from strainwatch_core.derived import _kernels
 from strainwatch_core.derived.criteria import Criterion
 from strainwatch_core.gauge_chain import ThinningLimits
@@ -24,11 +24,11 @@ def essential_samples(
     cuts = cuts | np.diff(valid, prepend=valid[0])
     # Spikes are judged on the members, and past any invalid samples.
     for values in [*loads, *np.where(valid, loads, np.nan)]:
-        cuts |= pieces(values, times_us, period_us, _ALL_FINITE, jump, after_jump)
+        cuts |= piece_starts(values, times_us, period_us, _ALL_FINITE, jump, after_jump)
     starts = np.append(np.flatnonzero(cuts), len(cuts))
     keep = np.zeros(len(times_us), np.bool_)
     for signal, second in criterion.to_preserve(loads):
-        turns = essential(signal, starts, resolution)
+        turns = essential_points(signal, starts, resolution)
         keep |= turns
         if second is not None:
             _kernels.mark_extremes(second, turns, keep)

@@ -8,7 +8,7 @@ import numpy as np
 
 from strainwatch_core._arrays import Floats
 from strainwatch_core.multiaxial.cycle import StressCycle
-from strainwatch_core.multiaxial.search import TIE, is_level, peaks, summit
+from strainwatch_core.multiaxial.search import TIE, highest_plane, is_constant, peaks
 
 _EIGHTH_TURN = math.pi / 4.0
 
@@ -27,7 +27,7 @@ def findley_plane(cycle: StressCycle, k: float) -> Floats:
         normals = _normals(angle, tilt)
         return cycle.shear_amplitude_mpa(normals) + k * cycle.peak_normal_mpa(normals)
 
-    return _normals(*summit(parameter))
+    return _normals(*highest_plane(parameter))
 
 
 def largest_shear_plane(cycle: StressCycle) -> tuple[Floats, bool]:
@@ -57,7 +57,7 @@ def _candidates(cycle: StressCycle, family: Callable[[Floats], Floats]) -> Float
     def opening(angle: Floats) -> Floats:
         return cycle.peak_normal_mpa(family(angle))
 
-    return family(peaks(opening if is_level(shear) else shear))
+    return family(peaks(opening if is_constant(shear) else shear))
 
 
 def _normals(angle: Floats | float, tilt: Floats | float) -> Floats:

@@ -13,10 +13,10 @@ TIE = 1e-6
 _STEP = np.pi / 180.0
 _TURN: Floats = np.arange(360, dtype=np.float64) * _STEP
 _HALVINGS = 26
-_MOST_HILLS = 16
+_MOST_MAXIMA = 16
 
 
-def is_level(height: Callable[[Floats], Floats]) -> bool:
+def is_constant(height: Callable[[Floats], Floats]) -> bool:
     """Return whether a function of an angle is the same all round."""
     values = height(_TURN)
     return bool(np.ptp(values) <= TIE * np.abs(values).max())
@@ -41,15 +41,15 @@ def highest(height: Callable[[Floats], Floats]) -> float:
     return float(height(peaks(height)).max())
 
 
-def summit(height: Callable[[Floats, Floats], Floats]) -> tuple[float, float]:
+def highest_plane(height: Callable[[Floats, Floats], Floats]) -> tuple[float, float]:
     """Return the angle and tilt of the highest plane. Under plane stress a quadrant holds all."""
     angle, tilt = np.meshgrid(_TURN[:180], _TURN[:91])
     moves = np.array(list(product((0, -1, 1), repeat=2)))
     values = height(angle, tilt)
     around = np.pad(values, ((1, 1), (0, 0)), "reflect")
-    is_hill = np.all([values >= np.roll(around, move, (0, 1))[1:-1] for move in moves], axis=0)
-    best = np.argsort(-values[is_hill], kind="stable")[:_MOST_HILLS]
-    points = np.column_stack([angle[is_hill], tilt[is_hill]])[best]
+    is_maximum = np.all([values >= np.roll(around, move, (0, 1))[1:-1] for move in moves], axis=0)
+    best = np.argsort(-values[is_maximum], kind="stable")[:_MOST_MAXIMA]
+    points = np.column_stack([angle[is_maximum], tilt[is_maximum]])[best]
     # Several moves at each size let a point follow a ridge that runs across the grid.
     for size in np.repeat(_STEP / 2.0 ** np.arange(1, _HALVINGS), 3):
         tried = points[:, None] + moves * size

@@ -71,7 +71,7 @@ def least_advance(
 
 
 @njit(cache=True)
-def _pace(depth: float, log_weights: Floats, rates: Floats) -> tuple[float, float]:
+def _log_rate(depth: float, log_weights: Floats, rates: Floats) -> tuple[float, float]:
     """Return ln Σ w·q·D^(-1/q) at ln D = -depth, and its slope in depth."""
     top = -math.inf
     for i in range(len(rates)):
@@ -94,7 +94,7 @@ def log_miner_sum(log_weights: Floats, rates: Floats, log_damage: float) -> floa
     as the integrand dies away. What is left beyond the last one is taken as an exponential.
     """
     depth = -log_damage
-    start, slope = _pace(depth, log_weights, rates)
+    start, slope = _log_rate(depth, log_weights, rates)
     pace = start
     total = 0.0
     width = math.inf
@@ -103,20 +103,22 @@ def log_miner_sum(log_weights: Floats, rates: Floats, log_damage: float) -> floa
             break
         rise = 1.0 + (pace - start)
         width = min(rise / slope, 4.0 * width)
-        far_pace, far_slope = _pace(depth + width, log_weights, rates)
+        far_pace, far_slope = _log_rate(depth + width, log_weights, rates)
         while width * far_slope > 1.5 * rise:
             width *= 0.5
-            far_pace, far_slope = _pace(depth + width, log_weights, rates)
+            far_pace, far_slope = _log_rate(depth + width, log_weights, rates)
         for k in range(len(_NODES)):
             at = depth + 0.5 * width * (1.0 + _NODES[k])
-            total += 0.5 * width * _WEIGHTS[k] * math.exp(start - _pace(at, log_weights, rates)[0])
+            total += (
+                0.5 * width * _WEIGHTS[k] * math.exp(start - _log_rate(at, log_weights, rates)[0])
+            )
         depth += width
         pace, slope = far_pace, far_slope
     return math.log(total + math.exp(start - pace) / slope) - start
 
 
 @njit(cache=True)
-def mix(counts: Floats, lives: Floats, exponents: Floats) -> tuple[Floats, Floats]:
+def spectrum_terms(counts: Floats, lives: Floats, exponents: Floats) -> tuple[Floats, Floats]:
     """Return ln(w·q) and 1/q of harmful levels, w being their share of Miner's sum."""
     ratios = counts / lives
     return np.log(ratios) + np.log(exponents) - math.log(ratios.sum()), 1.0 / exponents

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from strainwatch_core import _charging, _weighing
+from strainwatch_core import _cycle_damage, _half_cycle_damage
 from strainwatch_core._arrays import Floats
 from strainwatch_core._document import Named
 from strainwatch_core._life_curve import LifeCurve, LogMinerSum
@@ -59,9 +59,9 @@ class Detail:
             settings.yield_strength_mpa, self.ultimate_mpa, curve.stress_ratio
         )
 
-    def weigh(self, range_mpa: Floats, mean_mpa: Floats, count: Floats) -> Loading:
+    def to_loading(self, range_mpa: Floats, mean_mpa: Floats, count: Floats) -> Loading:
         amplitudes, lives = np.empty(len(count)), np.empty(len(count))
-        _weighing.weigh(
+        _cycle_damage.fill_lives(
             range_mpa,
             mean_mpa,
             self.correction,
@@ -74,7 +74,7 @@ class Detail:
 
     def on_curve(self, reversed_mpa: Floats) -> Floats:
         """Return fully reversed amplitudes as amplitudes at the curve's own stress ratio."""
-        return _weighing.on_curve(reversed_mpa, self.correction)
+        return _cycle_damage.on_curve(reversed_mpa, self.correction)
 
 
 class Rule(Named):
@@ -112,7 +112,7 @@ class Rule(Named):
         """Return the life at each level by this rule. Most take the curve's."""
         return loading.life
 
-    def _harmful(self, loading: Loading, detail: Detail) -> Loading:
+    def _damaging_blocks(self, loading: Loading, detail: Detail) -> Loading:
         """Return the blocks that do damage, with their lives by this rule."""
         lives = self._lives(loading, detail)
         kept = loading.count / lives > 0.0
@@ -122,7 +122,9 @@ class Rule(Named):
         """Return what the half cycles still owe, as parts of a cycle at their new levels."""
         lives, paid_lives = self._lives(charges.halves, detail), self._lives(charges.paid, detail)
         blocks = np.empty((3, len(lives)))
-        found = _charging.unpaid(charges.halves.amplitude_mpa, lives, paid_lives, credit, blocks)
+        found = _half_cycle_damage.unpaid(
+            charges.halves.amplitude_mpa, lives, paid_lives, credit, blocks
+        )
         return Loading(blocks[0, :found], blocks[1, :found], blocks[2, :found])
 
     def _least_step(self, detail: Detail) -> LeastStep | None:
@@ -134,7 +136,7 @@ class Rule(Named):
         raise NotImplementedError
 
     def _life_curve(self, spectrum: Loading, detail: Detail) -> LifeCurve | None:
-        harmful = self._harmful(spectrum, detail)
+        harmful = self._damaging_blocks(spectrum, detail)
         return LifeCurve(self._log_miner_sum(harmful, detail)) if len(harmful.count) else None
 
     def _share_used(self, state: Floats, spectrum: Loading, detail: Detail) -> float:

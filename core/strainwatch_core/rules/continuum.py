@@ -12,7 +12,7 @@ from strainwatch_core.curves import life
 from strainwatch_core.rules.base import Detail, Loading
 from strainwatch_core.rules.power import PowerRule
 
-_HELD = (
+_LIMIT_MARGIN_NOTE = (
     " The paper's q has no bound at the limit, where a few cycles would decide the life; here it "
     "stops growing within limit_margin of the limit. Not checked against the original paper."
 )
@@ -55,7 +55,7 @@ class Chaboche(_LimitedRule):
     validity = (
         "Cycles above the fatigue limit. N comes from the detail's curve, not from the model's own "
         "life equation. The constants a and β change no life there, and are taken as 1 and 0."
-        + _HELD
+        + _LIMIT_MARGIN_NOTE
     )
     below_fatigue_limit = (
         "No damage. The full model lets such cycles grow existing damage, with constants that a "
@@ -94,7 +94,8 @@ class GolosEllyin(_LimitedRule):
     summary = "At each step n/N is raised to log(N*/N₂)/log(N*/N₁), N* being the reduced limit."
     validity = (
         "N comes from the stress curve, not from strain energy. The paper finds N* from a measured "
-        "critical damage curve; with N* at the knee, the rule is near Subramanyan's." + _HELD
+        "critical damage curve; with N* at the knee, the rule is near Subramanyan's."
+        + _LIMIT_MARGIN_NOTE
     )
     below_fatigue_limit = "As the curve says, up to a life of N*. No damage beyond it."
 

@@ -28,7 +28,7 @@ class YeWang(RateRule):
     )
 
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
-        state[0] = _exhaust(state[0], loading.count, loading.life)
+        state[0] = _advance_toughness(state[0], loading.count, loading.life)
 
     def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
         harmful = np.isfinite(spectrum.life)
@@ -39,7 +39,7 @@ class YeWang(RateRule):
 
 
 @njit(cache=True)
-def _exhaust(damage: float, counts: Floats, lives: Floats) -> float:
+def _advance_toughness(damage: float, counts: Floats, lives: Floats) -> float:
     """At any level, (N + 1)^(1 - D) - 1 cycles are left."""
     for i in range(len(counts)):
         if damage >= 1.0 or lives[i] == math.inf:
@@ -78,7 +78,9 @@ class PengEnergy(RateRule):
         return np.clip(-2.0 * b * np.log(loading.life), 1e-9, 600.0)
 
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
-        state[0] = _drive(state[0], loading.count / loading.life, self._growths(loading, detail))
+        state[0] = _advance_energy(
+            state[0], loading.count / loading.life, self._growths(loading, detail)
+        )
 
     def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
         # dD/dr = k·(D + 1/(e^k - 1)) is linear in D, and so is its sum over the levels.
@@ -89,7 +91,7 @@ class PengEnergy(RateRule):
 
 
 @njit(cache=True)
-def _drive(damage: float, ratios: Floats, growths: Floats) -> float:
+def _advance_energy(damage: float, ratios: Floats, growths: Floats) -> float:
     for i in range(len(ratios)):
         if damage >= 1.0 or ratios[i] == 0.0:
             damage += ratios[i]

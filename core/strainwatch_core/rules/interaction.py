@@ -19,7 +19,7 @@ _DAMAGE, _DEPTH, _DRIFT, _AMPLITUDE, _LIFE = range(5)
 
 _ALMOST_ONE = 1.0 - 2.0**-53
 
-_COLLAPSES = (
+_UNFIT_REASON = (
     "it was made for a few long blocks; when the level changes at every cycle, it predicts failure "
     "after a small part of Miner's life, and the answer depends on the noise gate."
 )
@@ -27,7 +27,7 @@ _COLLAPSES = (
 
 class _InteractionRule(Rule):
     below_fatigue_limit = "As the curve says. A cycle that does no damage is no change of level."
-    unfit_for_streams = _COLLAPSES
+    unfit_for_streams = _UNFIT_REASON
 
     raises_share_left: ClassVar[bool]
     """Whether the exponent acts on 1 - n/N. Otherwise it acts on n/N."""

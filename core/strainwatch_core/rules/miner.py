@@ -9,7 +9,7 @@ from numba import njit
 from pydantic import Field
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core._charging import add_unpaid
+from strainwatch_core._half_cycle_damage import add_unpaid
 from strainwatch_core.rules.base import Charges, Detail, Loading, Rule
 
 
@@ -84,7 +84,7 @@ class Miner(LinearRule):
             self.below_knee
         ]
         amplitudes = detail.on_curve(loading.amplitude_mpa)
-        return _redraw(amplitudes, loading.life, knee_mpa, knee_life, slope)
+        return _lives_below_knee(amplitudes, loading.life, knee_mpa, knee_life, slope)
 
 
 @njit(cache=True)
@@ -115,7 +115,7 @@ def _knee(branches: Floats, limit_mpa: float) -> tuple[float, float, float]:
 
 
 @njit(cache=True, error_model="numpy")
-def _redraw(
+def _lives_below_knee(
     amplitudes: Floats, lives: Floats, knee_mpa: float, knee_life: float, slope: float
 ) -> Floats:
     """Return the lives with another slope below the knee. An overload stays one."""

@@ -37,7 +37,9 @@ class PowerRule(Rule):
         return float(state[0])
 
     def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
-        mix = _power_kernel.mix(spectrum.count, spectrum.life, self._exponents(spectrum, detail))
+        mix = _power_kernel.spectrum_terms(
+            spectrum.count, spectrum.life, self._exponents(spectrum, detail)
+        )
         return partial(_power_kernel.log_miner_sum, *mix)
 
     def _least_step(self, detail: Detail) -> LeastStep | None:
@@ -61,7 +63,7 @@ class PowerRule(Rule):
         amplitudes = np.geomspace(1e-6, 1.0, _GRID_LEVELS) * detail.ultimate_mpa
         lives = detail.curve.cycles_to_failure(range_mpa=2.0 * detail.on_curve(amplitudes))
         amplitudes, lives = np.append(amplitudes, detail.ultimate_mpa), np.append(lives, 1.0)
-        levels = self._harmful(Loading(np.ones(len(lives)), amplitudes, lives), detail)
+        levels = self._damaging_blocks(Loading(np.ones(len(lives)), amplitudes, lives), detail)
         exponents = self._exponents(levels, detail)
         fall = -np.diff(np.log(exponents))
         can_fall = (fall < -1e-12) | (fall > 1e-12 - 0.8 * np.diff(np.log(levels.life)))

@@ -141,7 +141,7 @@ class PengMemory(RateRule):
         return np.array([0.0, 0.0, 1.0, 0.0, 0.0])
 
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
-        _forget(state, loading.count, loading.life)
+        _advance_memory(state, loading.count, loading.life)
 
     def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
         """Well mixed, α decays exponentially with Miner's sum, and n/N weighs (N/N̄)^(1 - α).
@@ -161,7 +161,7 @@ class PengMemory(RateRule):
     def _share_used_ahead(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
         """Integrate on from the state's own α and weight, which an overload changes for good."""
         damage, log_weight, memory, block, last_life = state.tolist()
-        levels, curve = self._harmful(spectrum, detail), self._life_curve(spectrum, detail)
+        levels, curve = self._damaging_blocks(spectrum, detail), self._life_curve(spectrum, detail)
         if curve is None or not 0.0 < damage < 1.0:
             return self._share_used(state, spectrum, detail)
         ratios, logs = levels.count / levels.life, np.log(levels.life)
@@ -177,7 +177,7 @@ class PengMemory(RateRule):
 
 
 @njit(cache=True)
-def _forget(state: Floats, counts: Floats, lives: Floats) -> None:
+def _advance_memory(state: Floats, counts: Floats, lives: Floats) -> None:
     """The state is D, ln of the weight on n/N, α, and the open block's n/N and N."""
     damage, log_weight, memory, block, last_life = state[0], state[1], state[2], state[3], state[4]
     for i in range(len(counts)):

@@ -10,7 +10,7 @@ from numba import njit
 from pydantic import Field, TypeAdapter, ValidationError, field_validator
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core._charging import net_of_credit
+from strainwatch_core._half_cycle_damage import net_of_credit
 from strainwatch_core.rules.base import Charges, Detail, Loading
 from strainwatch_core.rules.miner import LinearRule
 

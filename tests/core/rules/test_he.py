@@ -35,7 +35,9 @@ def damage(rule, amplitudes, counts):
     chosen = settings(rule)
     detail, state = Detail(chosen), chosen.rule._new_state()
     ranges = 2.0 * np.array(amplitudes)
-    chosen.rule._apply(state, detail.weigh(ranges, 0 * ranges, np.array(counts, float)), detail)
+    chosen.rule._apply(
+        state, detail.to_loading(ranges, 0 * ranges, np.array(counts, float)), detail
+    )
     return chosen.rule._damage(state)
 
 

@@ -21,7 +21,9 @@ def with_parameters(name):
 
 def loading(ranges, counts=1.0):
     ranges = np.array(ranges, dtype=float)
-    return DETAIL.weigh(ranges, np.zeros(len(ranges)), np.full(len(ranges), counts, dtype=float))
+    return DETAIL.to_loading(
+        ranges, np.zeros(len(ranges)), np.full(len(ranges), counts, dtype=float)
+    )
 
 
 def damage_after(rule, *loadings):

@@ -69,7 +69,7 @@ def share_used(log_damage, ratios, exponents):
 
 
 def life_curve(ratios, exponents):
-    mix = _power_kernel.mix(ratios, np.ones(len(ratios)), exponents)
+    mix = _power_kernel.spectrum_terms(ratios, np.ones(len(ratios)), exponents)
     return LifeCurve(partial(_power_kernel.log_miner_sum, *mix))
 
 

@@ -31,7 +31,7 @@ WELD = Detail(DetailSettings(curve="en1993:71"))
 def blocks(*rows, detail=DETAIL):
     """Rows are (amplitude, cycles)."""
     amplitudes, counts = np.array(rows, dtype=float).T.copy()
-    return detail.weigh(2 * amplitudes, np.zeros(len(rows)), counts)
+    return detail.to_loading(2 * amplitudes, np.zeros(len(rows)), counts)
 
 
 def state_after(rule, loading, detail=DETAIL):

@@ -32,7 +32,7 @@ def life(mpa):
 
 def blocks(mpa, counts):
     mpa = np.array(mpa, float)
-    return DETAIL.weigh(2 * mpa, 0 * mpa, np.array(counts, float))
+    return DETAIL.to_loading(2 * mpa, 0 * mpa, np.array(counts, float))
 
 
 def after(rule, loading):

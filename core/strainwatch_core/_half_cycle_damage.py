@@ -10,7 +10,7 @@ import math
 from numba import njit
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core._weighing import weigh_one
+from strainwatch_core._cycle_damage import amplitude_and_life
 from strainwatch_core.mean_stress import Correction
 
 RANGE, MEAN, PAID_RANGE, PAID_MEAN = range(4)
@@ -30,18 +30,18 @@ FIRST_STAGE_SUM = 1e-6
 
 
 @njit(cache=True)
-def weigh(
+def fill_lives(
     charges: Floats, correction: Correction, branches: Floats, ultimate_mpa: float, levels: Floats
 ) -> None:
     """Fill five rows: 0.5, then the amplitude and life of each half cycle and of its paid part."""
     for i in range(len(charges)):
         levels[0, i] = 0.5
-        levels[1, i], levels[2, i] = weigh_one(
+        levels[1, i], levels[2, i] = amplitude_and_life(
             charges[i, RANGE], charges[i, MEAN], correction, branches, ultimate_mpa
         )
         levels[3, i], levels[4, i] = 0.0, math.inf
         if charges[i, PAID_RANGE] > 0.0:
-            levels[3, i], levels[4, i] = weigh_one(
+            levels[3, i], levels[4, i] = amplitude_and_life(
                 charges[i, PAID_RANGE], charges[i, PAID_MEAN], correction, branches, ultimate_mpa
             )
 

@@ -33,7 +33,7 @@ WORST_KEPT = 10
 
 
 @njit(cache=True, inline="always")
-def weigh_one(
+def amplitude_and_life(
     range_mpa: float, mean_mpa: float, correction: Correction, branches: Floats, ultimate_mpa: float
 ) -> tuple[float, float]:
     """Return a cycle's fully reversed amplitude and its life. An overload has N = 1."""
@@ -44,7 +44,7 @@ def weigh_one(
 
 
 @njit(cache=True)
-def weigh(
+def fill_lives(
     ranges: Floats,
     means: Floats,
     correction: Correction,
@@ -55,7 +55,9 @@ def weigh(
 ) -> None:
     """Fill in each cycle's fully reversed amplitude and its life."""
     for i in range(len(ranges)):
-        amplitudes[i], lives[i] = weigh_one(ranges[i], means[i], correction, branches, ultimate_mpa)
+        amplitudes[i], lives[i] = amplitude_and_life(
+            ranges[i], means[i], correction, branches, ultimate_mpa
+        )
 
 
 @njit(cache=True)
@@ -162,7 +164,9 @@ def with_halves(
     """Return Miner's sum, the cycles, the largest range and the overloads, with some halves."""
     miner, max_range, overloads = totals[MINER], totals[MAX_RANGE], totals[OVERLOADS]
     for i in range(len(ranges)):
-        miner += 0.5 / weigh_one(ranges[i], means[i], correction, branches, ultimate_mpa)[1]
+        miner += (
+            0.5 / amplitude_and_life(ranges[i], means[i], correction, branches, ultimate_mpa)[1]
+        )
         max_range = max(max_range, ranges[i])
         if abs(means[i]) + 0.5 * ranges[i] >= correction[2]:
             overloads += 0.5

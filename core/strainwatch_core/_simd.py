@@ -32,7 +32,7 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any, offsets: r
     return [builder.load(builder.bitcast(at, _VECTOR.as_pointer()), align=1) for at in places]
 
 
-def _fold(builder: Any, vectors: list[Any], combine: Callable[[Any, Any], Any]) -> Any:
+def _reduce(builder: Any, vectors: list[Any], combine: Callable[[Any, Any], Any]) -> Any:
     """Emit a reduction to one number, as a tree, so that its steps can overlap."""
 
     def tree(values: list[Any]) -> Any:
@@ -52,7 +52,7 @@ def extremes(_: Any, readings: Any, start: Any) -> Any:
             return lambda a, b: builder.select(builder.fcmp_ordered(order, a, b), a, b)
 
         block = _load(context, builder, signature, arguments, range(0, BLOCK, _LANES))
-        answers = [_fold(builder, block, how) for how in (choose("<"), choose(">"), builder.fadd)]
+        answers = [_reduce(builder, block, how) for how in (choose("<"), choose(">"), builder.fadd)]
         return context.make_tuple(builder, signature.return_type, answers)
 
     return types.UniTuple(types.float64, 3)(readings, start), emit  # type: ignore[no-untyped-call]
