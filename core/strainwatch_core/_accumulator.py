@@ -1,4 +1,4 @@
-"""A damage rule's state along a stream, in the order of time."""
+"""Accumulates a damage rule's state along a stream, in time order."""
 
 from typing import Any
 
@@ -12,7 +12,9 @@ from strainwatch_core.rules.base import Charges, Loading
 
 
 class Accumulator:
-    """Takes each half cycle once it has ended. The one that is still growing is tried on a copy.
+    """Adds each half cycle to a damage rule's state once the half cycle has ended.
+
+    The one that is still growing is applied to a copy of the state.
 
     Charges come as rows, with the columns that `_half_cycle_damage` names.
     """
@@ -28,6 +30,7 @@ class Accumulator:
         self._life_used = LifeUsed(model) if model.linear_rule is None else None
 
     def add(self, rows: Floats) -> None:
+        """Apply half cycles that have ended to the rule's state and to Miner's sum."""
         model, state, credit = self._model, self._rule_state, self._credit
         charges = model.to_charges(rows)
         self._miner_sum = self._miner_sum_with(charges, credit)
@@ -46,10 +49,11 @@ class Accumulator:
         return damage, damage, initial + miner_sum
 
     def rule_state(self, growing: Floats) -> Floats:
+        """Return the rule's state, including the half cycle that is still growing."""
         return self._with_growing(growing)[0]
 
     def charged_spectrum(self, growing: Floats) -> Floats | None:
-        """Return the charges by level, as `_half_cycle_damage` sums them. A linear rule keeps none."""
+        """Return the damage added at each level, or None for a linear rule, which keeps none."""
         if self._life_used is None:
             return None
         model, credit = self._model, self._credit.copy()
@@ -70,7 +74,7 @@ class Accumulator:
     def load_format_1(
         self, rule_state: Floats, open_halves: Loading, spectrum: Loading, miner_sum: float
     ) -> None:
-        """Take over a state that has only the closed cycles, with the life that it had used."""
+        """Load a state of format 1, which has only the closed cycles, and keep its life used."""
         self._rule_state, self._miner_sum = rule_state, miner_sum
         self._model.rule._apply(rule_state, open_halves, self._model)
         if self._life_used:

@@ -88,10 +88,11 @@ def _parse_settings(text: str) -> Settings:
 
 @lru_cache(maxsize=1024)
 def _curve_numbers(settings: Settings) -> dict[str, Any]:
+    """Return the design curve as plain data, so that a state outlasts catalogue changes."""
     return settings.sn_curve.model_dump(mode="json", exclude_defaults=True)
 
 
 @lru_cache(maxsize=1024)
 def _counting_settings(settings: Settings) -> dict[str, Any]:
-    """Leave out the keys that a subclass adds for its own ends."""
+    """Return the keys of `Settings`, without those that a subclass adds for its own use."""
     return settings.model_dump(mode="json", include=set(Settings.model_fields))

@@ -1,4 +1,4 @@
-"""The hot loops of rainflow counting.
+"""Numba kernels for four-point rainflow counting.
 
 A counter's whole state is its stack: the open turning points, of which the last is only the
 furthest that the signal has gone so far. Closing a cycle against that last point is safe, since
@@ -27,6 +27,7 @@ _ALL, _LAST = np.uint64(2**BLOCK - 1), np.uint64(2 ** (BLOCK - 1))
 
 @njit(cache=True, nogil=True)
 def _stress(reading: float, scale: Scale | None) -> float:
+    """Convert a reading to stress in MPa."""
     if scale is None:
         return reading
     return scale[2] + scale[1] * (reading - scale[0])
@@ -106,7 +107,9 @@ def _candidates(readings: Floats, start: int, clean: bool) -> np.uint64:
 
 @njit(cache=True, nogil=True)
 def _every_turn(stress: Floats, rising: bool, points: Floats) -> tuple[int, int]:
-    """Extend `points[0]` and add each later turning point. Return (points, invalid samples).
+    """Find every turning point of a signal, with no gate.
+
+    Extend `points[0]` and add each later turning point. Return (points, invalid samples).
 
     Noise turns at random, so hardly a branch here depends on the direction. For speed a flat step
     counts as a fall: on a rise it leaves a cycle of range 0, which `count` drops.
@@ -145,7 +148,7 @@ def _every_turn(stress: Floats, rising: bool, points: Floats) -> tuple[int, int]
 def _gated_turns(
     readings: Floats, scale: Scale | None, gate: float, rising: bool, points: Floats, where: Ints
 ) -> tuple[int, int]:
-    """Like `_every_turn`, but a turn counts only once the signal has come back by the gate.
+    """Find turning points as `_every_turn` does, once the signal has come back by the gate.
 
     That removes just the cycles under the gate. `where` gets a place in `readings` near each point,
     or -1 for a first point that did not move.
@@ -282,8 +285,9 @@ def count(
     the stack or `cycles` might not hold the next sample's result.
 
     `charges` gets a row for each half cycle that ends, by a reversal or by closing a loop: see
-    `_half_cycle_damage`. It needs three rows for each column of `cycles`, and one for each free place in
-    the stack. `paid` is the range and mean at which the last half cycle was charged before.
+    `_half_cycle_damage`. It needs three rows for each column of `cycles`, and one for each
+    free place in the stack. `paid` is the range and mean at which the last half cycle was
+    charged before.
     """
     done, depth, invalid = _first_swing(readings, times, scale, gate, stack, stack_times, depth)
     points = np.empty(min(len(readings), CHUNK) + 2)
@@ -313,7 +317,7 @@ def count(
 
 
 SHORT = 1 << 14
-"""Windows up to this length take microseconds: less than handing Python's lock over and back."""
+"""Windows up to this length take microseconds: less than releasing and retaking the GIL."""
 
 
 @njit(cache=True)
@@ -331,7 +335,7 @@ def count_short(
     charges: Floats | None,
     paid: Floats,
 ) -> tuple[int, int, int, int, int]:
-    """Like `count`, but keeps the lock."""
+    """Count as `count` does, without releasing Python's global interpreter lock (GIL)."""
     return count(
         readings, times, scale, gate,
         stack, stack_times, depth, cycles, cycle_times, closed, charges, paid,

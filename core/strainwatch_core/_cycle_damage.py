@@ -1,7 +1,7 @@
-"""The hot loops that turn counted cycles into lives, sums and histograms.
+"""Numba kernels that turn counted cycles into lives, damage sums and histograms.
 
-They keep Python's lock: a call is bounded to milliseconds, and most are shorter than a handover.
-They fill arrays that they are given, since returning one costs more than weighing a few cycles.
+They hold the GIL: a call is bounded to milliseconds, and most are shorter than handing it over.
+They fill arrays that they are given, since returning one costs more than a few cycles' lives.
 """
 
 import math
@@ -62,6 +62,7 @@ def fill_lives(
 
 @njit(cache=True)
 def on_curve(reversed_mpa: Floats, correction: Correction) -> Floats:
+    """Convert fully reversed amplitudes to amplitudes at the curve's own stress ratio."""
     amplitudes = np.empty(len(reversed_mpa))
     for i in range(len(amplitudes)):
         amplitudes[i] = curve_amplitude(reversed_mpa[i], correction)
@@ -70,7 +71,10 @@ def on_curve(reversed_mpa: Floats, correction: Correction) -> Floats:
 
 @njit(cache=True, inline="always")
 def _log_bin(value: float, lowest: float, per_decade: int, bins: int) -> int:
-    """Bin 0 takes all below `lowest`. The margin keeps 10 MPa in the bin that starts at 10."""
+    """Return the logarithmic bin of a value. Bin 0 takes everything below `lowest`.
+
+    The margin for rounding keeps 10 MPa in the bin that starts at 10.
+    """
     if value < lowest:
         return 0
     return min(1 + int(per_decade * math.log10(value / lowest) + 1e-12), bins - 1)
@@ -89,6 +93,7 @@ def _add_to_sums(
     totals: Floats,
     spectrum: Floats,
 ) -> None:
+    """Add cycles to the totals and to their levels of the spectrum."""
     for i in range(len(ranges)):
         n = counts[i]
         damage = n / lives[i]

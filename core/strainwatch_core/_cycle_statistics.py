@@ -1,4 +1,4 @@
-"""What is kept of the cycles counted so far."""
+"""Keeps the totals, spectrum and rainflow matrix of the cycles counted so far."""
 
 from dataclasses import dataclass, field
 
@@ -14,7 +14,10 @@ from strainwatch_core.rules.base import Loading
 
 @dataclass(slots=True)
 class CycleStatistics:
-    """Sums of a fixed size, however long the stream."""
+    """Sums up counted cycles in arrays whose size does not depend on the stream's length.
+
+    The field names are keys of the saved state.
+    """
 
     totals: Floats = field(default_factory=lambda: np.zeros(_cycle_damage.TOTALS))
     spectrum: Floats = field(default_factory=lambda: np.zeros((_cycle_damage.LEVELS, 5)))
@@ -31,6 +34,7 @@ class CycleStatistics:
         )  # fmt: skip
 
     def add(self, cycles: Cycles, times_us: Ints, model: DamageModel) -> None:
+        """Add cycles to the totals, the spectrum, the matrix and the most damaging cycles."""
         if not len(times_us):
             return
         loading = model.to_loading(cycles.range_mpa, cycles.mean_mpa, cycles.count)
@@ -43,7 +47,7 @@ class CycleStatistics:
             self._widen(cycles.mean_mpa)
 
     def _widen(self, means_mpa: Floats) -> None:
-        """The matrix has rows only for the span of means seen."""
+        """Add rows to the matrix for these means. It has rows only for the span of means seen."""
         rows = np.floor(means_mpa / _cycle_damage.MEAN_BIN_MPA)
         low, high = int(rows.min()), int(rows.max())
         first = self.first_row if len(self.matrix) else low
@@ -55,10 +59,12 @@ class CycleStatistics:
         self.matrix = wider
 
     def levels(self) -> Loading:
+        """Return the spectrum as one block of cycles for each level that has any."""
         blocks = np.empty((3, _cycle_damage.LEVELS))
         return Loading(*blocks[:, : _cycle_damage.levels(self.spectrum, blocks)])
 
     def summary(self, model: DamageModel) -> Spectrum:
+        """Return the spectrum for a report, largest range first, at the curve's stress ratio."""
         levels, totals = self.levels(), self.totals.tolist()
         used = self.spectrum[:, _cycle_damage.COUNT] > 0
         ranges = 2.0 * model.on_curve(levels.amplitude_mpa)

@@ -16,7 +16,10 @@ from pydantic_core import CoreSchema
 
 
 class Document(BaseModel):
-    """Immutable, and strict about keys: a misspelt one must not fall back to a default."""
+    """The base of settings models, which are immutable and refuse unknown keys.
+
+    A misspelt key must not fall back to a default.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

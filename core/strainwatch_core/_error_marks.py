@@ -8,7 +8,7 @@ _ERROR_MARKS = (6999.0, 7999.0, 9999.0, 99999.0, 999999.0)
 
 
 def usable_as_zero(readings: Floats, unit: str) -> Mask:
-    """Mark the readings that can be a zero: neither missing, nor a logger's mark for an error."""
+    """Mark the readings that can be a zero: neither missing, nor a logger's error mark."""
     if unit == "counts":  # an ADC's own scale, on which those marks are ordinary readings
         return np.isfinite(readings)
     magnitudes = np.abs(readings)

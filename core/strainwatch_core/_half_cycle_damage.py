@@ -1,4 +1,7 @@
-"""The hot loops that charge half cycles to a damage rule.
+"""Numba kernels that add the damage of half cycles to a rule, in time order.
+
+A "charge" is one such addition. The "paid" part of a half cycle is the damage that was added for it
+before it grew, and "credit" is damage that was added in excess.
 
 A half cycle is charged when it happens, not when its loop closes. One that grows past a closed
 loop has been charged in part, and then owes only the difference, at its new level. So the charges
@@ -59,7 +62,7 @@ def net_of_credit(owed: float, credit: Floats) -> float:
 
 @njit(cache=True)
 def add_unpaid(total: float, lives: Floats, paid_lives: Floats, credit: Floats) -> float:
-    """Add to a linear sum what each half cycle still owes."""
+    """Add to a linear sum the damage of each half cycle that has not been added before."""
     for i in range(len(lives)):
         total += net_of_credit(0.5 / lives[i] - 0.5 / paid_lives[i], credit)
     return total
@@ -82,7 +85,10 @@ def unpaid(
 
 @njit(cache=True, inline="always")
 def _level_of(amplitude_mpa: float, life: float, ultimate_mpa: float) -> int:
-    """Return a charge's row. They are narrow, since near a fatigue limit q can change fast."""
+    """Return the row of the spectrum that a charge belongs to.
+
+    The rows are narrow, since near a fatigue limit the exponent q can change fast.
+    """
     if life <= 1.0:
         return LEVELS - 1
     decades = max(math.log10(ultimate_mpa / amplitude_mpa), 0.0)

@@ -1,4 +1,4 @@
-"""How a nonlinear rule's D relates to the share of life used, under one fixed spectrum."""
+"""Relates a nonlinear rule's damage D to the share of life used, under one fixed spectrum."""
 
 import math
 from collections.abc import Callable
@@ -12,7 +12,7 @@ LogMinerSum = Callable[[float], float]
 
 
 class LifeCurve:
-    """The share of life at which a well-mixed spectrum brings a new part to each damage.
+    """Gives the share of life at which a well-mixed spectrum brings a new part to each D.
 
     The curve is drawn straight, on log-log axes, between nodes that are 0.14% apart in ln D. That
     keeps rounding in the rule's integral from ever reversing it, and a gauge needs a new integral
@@ -61,10 +61,13 @@ class LifeCurve:
         return min(self._log_miner_sum(log_damage) - self._log_whole, 0.0)
 
     def _cell(self, node: int) -> tuple[int, float, float]:
+        """Return a node, and ln of the share of life at the next node and at this one."""
         low, high = (self._log_share(_log_damage_at(each)) for each in (node + 1, node))
         return node, low, high
 
     def _last_node_above(self, log_share: float) -> int:
+        """Return the last node at which the share of life is above the given one."""
+
         def is_above(node: int) -> bool:
             return self._log_share(_log_damage_at(node)) > log_share
 

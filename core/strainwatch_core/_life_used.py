@@ -1,4 +1,4 @@
-"""The share of life used under a nonlinear rule, kept so that it can only grow.
+"""Tracks the share of life used under a nonlinear rule, so that it can only grow.
 
 D is no share of the life, and how the two relate depends on the spectrum. So the record is divided
 into stages. Each is valued under the spectrum up to its own end, and is never valued lower.
@@ -69,7 +69,7 @@ class LifeUsed:
         return charged
 
     def begin_from(self, state: Floats, spectrum: Loading) -> None:
-        """Take over a state that was reached under a spectrum, in an order that is not known."""
+        """Start from a state that was reached under a spectrum, in an unknown order."""
         model = self._model
         _add_all(model.rule._damaging_blocks(spectrum, model), model, self.charged, self.marks)
         if self.marks[MINER_SUM]:
@@ -84,6 +84,7 @@ class LifeUsed:
             setattr(self, name, fields[name])
 
     def _end_stage(self, state: Floats) -> None:
+        """Fix the life used so far and start the next stage, unless the part has failed."""
         if self._model.rule._damage(state) >= 1.0:
             self.marks[[NEXT_STAGE_SUM, TOP_LEVEL]] = math.inf
             return
@@ -91,6 +92,7 @@ class LifeUsed:
         self._start_stage(state, used, self._damage(state, used))
 
     def _start_stage(self, state: Floats, used: float, damage: float) -> None:
+        """Record the life used, the damage and the spectrum at the start of a stage."""
         self.start_used, self.start_damage = used, damage
         self.start_log_damage = self._model.rule._log_damage(state)
         self.levels = levels_of(self.charged, self.charged[:, DAMAGE].copy())

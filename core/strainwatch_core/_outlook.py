@@ -1,4 +1,4 @@
-"""Running a chain's rule, or Miner's sum, forward on the loading that the chain has seen."""
+"""Projects a chain's rule, or Miner's sum, forward on the loading that the chain has seen."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
@@ -25,7 +25,7 @@ _UNLIKELY_STEPS = 7.0
 
 
 class RareCycles(NamedTuple):
-    """A few cycles far above all others. Ranges are in the curve's own terms."""
+    """Describes a few cycles far above all others. Ranges are at the curve's stress ratio."""
 
     cycles: float
     largest_range_mpa: float
@@ -34,7 +34,7 @@ class RareCycles(NamedTuple):
 
 
 class RecentLoading:
-    """The loading of a chain since an earlier state of it, or since its first sample."""
+    """Holds a chain's loading since an earlier state of it, or since its first sample."""
 
     def __init__(self, chain: "Chain", since: "Chain | None") -> None:
         self._chain, self._since, self._model = chain, since, chain._model

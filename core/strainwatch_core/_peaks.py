@@ -1,4 +1,4 @@
-"""Recording when the counted stress was high, for alerts on single peaks."""
+"""Records when the counted stress was high, for alerts on single peaks."""
 
 import numpy as np
 from numba import njit
@@ -48,6 +48,7 @@ class PeakLog:
         """Overloads on shear planes, whose equivalent peak is no stress on any plane."""
 
     def scan(self, readings: Floats, times_us: Ints, scale: Scale) -> None:
+        """Record the peak of each minute in which these readings reach the floor."""
         rows = _minute_peaks(readings, times_us, scale, self.floor_mpa)
         if len(rows):
             self.tables.append(rows)

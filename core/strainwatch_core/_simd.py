@@ -1,4 +1,4 @@
-"""Looks at a block of 64 readings at once. The caller makes sure that they exist.
+"""SIMD operations on a block of 64 readings. The caller makes sure that all 64 exist.
 
 These are LLVM vector operations, which compile for any processor (AVX2, NEON, or plain scalars).
 Left to itself, the compiler finds neither the bit masks nor a minimum that minds NaN.

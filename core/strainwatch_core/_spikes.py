@@ -1,4 +1,7 @@
-"""The spike filter. It judges by neighbours alone, so cutting a stream changes nothing."""
+"""Removes spikes from a stream.
+
+The filter looks at neighbouring samples alone, so cutting a stream changes nothing.
+"""
 
 from dataclasses import dataclass, field
 
@@ -10,6 +13,7 @@ from strainwatch_core._arrays import Floats, Ints, Mask
 
 @njit(cache=True, inline="always")
 def _differ(one: Floats, other: Floats, jumps: Floats) -> bool:
+    """Say whether two samples differ by more than the jump limit in any column."""
     found = False
     for k in range(len(jumps)):
         found |= abs(one[k] - other[k]) > jumps[k]
@@ -40,7 +44,7 @@ def _find_spikes(
 
 @dataclass(slots=True)
 class Despiker:
-    """Holds a jump back until the next few samples show whether the signal stays there."""
+    """Removes spikes, by holding a jump back until later samples show whether it lasts."""
 
     spike_last: float | list[float] | None = None
     spike_values: Floats = field(default_factory=lambda: np.empty(0))

@@ -1,4 +1,4 @@
-"""The stored form of a chain's state.
+"""Encodes and decodes the stored form of a chain's state.
 
 It is the bytes `SWS`, the version, and a zlib stream, whose checksum guards it. The stream is one
 line of JSON with the scalars and each array's name, type and shape, then the arrays' bytes.
@@ -18,6 +18,7 @@ _VERSION = 2
 
 
 def pack(fields: dict[str, Any]) -> bytes:
+    """Encode named scalars and arrays as bytes, in the current version of the format."""
     arrays = {
         name: value.astype(value.dtype.newbyteorder("<"), copy=False)
         for name, value in fields.items()
@@ -32,6 +33,7 @@ def pack(fields: dict[str, Any]) -> bytes:
 
 
 def unpack(state: bytes) -> dict[str, Any]:
+    """Decode a saved state into its fields, and add its format's number as `version`."""
     if len(state) < 4 or state[:3] != _MAGIC:
         raise ValueError("these bytes are not a saved Strainwatch state")
     if state[3] > _VERSION:

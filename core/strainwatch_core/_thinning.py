@@ -1,4 +1,4 @@
-"""Dropping the samples that no cycle above a given size depends on."""
+"""Finds the samples that thinning must keep, so that no cycle above a given size is lost."""
 
 import numpy as np
 from numba import njit

@@ -1,4 +1,4 @@
-"""How far below a sample's mean a lower bound lies."""
+"""Computes one-sided tolerance factors: how far below a sample's mean a lower bound lies."""
 
 import math
 from statistics import NormalDist

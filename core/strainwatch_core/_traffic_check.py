@@ -1,4 +1,4 @@
-"""How a rule behaves on a curve under simulated bridge traffic, measured against Miner's sum.
+"""Compares a rule with Miner's sum on one S-N curve, under simulated bridge traffic.
 
 The traffic is lorries with Rayleigh-distributed ranges, among ten times as many ripples. Lives
 come from each rule's integral for well-mixed loading, so no signal is counted.
@@ -29,7 +29,7 @@ _MOST_LORRIES = 1e10
 
 
 class GateEffect(NamedTuple):
-    """The life with the high gate over that with the low one, under lorries of some mode."""
+    """Holds the life with the high gate over that with the low one, for one lorry size."""
 
     lorry_mode_mpa: float
     by_rule: float
@@ -37,12 +37,12 @@ class GateEffect(NamedTuple):
 
     @property
     def beyond_miner(self) -> float:
-        """The factor, 1 or more, that is the rule's own doing and not the ripples' real damage."""
+        """The factor, 1 or more, that is due to the rule and not to the ripples' real damage."""
         return max(self.by_rule / self.by_miner, self.by_miner / self.by_rule)
 
 
 class TrafficCheck:
-    """One rule on one curve. Ranges are in the curve's own terms, with no mean stress."""
+    """Checks one rule on one curve. Ranges are in the curve's terms, with no mean stress."""
 
     def __init__(self, rule: Rule, curve: Curve, ultimate_mpa: float) -> None:
         self._rule = rule

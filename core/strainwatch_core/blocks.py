@@ -1,4 +1,4 @@
-"""Block programmes: a few levels in a known order, which is what most rules were made for."""
+"""Runs block programmes: a few levels in a known order, which most rules were made for."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ _CURVE_POINTS = 100
 
 
 class Block(Document):
-    """Equal cycles, by `max_mpa` and `min_mpa`, or by `amplitude_mpa` and `mean_mpa`."""
+    """A block of equal cycles, by `max_mpa` and `min_mpa`, or `amplitude_mpa` and `mean_mpa`."""
 
     cycles: float = Field(ge=0, le=1e15)
     max_mpa: float | None = Field(None, ge=-1e5, le=1e5)
@@ -45,16 +45,16 @@ class Block(Document):
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
-    """What one rule makes of a programme. A life is infinite where the rule sees no failure."""
+    """The result of a programme under one rule. A life is infinite if the part never fails."""
 
     damage: float
     """The rule's own D after one pass."""
     cycles_to_failure: float
-    """From new. After a single pass, the last block goes on until failure."""
+    """The life of a new part. After a single pass, the last block goes on until failure."""
     cycles_left: float
-    """After one pass."""
+    """The cycles that are left after one pass."""
     share_left: float | None
-    """Of the last block's own life, after a single pass."""
+    """The share of the last block's own life that is left after a single pass."""
     repeats_to_failure: float | None
     repeats_taken_as_one: int
     """Above 1, the life was too long to run block by block: sequence effects are approximate."""
@@ -63,7 +63,7 @@ class Outcome:
 
 
 class Programme(DetailSettings):
-    """Blocks on a detail, applied once or repeated until failure.
+    """A sequence of blocks on a detail, applied once or repeated until failure.
 
     >>> blocks = [{"amplitude_mpa": 35.5, "cycles": 5e5}]
     >>> round(Programme(curve="en1993:71", blocks=blocks).run("miner").share_left, 6)
@@ -99,11 +99,14 @@ class Programme(DetailSettings):
 
 @dataclass(frozen=True, slots=True)
 class _Runner:
+    """Applies one rule to the blocks of a programme."""
+
     rule: Rule
     detail: Detail
     blocks: Loading
 
     def once(self) -> Outcome:
+        """Apply the blocks once, and then continue the last block until failure."""
         counts = self.blocks.count.copy()
         applied, life = float(counts.sum()), float(self.blocks.life[-1])
         state = self._after(self.rule._new_state(), counts)
@@ -116,6 +119,7 @@ class _Runner:
         return Outcome(self.rule._damage(state), failure, left, share, None, 1, curve)
 
     def repeated(self) -> Outcome:
+        """Repeat the blocks until failure. For a long life, several repeats make one step."""
         counts, per_pass = self.blocks.count, float(self.blocks.count.sum())
         first = self._after(self.rule._new_state(), counts)
         damage, most = self.rule._damage(first), _MOST_STEPS // len(counts)
@@ -138,12 +142,14 @@ class _Runner:
         )
 
     def _after(self, state: Floats, counts: Floats, passes: int = 1) -> Floats:
+        """Return a copy of the state after some passes with these cycle counts."""
         state, used = state.copy(), counts > 0
         columns = (counts, self.blocks.amplitude_mpa, self.blocks.life)
         self.rule._apply(state, Loading(*(np.tile(c[used], passes) for c in columns)), self.detail)
         return state
 
     def _only(self, block: int, count: float) -> Floats:
+        """Return cycle counts that are 0 for every block but one."""
         return np.where(np.arange(len(self.blocks.count)) == block, count, 0.0)
 
     def _cycles_left(self, state: Floats, block: int) -> float:
@@ -174,6 +180,7 @@ class _Runner:
         return passes, state
 
     def _curve_within(self, counts: Floats, failure: float) -> tuple[tuple[float, float], ...]:
+        """Return points of (cycles, D) through a single pass, up to failure."""
         steps = max(2, _CURVE_POINTS // len(counts))
         state, cycles, points = self.rule._new_state(), 0.0, [(0.0, 0.0)]
         for block, count in enumerate(counts.tolist()):
@@ -186,6 +193,7 @@ class _Runner:
     def _curve_over(
         self, counts: Floats, passes: int, failure: float
     ) -> tuple[tuple[float, float], ...]:
+        """Return points of (cycles, D) over repeated passes, up to failure."""
         state, done, points = self.rule._new_state(), 0, [(0.0, 0.0)]
         for mark in np.unique(np.linspace(0, passes, _CURVE_POINTS).astype(int))[1:].tolist():
             state, done = self._after(state, counts, mark - done), mark

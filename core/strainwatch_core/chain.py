@@ -1,4 +1,4 @@
-"""The one chain from readings to damage, for live data, files and recomputation alike."""
+"""Turns readings into fatigue damage, for live data, files and recomputation alike."""
 
 from collections.abc import Callable
 from typing import Any, Literal, Self
@@ -30,7 +30,7 @@ NO_CHARGES: Floats = np.empty((0, 4))
 
 
 class Chain:
-    """One gauge: readings → stress → rainflow → mean stress → S-N curve → damage rule.
+    """Counts one gauge: readings → stress → rainflow → mean stress → S-N curve → damage rule.
 
     The figures do not depend on how the stream is cut, nor on saving and restoring in between.
 
@@ -56,7 +56,7 @@ class Chain:
         self._closed_peak_mpa = 0.0
         self._despiker = Despiker()
         self._on_cycles: Callable[[Cycles, Ints], None] | None = None
-        """Told of the cycles, and their times, as they become final."""
+        """A listener that is called with the cycles, and their times, as they become final."""
         self._peak_log: PeakLog | None = None
         self._assessment: tuple[float, ...] | None = None
         self._is_plain = not settings.temperature and not settings.spike_filter
@@ -71,7 +71,7 @@ class Chain:
 
     @property
     def mpa_per_unit(self) -> float:
-        """As in the settings, but with the stress factor of the last re-zero."""
+        """The change in stress when the reading rises by 1, with the last re-zero's factor."""
         return self._scale[1]
 
     def to_stress(self, readings: ArrayLike, *, temperature_c: ArrayLike | None = None) -> Floats:
@@ -101,7 +101,10 @@ class Chain:
         self._feed(as_signal(readings), times_us, temperature_c, None)
 
     def _skip_if_at_rest(self, readings: Floats) -> bool:
-        """Take readings that move no turning point, as most at rest do. Else return False."""
+        """Accept readings without counting if they move no turning point, and say if so.
+
+        Most readings of a structure at rest move none.
+        """
         if (
             self._is_plain
             and len(readings) <= _counting.REST_CHECK_SAMPLES
@@ -124,6 +127,7 @@ class Chain:
         celsius: ArrayLike | None,
         sudden: Mask | None,
     ) -> None:
+        """Count readings as `feed` does. If `sudden` is given, only those can begin a spike."""
         times = None if times_us is None else read_only(np.ascontiguousarray(times_us, np.int64))
         if times is not None and times.shape != raw.shape:
             raise ValueError(f"{len(raw)} readings came with {times.size} times")
@@ -148,6 +152,7 @@ class Chain:
     def _count_without_spikes(
         self, signal: Floats, times: Ints | None, sudden: Mask | None, start: int
     ) -> int:
+        """Remove spikes and count from `start` on. Return the number of invalid samples."""
         spikes = self._settings.spike_filter
         assert spikes and self._zero is not None
         valid = start + np.flatnonzero(~np.isnan(self.to_stress(signal[start:])))
@@ -191,11 +196,13 @@ class Chain:
         )  # fmt: skip
 
     def _assessed(self) -> tuple[float, ...]:
+        """Return the result of `_assess`, which is cached until more is counted."""
         if self._assessment is None:
             self._assessment = self._assess()
         return self._assessment
 
     def _assess(self) -> tuple[float, ...]:
+        """Return life used, D, Miner's sum, cycles, largest range, peak stress and overloads."""
         cycles, max_range_mpa, peak_mpa, overloads = _cycle_damage.with_open_cycles(
             self._stack[: self._depth], self._model.gate_mpa,
             self._model.correction[2], self._statistics.totals,
@@ -213,7 +220,7 @@ class Chain:
         return np.array([[abs(end - start), 0.5 * (start + end), *self._paid.tolist()]])
 
     def _growing_half_cycle(self) -> Floats:
-        """Return what the figures charge for that half cycle until it ends."""
+        """Return the charge that the figures include for the last half cycle until it ends."""
         return self._last_half_cycle()
 
     def _rule_state(self) -> Floats:
@@ -225,7 +232,7 @@ class Chain:
         return self._with_open_cycles().histogram()
 
     def spectrum(self) -> Spectrum:
-        """Return the loading as it stands against the curve."""
+        """Return the stress spectrum so far, corrected for comparison with the S-N curve."""
         return self._with_open_cycles().summary(self._model)
 
     def outlook(self, *, since: "Chain | None" = None) -> Outlook:
@@ -252,7 +259,7 @@ class Chain:
         _chain_state.load(self, fields)
 
     def _calibrate(self, zero: float | None, stress_factor: float) -> None:
-        """Until the zero is known, every reading is invalid."""
+        """Set the scale from readings to stress. Without a zero, every reading is invalid."""
         settings = self._settings
         self._zero, self._stress_factor = zero, stress_factor
         self._scale: _counting.Scale = (
@@ -305,7 +312,10 @@ class Chain:
         self._stack, self._stack_times = stack, times
 
     def _retire_older_half(self) -> None:
-        """Exact for a growing oscillation, whose half cycles can never close."""
+        """Close the older half of a full residue as half cycles.
+
+        This is exact for a growing oscillation, whose half cycles can never close.
+        """
         half = RESIDUE_LIMIT // 2
         self._close_residue(half + 1)
         self._stack[:half] = self._stack[half:]
@@ -314,11 +324,13 @@ class Chain:
         self._overflows += 1
 
     def _close_residue(self, points: int) -> None:
+        """Make the half cycles between the residue's first points final."""
         peak_mpa = np.abs(self._stack[:points]).max(initial=self._closed_peak_mpa)
         self._closed_peak_mpa = float(peak_mpa)
         self._close(*self._open_cycles(stop=points))
 
     def _close(self, cycles: Cycles, times_us: Ints) -> None:
+        """Add final cycles to the statistics, and pass them to the listener if there is one."""
         self._statistics.add(cycles, times_us, self._model)
         self._assessment = None
         if self._on_cycles:
@@ -331,6 +343,7 @@ class Chain:
         return halves, self._stack_times[points][1 : 1 + len(halves)].copy()
 
     def _with_open_cycles(self) -> CycleStatistics:
+        """Return a copy of the statistics that includes the open half cycles."""
         statistics = self._statistics.copy()
         statistics.add(*self._open_cycles(), self._model)
         return statistics

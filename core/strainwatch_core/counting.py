@@ -63,6 +63,7 @@ class RainflowCounter:
         return Cycles(cycles[0, :closed], cycles[1, :closed], np.broadcast_to(1.0, closed))
 
     def _count(self, signal: Floats) -> tuple[Floats, int]:
+        """Return an array with rows of ranges and means, and how many cycles it holds."""
         cycles = np.empty((2, min((len(signal) + self._depth) // 2 + 2, _FIRST_CYCLES)))
         closed, samples = 0, len(signal)
         while len(signal):

@@ -1,4 +1,7 @@
-"""A crane's stress history by EN 13001. The formula and classes are unconfirmed by the standard."""
+"""Classifies a crane's stress history by EN 13001.
+
+The formula and the classes have not been checked against the standard itself.
+"""
 
 import math
 from dataclasses import dataclass
@@ -14,6 +17,8 @@ _CLASS_ENDS = {
 
 @dataclass(frozen=True, slots=True)
 class StressHistory:
+    """A crane's stress history parameter s, and its S class."""
+
     parameter: float
     """s = Σ n·(S/S_max)^m / 2e6."""
     s_class: str | None

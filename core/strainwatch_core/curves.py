@@ -1,4 +1,4 @@
-"""S-N curves: straight lines on log-log axes."""
+"""Defines S-N curves, which are made of straight lines on log-log axes."""
 
 import math
 from functools import cached_property
@@ -19,7 +19,7 @@ _SLOPES = (1.0, 200.0)
 
 
 class Basquin(Document):
-    """Stress = `coefficient_mpa` × N^`exponent`, in the curve's measure."""
+    """Basquin's law: stress = `coefficient_mpa` × N^`exponent`, in the curve's measure."""
 
     coefficient_mpa: float = Field(ge=1, le=1e9)
     exponent: float = Field(ge=-1 / _SLOPES[0], le=-1 / _SLOPES[1])
@@ -93,7 +93,7 @@ class Curve(Document):
 
     @cached_property
     def _branches(self) -> tuple[tuple[float, float, float, float], ...]:
-        """From the top: the lowest amplitude of each line, a point on it, and its slope."""
+        """The curve's lines from the top: each one's lowest amplitude, a point, and its slope."""
         points = self.basquin._points() if self.basquin else self.points or ()
         to_amplitude = 0.5 if self.measure == "range" else 1.0
         rows = [
@@ -135,7 +135,7 @@ class Curve(Document):
         )
 
     def _gives_the_lives_of(self, other: "Curve") -> bool:
-        """Compare two curves. Rounding is allowed for, since it differs between machines."""
+        """Say whether two curves are equal but for rounding, which differs between machines."""
         ours, theirs = (
             [*curve._compile().flat, curve.stress_ratio, curve.fatigue_limit_range_mpa or 0.0]
             for curve in (self, other)
@@ -143,6 +143,7 @@ class Curve(Document):
         return len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=1e-9, atol=0.0)
 
     def _compile(self) -> Floats:
+        """Return `_branches` as an array, which the numba kernels can read."""
         return np.array(self._branches)
 
     def cycles_to_failure(self, *, range_mpa: ArrayLike) -> Floats:

@@ -1,4 +1,4 @@
-"""Everything that turns one gauge's cycles into damage: its curve, correction and rule."""
+"""Combines one gauge's S-N curve, mean-stress correction and damage rule."""
 
 from functools import lru_cache
 
@@ -12,7 +12,7 @@ from strainwatch_core.settings import Settings
 
 
 class DamageModel(Detail):
-    """A gauge's detail, with its damage rule."""
+    """Turns a gauge's cycles into damage: it is the gauge's detail with its damage rule."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)

@@ -1,4 +1,4 @@
-"""The place that is assessed: its S-N curve, its material and its mean-stress correction."""
+"""Defines the detail that is assessed: its S-N curve, material and mean-stress correction."""
 
 import difflib
 from collections.abc import Iterable
@@ -18,6 +18,7 @@ _THICKNESS_LAW = ("reference_thickness_mm", "thickness_exponent")
 
 
 def _require_known(kind: str, name: str, names: Iterable[str]) -> str:
+    """Return a name if it is known, or raise a ValueError that lists the nearest ones."""
     if name not in names:
         nearest = difflib.get_close_matches(name.lower(), names, n=5, cutoff=0.0)
         raise ValueError(f"unknown {kind} {name!r}; the nearest are {', '.join(nearest)}")
@@ -29,7 +30,7 @@ def _filled_in() -> Any:
 
 
 class DetailSettings(Document):
-    """What gives a cycle its life. Once validated, every default is filled in."""
+    """The settings that give a cycle its life. Once validated, every default is filled in."""
 
     curve: str | Curve = Field(description='A name such as "en1993:71", or a curve of your own.')
     mean_stress: MeanStress = Field(

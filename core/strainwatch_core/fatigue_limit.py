@@ -1,4 +1,4 @@
-"""The fatigue limit from up-and-down tests, or roughly from static ones (Kaľavský et al.)."""
+"""Finds the fatigue limit from staircase tests, or roughly from static ones (Kaľavský et al.)."""
 
 import math
 from dataclasses import dataclass
@@ -77,6 +77,7 @@ def modified_staircase(
 
 
 def _steps(stress_mpa: ArrayLike, run_out: ArrayLike) -> tuple[Floats, Mask, float]:
+    """Validate a staircase, and return its stresses, its run-out flags and its step in MPa."""
     stresses = positive("stress", stress_mpa)
     survived = run_outs(run_out, len(stresses))
     if len(stresses) < 6:

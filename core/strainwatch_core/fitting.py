@@ -1,4 +1,4 @@
-"""A Basquin curve from constant-amplitude tests, by maximum likelihood with run-outs."""
+"""Fits a Basquin curve to constant-amplitude tests, by maximum likelihood with run-outs."""
 
 import math
 from dataclasses import dataclass
@@ -17,7 +17,10 @@ _FEWEST_FAILURES = 4
 
 @dataclass(frozen=True, slots=True)
 class BasquinFit:
-    """log10 N is normal about `log10_intercept` − `slope` × log10(stress in MPa)."""
+    """A Basquin line that was fitted to tests, with its scatter.
+
+    log10 N is normal about `log10_intercept` − `slope` × log10(stress in MPa).
+    """
 
     measure: Literal["range", "amplitude"]
     stress_ratio: float

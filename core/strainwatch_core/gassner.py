@@ -28,7 +28,7 @@ def gaussian_spectrum(cycles: int = 200) -> tuple[Floats, Floats]:
 
 
 class GassnerCurve:
-    """Miner's life for a spectrum's shape, scaled to any largest range.
+    """Gives Miner's life for a spectrum's shape, scaled to any largest range.
 
     The ranges are taken to be at the curve's stress ratio, as `Chain.spectrum()` gives them.
     `damage_sum` is Miner's sum at failure. `weld_quality` turns the line about an amplitude of

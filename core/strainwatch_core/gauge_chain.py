@@ -1,4 +1,4 @@
-"""What the service needs of a gauge's chain, whether the gauge is plain or derived."""
+"""Defines what the service needs of a gauge's chain, whether the gauge is plain or derived."""
 
 from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple, Protocol
@@ -12,7 +12,7 @@ from strainwatch_core.results import Figures, Outlook
 
 
 class SensorSignals(NamedTuple):
-    """Counted samples in the form in which checks of the signal look at them."""
+    """Holds counted samples in the form that the signal-quality checks need."""
 
     sensors: list[Floats]
     """Each sensor's readings, without the apparent strain of temperature."""
@@ -23,7 +23,7 @@ class SensorSignals(NamedTuple):
 
 
 class ThinningLimits(NamedTuple):
-    """What thinning must keep. Sizes are in the unit of the gauge's readings."""
+    """Says what thinning must keep. Sizes are in the unit of the gauge's readings."""
 
     period_us: int
     """The record can later be cut exactly at each multiple of this."""
@@ -60,7 +60,7 @@ class GaugeChain(Protocol):
         """The reading at the static stress. None until it is known, and for a derived gauge."""
 
     def skip_rest(self, readings: Floats) -> bool:
-        """Take readings cheaply if they move no turning point. If they do, return False."""
+        """Accept readings without counting if they move no turning point, and say if so."""
 
     def feed(
         self, readings: Floats, times_us: Ints, celsius: Celsius, sudden: Mask | None = None
@@ -70,16 +70,19 @@ class GaugeChain(Protocol):
     def rezero(
         self, zero: float | Literal["first"], stress_factor: float | None, member: int | None
     ) -> None:
-        """Go on with a new zero and factor, of the gauge or a member. The step is no cycle."""
+        """Set a new zero and factor for the gauge or a member, without counting the step."""
 
     def watch_peaks(self, log: PeakLog, overload_mpa: float) -> None:
         """Record in a log the high stresses and overloads that are counted from now on."""
 
-    def figures(self) -> Figures: ...
+    def figures(self) -> Figures:
+        """Return the figures as if the record ended here."""
 
-    def outlook(self) -> Outlook: ...
+    def outlook(self) -> Outlook:
+        """Return what the loading so far would do if it went on."""
 
-    def save(self) -> bytes: ...
+    def save(self) -> bytes:
+        """Return the whole state as bytes."""
 
     def to_stress(self, readings: Floats, times_us: Ints, celsius: Celsius) -> Floats:
         """Return the critical chain's stress for counted samples, with NaN for invalid ones."""

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, slots=True)
 class Material:
+    """A material's Young's modulus and strengths, with their source."""
+
     youngs_modulus_mpa: float
     yield_strength_mpa: float
     ultimate_strength_mpa: float

@@ -49,6 +49,7 @@ class MeanStress(Named):
         return self
 
     def _compile(self, yield_mpa: float, ultimate_mpa: float, stress_ratio: float) -> Correction:
+        """Return this correction as the tuple of numbers that the numba kernels take."""
         form, constant, overload_mpa = {
             "none": (_NONE, 0.0, ultimate_mpa),
             "goodman": (_LINE, ultimate_mpa, ultimate_mpa),

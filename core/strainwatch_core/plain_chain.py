@@ -1,4 +1,4 @@
-"""A gauge with one sensor, behind the interface that derived gauges have too."""
+"""Gives a gauge with one sensor the same interface that derived gauges have."""
 
 from collections.abc import Collection
 from typing import Literal
@@ -87,7 +87,7 @@ class PlainChain:
         )
 
     def fingerprints_during(self, start_us: int, end_us: int) -> tuple[int, ...]:
-        """A plain gauge's turning points are the same under all settings, so there are none."""
+        """Return no hashes: a plain gauge's turning points are the same under all settings."""
         return ()
 
     def can_count_thinned(self, fingerprints: Collection[int]) -> bool:

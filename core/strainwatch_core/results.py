@@ -1,4 +1,4 @@
-"""What a chain reports. Every figure includes the open half cycles."""
+"""Defines the results that a chain reports. Every figure includes the open half cycles."""
 
 import math
 from dataclasses import dataclass
@@ -8,6 +8,8 @@ from strainwatch_core._arrays import Floats
 
 @dataclass(frozen=True)
 class Figures:
+    """A gauge's fatigue figures: life used, damage, and counts of cycles and samples."""
+
     life_used: float
     """1 - (life left)/(life of a new part), under the loading so far. Plan by this, not by D."""
     damage: float
@@ -29,7 +31,7 @@ class Figures:
 
 @dataclass(frozen=True, slots=True)
 class Histogram:
-    """Cycles by range and mean. Bin i runs from edge i up to, and without, edge i + 1."""
+    """A rainflow matrix of cycles by range and mean. A bin includes only its lower edge."""
 
     range_edges_mpa: Floats
     mean_edges_mpa: Floats
@@ -41,12 +43,14 @@ class Histogram:
 
 @dataclass(frozen=True, slots=True)
 class DamagingCycle:
+    """One of the cycles that did the most damage."""
+
     miner_damage: float
     range_mpa: float
     mean_mpa: float
     count: float
     time_us: int
-    """Of its later turning point; 0 if the readings came without times."""
+    """The time of its later turning point; 0 if the readings came without times."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +74,7 @@ class Spectrum:
 
 @dataclass(frozen=True, slots=True)
 class Outlook:
-    """What some loading would do if it went on: failure is (1 - used)/(per repeat) repeats away."""
+    """A projection of some loading: failure is (1 - life used)/(life per repeat) repeats away."""
 
     life_used: float
     """As in the figures, but judged under this loading."""

@@ -1,4 +1,4 @@
-"""What stands between a sensor's reading and the strain that fatigues the detail."""
+"""Defines sensor calibrations, temperature compensation and the spike filter's settings."""
 
 from typing import Annotated, Literal
 
@@ -58,6 +58,7 @@ class Temperature(Document):
     reference_c: float = Field(20.0, ge=-200, le=1000, description="Where ΔT is 0.")
 
     def _apparent_microstrain(self, celsius: Floats) -> Floats:
+        """Return the apparent strain at each temperature, from the polynomial in ΔT."""
         rise, strain = celsius - self.reference_c, np.zeros(len(celsius))
         for coefficient in reversed(self.microstrain_per_c):
             strain = (strain + coefficient) * rise

@@ -1,4 +1,4 @@
-"""Everything that decides a gauge's figures."""
+"""Defines the settings that decide a gauge's figures."""
 
 import math
 from numbers import Real
@@ -21,7 +21,7 @@ CALIBRATION = ("unit", *_CALIBRATION_KEYS.values(), "temperature", "zero")
 
 
 class Settings(DetailSettings):
-    """How readings become damage. Once validated, every default is filled in.
+    """The settings that turn readings into damage. Once validated, every default is filled in.
 
     >>> settings = Settings(curve="en1993:71", rule="miner")
     >>> settings.mean_stress.name, settings.ultimate_strength_mpa

@@ -118,7 +118,7 @@ def test_damage_equals_that_of_an_independent_pass_in_the_order_of_time(rule, ga
     for seed in range(60):
         stress = random_signal(np.random.default_rng(seed))[:3000].tolist()
 
-        def to_loading(i, j, stress=stress):
+        def weigh(i, j, stress=stress):
             amplitude = abs(stress[i] - stress[j]) / 2 / (1 - max(stress[i] + stress[j], 0) / 1020)
             return amplitude, 1e3 * (400 / amplitude) ** 3
 

@@ -80,7 +80,10 @@ def _en1993() -> _Entries:
 
 
 def _dnv_bilinear(slope: float, log_a1: float, log_a2: float) -> Curve:
-    """The constants are rounded, so the knee is where the lines cross: that keeps both exact."""
+    """Return a DNV curve of two slopes, with its knee where the lines cross.
+
+    The published constants are rounded, and this knee keeps both lines exact.
+    """
     log_knee_mpa = (log_a2 - log_a1) / (5 - slope)
     knee = 10 ** (log_a2 - 5 * log_knee_mpa), 10**log_knee_mpa
     return Curve(

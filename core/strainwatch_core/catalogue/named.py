@@ -7,6 +7,8 @@ from strainwatch_core.curves import Curve
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class NamedCurve:
+    """An S-N curve of the catalogue, with its source, validity and defaults."""
+
     curve: Curve
     source: str
     validity: str

@@ -1,4 +1,4 @@
-"""The hot loops of derived gauges."""
+"""Numba kernels for derived gauges: stress on planes, the stress path and shear counting."""
 
 import math
 
@@ -67,6 +67,7 @@ def _cycle(stack: Floats, legs: Floats, end: int, weight: float) -> tuple[float,
 
 @njit(cache=True)
 def open_cycles(stack: Floats, legs: Floats, first: int, weight: float, cycles: Floats) -> None:
+    """Fill `cycles` with the equivalent range and mean of the open legs from `first` on."""
     for i in range(cycles.shape[1]):
         cycles[0, i], cycles[1, i] = _cycle(stack, legs, first + 1 + i, weight)
 

@@ -1,4 +1,4 @@
-"""A derived gauge's count: one ordinary chain for each of its signals, and the worst reported."""
+"""Counts a derived gauge with one ordinary chain for each signal, and reports the worst."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -32,7 +32,11 @@ _LIFE_USED, _DAMAGE, _MINER, _MAX_RANGE, _PEAK, _OVERLOADS = 0, 1, 2, 4, 5, 6
 
 @dataclass(frozen=True)
 class RosetteFigures(Figures):
-    """The cycles and the largest range are the critical plane's; the rest is any plane's most."""
+    """A rosette's figures, with its critical plane and the shape of its stress path.
+
+    The cycles and the largest range are those of the critical plane. The other figures of counting
+    are the highest of any plane.
+    """
 
     critical_angle_deg: float | None = None
     non_proportionality: float | None = None
@@ -79,13 +83,16 @@ class DerivedChain:
         return ranks.index(max(ranks))
 
     def skip_rest(self, readings: Floats) -> bool:
-        """Whether a plane is at rest shows only once the members are resolved, in `feed`."""
+        """Return False: whether a plane is at rest shows only once `feed` resolves the members."""
         return False
 
     def feed(
         self, readings: Floats, times_us: Ints, celsius: Celsius, sudden: Mask | None = None
     ) -> None:
-        """A sample is invalid if any member's reading is, or its stress on any plane."""
+        """Count the next samples.
+
+        A sample is invalid if any member's reading is, or its stress on any plane.
+        """
         loads, valid = self.members.next_loads(readings, times_us, celsius)
         for first in range(0, len(valid), _SAMPLES_AT_A_TIME):
             part = slice(first, first + _SAMPLES_AT_A_TIME)
@@ -140,6 +147,7 @@ class DerivedChain:
             self.path.follow(mohr)
 
     def within_limits(self, signals: Floats) -> Mask:
+        """Mark the samples whose stress is within the valid limit on every plane."""
         _, factor, static, limit = self.chains[0]._scale
         with np.errstate(over="ignore", invalid="ignore"):
             ends = static + factor * np.array([signals.min(axis=0), signals.max(axis=0)])
@@ -194,7 +202,7 @@ class DerivedChain:
     def rezero(
         self, zero: float | Literal["first"], stress_factor: float | None, member: int | None
     ) -> None:
-        """Go on with a new zero and factor for a member, or the gauge. The step is no cycle."""
+        """Set a new zero and factor for a member or the gauge, without counting the step."""
         held = self._despiker
         self._despiker = Despiker(spikes_removed=held.spikes_removed)
         self._count_rows(held.spike_values, held.spike_times)
@@ -223,7 +231,7 @@ class DerivedChain:
         return RosetteFigures(*worst)
 
     def outlook(self, *, since: "DerivedChain | None" = None) -> Outlook:
-        """Return that of the plane that would fail first, which need not be today's worst."""
+        """Return the outlook of the plane that would fail first. It need not be today's worst."""
 
         def urgency(outlook: Outlook) -> tuple[float, float]:
             return outlook.life_per_repeat / max(1.0 - outlook.life_used, 1e-300), outlook.life_used
@@ -253,6 +261,7 @@ class DerivedChain:
             chain._load(plane)
 
     def _saved(self) -> dict[str, tuple[object, str]]:
+        """Return, for each key of the saved state, the object and attribute that hold it."""
         of_members = ("calibration", "since_us", "past", "is_settled")
         return {
             "samples": (self, "_samples"),

@@ -1,4 +1,7 @@
-"""The signals that a derived gauge counts, each scaled so that a uniaxial stress gives itself."""
+"""Computes the signals that a derived gauge counts.
+
+Each is scaled so that it equals the stress when that is uniaxial.
+"""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -17,8 +20,10 @@ _OUTLINE_PLANES = 6
 
 
 class Plane(NamedTuple):
+    """A plane through the material, on which one signal is counted."""
+
     angle_deg: float | None
-    """Of its normal, seen from above. None where the one signal belongs to no plane."""
+    """The angle of its normal, seen from above. None if the one signal belongs to no plane."""
     inclined: bool = False
     """It leans into the depth, where the shear follows the normal stress at that angle."""
 
@@ -30,6 +35,8 @@ def _resolved(rows: Floats, loads: Floats) -> Floats:
 
 
 class Criterion:
+    """Resolves the members' E·ε into one stress signal for each plane that is counted."""
+
     def __init__(self, derivation: Rosette | Combination) -> None:
         self.planes = [Plane(None)]
         self.shear_planes = 0
@@ -80,6 +87,7 @@ class Criterion:
         return signed
 
     def second_signals(self, loads: Floats, planes: slice = slice(None)) -> Floats:
+        """Return the normal stress that accompanies the shear on each shear plane."""
         return _resolved(self._second_rows[planes], loads)
 
     def to_preserve(self, loads: Floats) -> Iterator[tuple[Floats, Floats | None]]:
@@ -96,7 +104,10 @@ class Criterion:
 def mpa_per_unit(
     derivation: Rosette | Combination, own: Settings, members: Sequence[Settings]
 ) -> float:
-    """A derived gauge's unit, that of its archive's resolution, is its largest member's."""
+    """Return MPa for one unit of a derived gauge, which is that of its largest member.
+
+    The resolution of the gauge's archive is given in this unit.
+    """
     return float(np.abs(_weights(derivation, own, members)).max())
 
 
@@ -113,7 +124,9 @@ def fingerprint(
     members: Sequence[Settings],
     calibration: Floats,
 ) -> int:
-    """Return a number that changes whenever the signals' turning points can move to other samples.
+    """Return a hash of the settings that decide which samples thinning keeps.
+
+    It changes whenever the signals' turning points can move to other samples.
 
     Thinned segments store it, so what goes into it is part of the stored format.
     """

@@ -1,4 +1,4 @@
-"""The members' readings as E·ε: each with its own unit, zero and temperature."""
+"""Converts the members' readings to E·ε, each with its own unit, zero and temperature."""
 
 from collections.abc import Sequence
 from typing import Literal
@@ -22,7 +22,7 @@ def gains(own: Settings, members: Sequence[Settings]) -> Floats:
 
 
 def given_zeros(members: Sequence[Settings]) -> Floats:
-    """NaN stands for "first"."""
+    """Return each member's zero from its settings, with NaN where that is "first"."""
     return np.array([np.nan if m.zero == "first" else m.zero for m in members])
 
 
@@ -40,6 +40,8 @@ def spike_jumps(own: Settings, members: Sequence[Settings]) -> Floats:
 
 
 class Members:
+    """Converts readings to "loads" (E·ε in MPa), and keeps the history of calibrations."""
+
     def __init__(self, own: Settings, members: Sequence[Settings]) -> None:
         self.settings = members
         self.calibration: Floats = np.array([given_zeros(members), np.ones(len(members))])
@@ -57,6 +59,7 @@ class Members:
     def rezero(
         self, zero: float | Literal["first"], stress_factor: float | None, member: int | None
     ) -> None:
+        """Set a new zero for one member or all, and a new stress factor for one member."""
         zeros, ratios = self.calibration
         zeros[slice(None) if member is None else member] = np.nan if zero == "first" else zero
         if member is not None and stress_factor is not None:
@@ -76,7 +79,7 @@ class Members:
         return loads, valid
 
     def past_loads(self, readings: Floats, times_us: Ints, celsius: Celsius) -> tuple[Floats, Mask]:
-        """Like `next_loads`, for samples that have been counted."""
+        """Return loads and validity as `next_loads` does, for samples already counted."""
         values = self._compensated(readings, celsius)
         if not len(self.since_us):
             return self._gains * values, np.zeros(len(times_us), np.bool_)
@@ -85,6 +88,7 @@ class Members:
         return loads, valid & (rows >= 0)
 
     def calibrations_during(self, start_us: int, end_us: int) -> Floats:
+        """Return the calibrations that were in force during a period."""
         first, stop = self.since_us.searchsorted([start_us, end_us], "right")
         return self.past[max(first - 1, 0) : stop] if stop else self.calibration[None]
 
@@ -95,7 +99,7 @@ class Members:
         return np.array([member._compensated(column, c) for member, column, c in columns])
 
     def _fix_zeros(self, readings: Floats, values: Floats, times_us: Ints) -> int:
-        """Return the first sample to which the zeros apply."""
+        """Find any unknown zeros, record the calibration, and return its first sample."""
         zeros = self.calibration[0]
         unknown, first = np.isnan(zeros), 0
         if unknown.any():

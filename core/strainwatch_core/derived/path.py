@@ -1,4 +1,4 @@
-"""The shape of a rosette's stress path: how far it is from proportional, and its direction."""
+"""Measures a rosette's stress path: how far it is from proportional, and its direction."""
 
 import math
 from typing import NamedTuple
@@ -13,15 +13,19 @@ _SHORTEST_STEP_MPA = 1.0
 
 
 class Shape(NamedTuple):
+    """Describes the shape and the main direction of a stress path."""
+
     non_proportionality: float
     """0 on a straight path, and 1 on a circle in von Mises' measure."""
     principal_angle_deg: float
-    """Of the larger principal stress, in the path's main direction."""
+    """The angle of the larger principal stress, in the path's main direction."""
     biaxiality: float
     """The smaller principal stress over the larger, there: 0 is uniaxial, -1 pure shear."""
 
 
 class Path:
+    """Sums the steps of a stress path as second moments, from which its shape follows."""
+
     def __init__(self, gate_mpa: float, stress_factor: float) -> None:
         self._step_mpa = max(_STEP_GATES * gate_mpa, _SHORTEST_STEP_MPA) / abs(stress_factor)
         self.anchor: Floats = np.full(3, np.nan)
@@ -29,14 +33,15 @@ class Path:
         self._shape: tuple[float, Shape | None] = 0.0, None
 
     def follow(self, mohr: Floats) -> None:
+        """Add samples of (σx + σy)/2, (σx − σy)/2 and τxy to the path."""
         _kernels.follow_path(mohr, self._step_mpa, self.anchor, self.moments)
 
     def interrupt(self) -> None:
-        """The next sample is no step from the last."""
+        """Break the path, so that the move to the next sample does not count as a step."""
         self.anchor[:] = np.nan
 
     def shape(self) -> Shape | None:
-        """Return None until the stress has moved by a step."""
+        """Return the path's shape, or None until the stress has moved by a step."""
         if (length := float(self.moments.trace())) != self._shape[0]:
             sizes, directions = np.linalg.eigh(self.moments)
             main = directions[:, 2] * math.copysign(1.0, directions[0, 2])

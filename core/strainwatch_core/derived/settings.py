@@ -1,4 +1,4 @@
-"""How a derived gauge follows from its members, as rows of weights on the members' E·ε."""
+"""Defines how a derived gauge follows from its members, as weights on their E·ε."""
 
 import math
 from itertools import combinations
@@ -17,6 +17,8 @@ _CLOSEST_DEG = 1.0
 
 
 class Derivation(Document):
+    """The base of a derived gauge's settings, which names its member gauges."""
+
     gauges: tuple[str, ...]
 
     @model_validator(mode="after")

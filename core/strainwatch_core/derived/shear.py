@@ -1,4 +1,4 @@
-"""Cycles of shear on one plane of a stream, with a normal stress that is followed beside it.
+"""Counts cycles of shear on one plane of a stream, and tracks the normal stress beside them.
 
 The sign of a shear stress is a convention, so its mean is neither tension nor compression. By shear
 alone, a cycle's mean is that of σx + σy (Sines 1959).
@@ -31,7 +31,7 @@ def findley_scales(k: float) -> tuple[float, float]:
 
 
 class ShearChain(Chain):
-    """Its stack holds the turning points of the shear."""
+    """Counts the shear on one plane. Its stack holds the turning points of the shear."""
 
     def __init__(self, settings: Settings, findley_k: float | None) -> None:
         super().__init__(settings)

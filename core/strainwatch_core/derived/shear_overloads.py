@@ -1,4 +1,4 @@
-"""Finding the overloads on a shear plane.
+"""Finds the overloads on a shear plane.
 
 There an overload is a cycle whose equivalent amplitude and mean together reach the static strength.
 That can happen although the stress on no plane reaches it, so no single sample shows it.
@@ -20,6 +20,7 @@ _STILL_GROWING_US = 60_000_000
 def _open_overloads(
     stack: Floats, legs: Floats, depth: int, weight: float, static_mpa: float, limit_mpa: float
 ) -> float:
+    """Return the number of overloads among the open half cycles, each counting 0.5."""
     count = 0.0
     for end in range(1, depth):
         range_mpa, mean_mpa = _kernels._cycle(stack, legs, end, weight)
@@ -28,7 +29,7 @@ def _open_overloads(
 
 
 class ShearOverloads:
-    """Follows one shear plane from the moment at which it is made."""
+    """Logs the overloads that occur on one shear plane after this object is made."""
 
     def __init__(self, chain: ShearChain, limit_mpa: float, log: PeakLog) -> None:
         self._chain, self._limit_mpa, self._log = chain, limit_mpa, log

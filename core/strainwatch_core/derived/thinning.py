@@ -1,4 +1,4 @@
-"""Which of a derived gauge's samples some plane's count depends on."""
+"""Finds the samples of a derived gauge that the count on any plane depends on."""
 
 import numpy as np
 

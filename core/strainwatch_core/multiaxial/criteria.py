@@ -1,4 +1,4 @@
-"""The criteria, each as a stress and the limit that it must not pass, and where each one holds.
+"""Defines each multiaxial criterion as a stress and its limit, and says where it is valid.
 
 f and t are the fully reversed limits in bending and in torsion.
 """
@@ -26,6 +26,8 @@ _ROOT_3 = math.sqrt(3.0)
 
 @dataclass(frozen=True, slots=True)
 class Demand:
+    """A criterion's equivalent stress, and the limit that the stress must not pass."""
+
     stress_mpa: float
     limit_mpa: float
     k: float | None = None
@@ -38,12 +40,12 @@ class Demand:
 
 
 def _gough_pollard(cycle: StressCycle, limits: Limits) -> Demand:
-    """The ellipse quadrant: (σ/f)² + (τ/t)² = 1."""
+    """Apply Gough and Pollard's ellipse quadrant: (σ/f)² + (τ/t)² = 1."""
     return Demand(math.hypot(*_bending_and_scaled_torsion(cycle, limits)), limits.bending_mpa)
 
 
 def _gough_pollard_brittle(cycle: StressCycle, limits: Limits) -> Demand:
-    """The ellipse arc: (τ/t)² + (f/t − 1)(σ/f)² + (2 − f/t)(σ/f) = 1.
+    """Apply the ellipse arc: (τ/t)² + (f/t − 1)(σ/f)² + (2 − f/t)(σ/f) = 1.
 
     The left side is not proportional to the load, so it is solved for the f that just suffices.
     """
@@ -76,6 +78,7 @@ def _von_mises(cycle: StressCycle, limits: Limits) -> Demand:
 
 
 def _sines(cycle: StressCycle, limits: Limits) -> Demand:
+    """Apply Sines' criterion: the amplitude of √J₂ plus k times the mean hydrostatic stress."""
     amplitude, mean = cycle.deviatoric_half_axes_mpa()[0], float(hydrostatic(cycle.mean))
     limit, assumption = limits.bending_mpa / _ROOT_3, None
     if not mean:
@@ -91,6 +94,7 @@ def _sines(cycle: StressCycle, limits: Limits) -> Demand:
 
 
 def _crossland(cycle: StressCycle, limits: Limits) -> Demand:
+    """Apply Crossland's criterion: the amplitude of √J₂ plus k × peak hydrostatic stress."""
     # A ratio typed as 0.577 is a little under 1/√3, and must not make tension a benefit.
     k = max(3.0 * limits.torsion_mpa / limits.bending_mpa - _ROOT_3, 0.0)
     stress = cycle.deviatoric_half_axes_mpa()[0] + k * cycle.peak_hydrostatic_mpa()
@@ -98,12 +102,14 @@ def _crossland(cycle: StressCycle, limits: Limits) -> Demand:
 
 
 def _findley(cycle: StressCycle, limits: Limits) -> Demand:
+    """Apply Findley's criterion: τa + k·σmax on the plane where that sum is largest."""
     ratio = limits.bending_mpa / limits.torsion_mpa
     k = (2.0 - ratio) / (2.0 * math.sqrt(ratio - 1.0))
     return _on_plane(cycle, findley_plane(cycle, k), k, limits.torsion_mpa * math.hypot(1.0, k))
 
 
 def _mcdiarmid(cycle: StressCycle, limits: Limits) -> Demand:
+    """Apply McDiarmid's criterion: τa + k·σmax on the plane of largest shear amplitude."""
     if limits.ultimate_strength_mpa is None:
         raise ValueError("it needs the ultimate strength")
     plane, is_case_b = largest_shear_plane(cycle)
@@ -122,7 +128,10 @@ def _on_plane(cycle: StressCycle, plane: Floats, k: float, limit_mpa: float) -> 
 
 
 def _dang_van(cycle: StressCycle, limits: Limits) -> Demand:
-    """Shear and pressure at the same instant. Shakedown removes the mean of the deviator."""
+    """Apply Dang Van's criterion: shear plus k × hydrostatic stress at the same instant.
+
+    Shakedown removes the mean of the deviator.
+    """
     k = 3.0 * (limits.torsion_mpa / limits.bending_mpa - 0.5)
 
     def stress(phase: Floats) -> Floats:
@@ -134,6 +143,8 @@ def _dang_van(cycle: StressCycle, limits: Limits) -> Demand:
 
 @dataclass(frozen=True, slots=True)
 class Criterion:
+    """A criterion's formula, with the loadings and materials for which it is valid."""
+
     demand: Callable[[StressCycle, Limits], Demand]
     mean_stress: Literal["ignored", "hydrostatic", "on-plane"] = "ignored"
     out_of_phase: Literal["invalid", "longer-axis", "valid"] = "invalid"

@@ -35,7 +35,10 @@ def hydrostatic(stress: Floats) -> Floats:
 
 @dataclass(frozen=True, slots=True)
 class StressCycle:
-    """Stress = `mean` + `sine` × sin ωt + `cosine` × cos ωt, each as (σx, σy, τxy) in MPa."""
+    """One cycle of plane stress.
+
+    Stress = `mean` + `sine` × sin ωt + `cosine` × cos ωt, each as (σx, σy, τxy) in MPa.
+    """
 
     mean: Floats
     sine: Floats
@@ -52,10 +55,11 @@ class StressCycle:
         return StressCycle(np.zeros(3), self.sine, self.cosine)
 
     def alternating(self, phase: Floats) -> Floats:
+        """Return the stress without its mean at each phase angle, in radians."""
         return np.sin(phase)[..., None] * self.sine + np.cos(phase)[..., None] * self.cosine
 
     def deviatoric_half_axes_mpa(self) -> tuple[float, float]:
-        """Return the longer and the shorter. The longer is the amplitude of √J₂."""
+        """Return the half axes of the deviatoric path, first the longer: the amplitude of √J₂."""
         path = _DEVIATOR @ np.column_stack([self.sine, self.cosine])
         longer, shorter = np.linalg.svd(path, compute_uv=False)
         return float(longer), float(shorter)
@@ -72,13 +76,13 @@ class StressCycle:
         )
 
     def shear_amplitude_mpa(self, normals: Floats) -> Floats:
-        """On the planes with these unit normals."""
+        """Return the shear amplitude on the planes with these unit normals."""
         sine, cosine = (_resolve(part, normals)[1] for part in (self.sine, self.cosine))
         a, b, ab = (sine * sine).sum(-1), (cosine * cosine).sum(-1), (sine * cosine).sum(-1)
         return np.asarray(np.sqrt(0.5 * (a + b) + np.hypot(0.5 * (a - b), ab)))
 
     def peak_normal_mpa(self, normals: Floats) -> Floats:
-        """On the planes with these unit normals."""
+        """Return the largest normal stress on the planes with these unit normals."""
         mean, sine, cosine = (_resolve(p, normals)[0] for p in (self.mean, self.sine, self.cosine))
         return np.asarray(mean + np.hypot(sine, cosine))
 

@@ -50,7 +50,7 @@ class Limits(Document):
         return self
 
     def _life(self, utilisation: float) -> float | None:
-        """Follow Basquin's line through the limits, on both sides of them."""
+        """Return the life on Basquin's line through the limits, extended on both sides."""
         if self.cycles is None or self.basquin_exponent is None:
             return None
         decades = math.log10(self.cycles) + math.log10(utilisation) / self.basquin_exponent

@@ -1,4 +1,4 @@
-"""Constant-amplitude combined loading: the document, and what a criterion makes of it."""
+"""Assesses constant-amplitude combined loading by a multiaxial criterion."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
@@ -20,7 +20,7 @@ _HIGH_CYCLE = 1e4
 
 
 class StressWave(Document):
-    """Stress = `mean_mpa` + `amplitude_mpa` × sin(ωt − `phase_deg`)."""
+    """One stress component: `mean_mpa` + `amplitude_mpa` × sin(ωt − `phase_deg`)."""
 
     amplitude_mpa: float = Field(0.0, ge=0, le=1e5)
     mean_mpa: float = Field(0.0, ge=-1e5, le=1e5)
@@ -29,7 +29,7 @@ class StressWave(Document):
 
 @dataclass(frozen=True, slots=True)
 class CombinedOutcome:
-    """What one criterion makes of a loading. Read `warnings` before using its figures."""
+    """The result of one criterion for a loading. Read `warnings` before using its figures."""
 
     utilisation: float
     """`stress_mpa` over `limit_mpa`: 1 at the fatigue limit."""
@@ -40,9 +40,9 @@ class CombinedOutcome:
     k: float | None
     """The criterion's weight on normal or hydrostatic stress, where it used one."""
     plane_angle_deg: float | None
-    """Of a critical plane's normal, from x towards y. Other planes may be as critical."""
+    """The angle of a critical plane's normal, from x towards y. Other planes may be as critical."""
     plane_tilt_deg: float | None
-    """Of that normal, out of the surface."""
+    """The tilt of that normal, out of the surface."""
     warnings: tuple[str, ...]
 
 
@@ -106,6 +106,7 @@ class CombinedLoading(Document):
         return StressCycle(mean, amplitude * np.cos(lag), -amplitude * np.sin(lag))
 
     def _demand(self, criterion: Criterion, cycle: StressCycle) -> tuple[Demand, str | None]:
+        """Return a criterion's stress and limit, and any warning about the mean stresses."""
         demand = criterion.demand(cycle, self.limits)
         if cycle.mean.any():
             plain = criterion.demand(cycle.without_mean(), self.limits)
@@ -119,6 +120,7 @@ class CombinedLoading(Document):
         return demand, None
 
     def _life(self, demand: Demand, cycle: StressCycle) -> tuple[float | None, str | None]:
+        """Return the cycles to failure, and any warning of an overload or a short life."""
         life = self.limits._life(demand.utilisation)
         peak, ultimate = cycle.peak_von_mises_mpa(), self.limits.ultimate_strength_mpa
         if ultimate and peak >= (1.0 - TIE) * ultimate:

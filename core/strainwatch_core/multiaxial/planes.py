@@ -51,6 +51,11 @@ def largest_shear_plane(cycle: StressCycle) -> tuple[Floats, bool]:
 
 
 def _candidates(cycle: StressCycle, family: Callable[[Floats], Floats]) -> Floats:
+    """Return the planes of a family at which the shear amplitude has a local maximum.
+
+    If the shear is the same on all, the peak normal stress decides.
+    """
+
     def shear(angle: Floats) -> Floats:
         return cycle.shear_amplitude_mpa(family(angle))
 

@@ -1,4 +1,4 @@
-"""Maxima over one angle or two: a grid finds every hill, and finer grids climb them."""
+"""Maximises over one angle or two: a grid finds each local maximum, finer grids refine it."""
 
 from collections.abc import Callable
 from itertools import product

@@ -1,4 +1,4 @@
-"""When a criterion must give no figure, and what has to be said beside one that it gives."""
+"""Checks that a criterion is valid for a loading, and words the warnings on its result."""
 
 from collections.abc import Iterator
 
@@ -7,11 +7,12 @@ from strainwatch_core.multiaxial.cycle import StressCycle
 from strainwatch_core.multiaxial.limits import Limits
 
 _PROPORTIONAL_WIDTH = 0.01
-"""Of the stress path, over its length. One degree between normal and shear stays within it."""
+"""The largest width over length of a proportional path. A phase shift of 1° stays within it."""
 _MISFIT = 0.05
 
 
 def require_valid(criterion: Criterion, cycle: StressCycle, limits: Limits) -> None:
+    """Raise a ValueError if the criterion does not hold for this loading or material."""
     if criterion.out_of_phase == "invalid" and _is_out_of_phase(cycle):
         others = [name for name, other in CRITERIA.items() if other.out_of_phase != "invalid"]
         raise ValueError(
@@ -26,6 +27,7 @@ def require_valid(criterion: Criterion, cycle: StressCycle, limits: Limits) -> N
 
 
 def cautions(criterion: Criterion, cycle: StressCycle, limits: Limits) -> Iterator[str]:
+    """Yield a warning for each way in which the criterion's result may mislead."""
     if criterion.out_of_phase == "longer-axis" and _is_out_of_phase(cycle):
         yield (
             "the loading is non-proportional, and only the longer axis of its path counts "

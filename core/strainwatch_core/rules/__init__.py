@@ -49,7 +49,10 @@ RULES: dict[str, type[Rule]] = {
 
 
 def choose_rule(value: Any) -> Rule:
-    """Validate against the named rule alone, so that an error speaks of that rule."""
+    """Return the rule for a name, or for a table with a name and parameters.
+
+    The value is validated against the named rule alone, so that an error speaks of that rule.
+    """
     if isinstance(value, Rule):
         return value
     name = value.get("name") if isinstance(value, dict) else value

@@ -14,7 +14,7 @@ from strainwatch_core._arrays import Floats
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 _MOST_PANELS = 200
-"""A spectrum needs 5 to 30. The bound makes sure of an end where rounding stalls the pace."""
+"""A spectrum needs 5 to 30. The bound makes sure of an end where rounding stalls the rate."""
 
 
 @njit(cache=True)
@@ -46,6 +46,7 @@ def _step(state: float, ratio: float, q: float) -> float:
 
 @njit(cache=True)
 def advance(state: float, counts: Floats, lives: Floats, exponents: Floats) -> float:
+    """Return the state after some blocks of cycles, each with its own exponent q."""
     for i in range(len(counts)):
         ratio = counts[i] / lives[i]
         if ratio > 0.0:
@@ -88,33 +89,33 @@ def _log_rate(depth: float, log_weights: Floats, rates: Floats) -> tuple[float, 
 
 @njit(cache=True)
 def log_miner_sum(log_weights: Floats, rates: Floats, log_damage: float) -> float:
-    """Return ln of the Miner's sum that takes a new part to ln D: ∫ exp(-pace) up to there.
+    """Return ln of the Miner's sum that takes a new part to ln D: ∫ exp(-log_rate) up to there.
 
-    The pace is convex, so its slope at a panel's far end bounds it over the panel. Panels widen
+    `_log_rate` is convex, so its slope at a panel's far end bounds it over the panel. Panels widen
     as the integrand dies away. What is left beyond the last one is taken as an exponential.
     """
     depth = -log_damage
     start, slope = _log_rate(depth, log_weights, rates)
-    pace = start
+    log_rate = start
     total = 0.0
     width = math.inf
     for _ in range(_MOST_PANELS):
-        if pace - start >= 20.0:
+        if log_rate - start >= 20.0:
             break
-        rise = 1.0 + (pace - start)
+        rise = 1.0 + (log_rate - start)
         width = min(rise / slope, 4.0 * width)
-        far_pace, far_slope = _log_rate(depth + width, log_weights, rates)
+        far_log_rate, far_slope = _log_rate(depth + width, log_weights, rates)
         while width * far_slope > 1.5 * rise:
             width *= 0.5
-            far_pace, far_slope = _log_rate(depth + width, log_weights, rates)
+            far_log_rate, far_slope = _log_rate(depth + width, log_weights, rates)
         for k in range(len(_NODES)):
             at = depth + 0.5 * width * (1.0 + _NODES[k])
             total += (
                 0.5 * width * _WEIGHTS[k] * math.exp(start - _log_rate(at, log_weights, rates)[0])
             )
         depth += width
-        pace, slope = far_pace, far_slope
-    return math.log(total + math.exp(start - pace) / slope) - start
+        log_rate, slope = far_log_rate, far_slope
+    return math.log(total + math.exp(start - log_rate) / slope) - start
 
 
 @njit(cache=True)

@@ -1,4 +1,4 @@
-"""What every damage rule declares and provides."""
+"""Defines the interface of a damage rule, and the loading and detail that it is given."""
 
 import math
 from abc import abstractmethod
@@ -33,7 +33,7 @@ class Loading:
 
 @dataclass(slots=True)
 class Charges:
-    """A stream's half cycles in the order of time."""
+    """Holds a stream's half cycles in time order, with the part of each already added."""
 
     halves: Loading
     paid: Loading
@@ -46,7 +46,7 @@ It takes the half cycle's present charge, and the n/N that is paid for."""
 
 
 class Detail:
-    """The place that a rule assesses, in the form in which the kernels weigh cycles."""
+    """Holds a detail's S-N curve and mean-stress correction in the form the kernels take."""
 
     def __init__(self, settings: DetailSettings) -> None:
         self.settings = settings
@@ -60,6 +60,7 @@ class Detail:
         )
 
     def to_loading(self, range_mpa: Floats, mean_mpa: Floats, count: Floats) -> Loading:
+        """Return cycles with their fully reversed amplitudes and their lives on the curve."""
         amplitudes, lives = np.empty(len(count)), np.empty(len(count))
         _cycle_damage.fill_lives(
             range_mpa,
@@ -78,7 +79,7 @@ class Detail:
 
 
 class Rule(Named):
-    """A way to add up damage. Its fields are its parameters; its state is a few floats."""
+    """The base of damage rules. A rule's fields are its parameters; its state is a few floats."""
 
     source: ClassVar[str]
     summary: ClassVar[str]
@@ -119,7 +120,7 @@ class Rule(Named):
         return Loading(loading.count[kept], loading.amplitude_mpa[kept], lives[kept])
 
     def _unpaid(self, charges: Charges, credit: Floats, detail: Detail) -> Loading:
-        """Return what the half cycles still owe, as parts of a cycle at their new levels."""
+        """Return the damage not yet added for each half cycle, as cycles at its new level."""
         lives, paid_lives = self._lives(charges.halves, detail), self._lives(charges.paid, detail)
         blocks = np.empty((3, len(lives)))
         found = _half_cycle_damage.unpaid(
@@ -128,7 +129,10 @@ class Rule(Named):
         return Loading(blocks[0, :found], blocks[1, :found], blocks[2, :found])
 
     def _least_step(self, detail: Detail) -> LeastStep | None:
-        """Return None if, on this detail, a larger half cycle always does more damage."""
+        """Return a function that applies the least damage a growing half cycle can end with.
+
+        Return None if, on this detail, a larger half cycle always does more damage.
+        """
         return None
 
     def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
@@ -136,6 +140,7 @@ class Rule(Named):
         raise NotImplementedError
 
     def _life_curve(self, spectrum: Loading, detail: Detail) -> LifeCurve | None:
+        """Return the curve of D against life used for a spectrum, or None if it is harmless."""
         harmful = self._damaging_blocks(spectrum, detail)
         return LifeCurve(self._log_miner_sum(harmful, detail)) if len(harmful.count) else None
 

@@ -19,6 +19,8 @@ _LIMIT_MARGIN_NOTE = (
 
 
 class _LimitedRule(PowerRule):
+    """The base of power rules whose q is held constant near the limit, and harmless below it."""
+
     limit_margin: float = Field(
         0.05,
         ge=1e-6,
@@ -43,7 +45,9 @@ class _LimitedRule(PowerRule):
 
 
 class Chaboche(_LimitedRule):
-    """1 - (1 - D)^(1 + β) = (n/N)^(1/(1 - α)), with 1 - α = a·(σ - σ_limit)/(σ_u - σ).
+    """Chaboche's continuum damage rule.
+
+    1 - (1 - D)^(1 + β) = (n/N)^(1/(1 - α)), with 1 - α = a·(σ - σ_limit)/(σ_u - σ).
 
     Neither a nor β changes a life, so the left side is reported as D, with a = 1.
     """
@@ -80,7 +84,10 @@ class Chaboche(_LimitedRule):
 
 
 class GolosEllyin(_LimitedRule):
-    """Lines of equal damage meet on the extended life curve, at the reduced fatigue limit N*."""
+    """Golos and Ellyin's rule.
+
+    Lines of equal damage meet on the extended life curve, at the reduced fatigue limit N*.
+    """
 
     name: Literal["golos-ellyin"] = "golos-ellyin"
     reduced_limit_cycles: float | None = Field(

@@ -16,7 +16,10 @@ _STEPS = -25.0 * np.linspace(1.0, 0.0, 481) ** 3
 
 
 class DoubleDamageCurve(Rule):
-    """D = r·[a⁵ + (1 - a⁵)·r^(5(b-1))]^(1/5). The state is ln D, and D - 1 from failure on."""
+    """Manson and Halford's double damage curve.
+
+    D = r·[a⁵ + (1 - a⁵)·r^(5(b-1))]^(1/5). The state is ln D, and D - 1 from failure on.
+    """
 
     name: Literal["double-damage-curve"] = "double-damage-curve"
     reference_cycles: float = Field(
@@ -95,6 +98,7 @@ def _log_ratio_at(log_damage: float, shape: tuple[float, float, float]) -> float
 
 @njit(cache=True)
 def _advance(state: float, counts: Floats, lives: Floats, reference: float) -> float:
+    """Return the state after some blocks of cycles."""
     for i in range(len(counts)):
         ratio = counts[i] / lives[i]
         if ratio == 0.0:

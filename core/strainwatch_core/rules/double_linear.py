@@ -13,7 +13,10 @@ from strainwatch_core.rules.base import Detail, Loading, Rule, log_or_minus_infi
 
 
 class DoubleLinear(Rule):
-    """The state is the sum in phase I, the sum in phase II, and Σ n/N since failure."""
+    """Manson and Halford's double linear rule.
+
+    The state is the sum in phase I, the sum in phase II, and Σ n/N since failure.
+    """
 
     name: Literal["double-linear"] = "double-linear"
     short_life_cycles: float = Field(
@@ -72,6 +75,7 @@ class DoubleLinear(Rule):
 
 @njit(cache=True)
 def _advance(state: Floats, ratios: Floats, first: Floats, second: Floats) -> None:
+    """Add each n/N to phase I, then to phase II, and what is left to the sum since failure."""
     for i in range(len(ratios)):
         ratio = ratios[i]
         for phase in range(2):

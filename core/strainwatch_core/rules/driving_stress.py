@@ -11,7 +11,10 @@ from strainwatch_core.rules.base import Detail, Loading, Rule
 
 
 class KwofieRahbar(Rule):
-    """The state is D, and ln N of the first level that did damage."""
+    """Kwofie and Rahbar's rule, which weights each n/N by ln N.
+
+    The state is D, and ln N of the first level that did damage.
+    """
 
     name: Literal["kwofie-rahbar"] = "kwofie-rahbar"
 

@@ -40,7 +40,10 @@ class YeWang(RateRule):
 
 @njit(cache=True)
 def _advance_toughness(damage: float, counts: Floats, lives: Floats) -> float:
-    """At any level, (N + 1)^(1 - D) - 1 cycles are left."""
+    """Return Ye and Wang's D after some blocks.
+
+    At any level, (N + 1)^(1 - D) - 1 cycles are left.
+    """
     for i in range(len(counts)):
         if damage >= 1.0 or lives[i] == math.inf:
             damage += counts[i] / lives[i]
@@ -92,6 +95,7 @@ class PengEnergy(RateRule):
 
 @njit(cache=True)
 def _advance_energy(damage: float, ratios: Floats, growths: Floats) -> float:
+    """Return Peng's driving-energy damage D after some blocks."""
     for i in range(len(ratios)):
         if damage >= 1.0 or ratios[i] == 0.0:
             damage += ratios[i]

@@ -26,6 +26,8 @@ _UNFIT_REASON = (
 
 
 class _InteractionRule(Rule):
+    """The base of rules that raise a share of life to a power at each change of level."""
+
     below_fatigue_limit = "As the curve says. A cycle that does no damage is no change of level."
     unfit_for_streams = _UNFIT_REASON
 
@@ -58,6 +60,7 @@ class _InteractionRule(Rule):
 
 @njit(cache=True)
 def _used_and_left(depth: float, raises_share_left: bool) -> tuple[float, float]:
+    """Return n/N and 1 - n/N from `depth`, which is ln(-ln share)."""
     log_share = -math.exp(depth)
     share, rest = math.exp(log_share), -math.expm1(log_share)
     return (rest, share) if raises_share_left else (share, rest)
@@ -65,6 +68,7 @@ def _used_and_left(depth: float, raises_share_left: bool) -> tuple[float, float]
 
 @njit(cache=True)
 def _step(state: Floats, ratios: Floats, log_exponents: Floats, raises_share_left: bool) -> None:
+    """Advance the state in place through some blocks and the changes of level between them."""
     for i in range(len(ratios)):
         if state[_DAMAGE] >= 1.0:
             state[_DAMAGE] += ratios[i]
@@ -87,7 +91,7 @@ def _log_toughness_exponents(lives: Floats) -> Floats:
 
 
 class Gao(_InteractionRule):
-    """Manson-Halford with its exponent weakened by the ratio of the two stresses."""
+    """Gao's rule: Manson-Halford with its exponent weakened by the ratio of the two stresses."""
 
     name: Literal["gao"] = "gao"
 
@@ -103,7 +107,7 @@ class Gao(_InteractionRule):
 
 
 class Lv(_InteractionRule):
-    """Ye-Wang's damage, weighted by the stress."""
+    """Lv's rule: Ye and Wang's damage, weighted by the stress."""
 
     name: Literal["lv"] = "lv"
 
@@ -121,7 +125,10 @@ class Lv(_InteractionRule):
 
 
 class Aeran(_InteractionRule):
-    """The index 1 - (1 - n/N)^(-1.25/ln N), moved between levels with the factor (σ₁/σ₂)²."""
+    """Aeran's load-interaction rule.
+
+    The index 1 - (1 - n/N)^(-1.25/ln N), moved between levels with the factor (σ₁/σ₂)².
+    """
 
     name: Literal["aeran"] = "aeran"
 

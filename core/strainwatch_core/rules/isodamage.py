@@ -15,7 +15,10 @@ from strainwatch_core.rules.power import PowerRule
 
 
 class HashinRotem(PowerRule):
-    """Lines through the S-N curve's point at one cycle keep ln n/ln N, so q = 1/ln N."""
+    """Hashin and Rotem's isodamage rule.
+
+    Lines through the S-N curve's point at one cycle keep ln n/ln N, so q = 1/ln N.
+    """
 
     name: Literal["hashin-rotem"] = "hashin-rotem"
 
@@ -33,7 +36,10 @@ class HashinRotem(PowerRule):
 
 
 class _KneeRule(Rule):
-    """D = [ln(N_knee/N)/ln(N_knee/n)]^q. The state is ln D, and D - 1 from failure on."""
+    """The base of rules whose lines of equal damage meet at the knee.
+
+    D = [ln(N_knee/N)/ln(N_knee/n)]^q. The state is ln D, and D - 1 from failure on.
+    """
 
     knee_cycles: float | None = Field(
         None, gt=1, le=1e12, description="By default the curve's life at its fatigue limit."
@@ -50,6 +56,7 @@ class _KneeRule(Rule):
         """Return q for each block."""
 
     def _knee(self, detail: Detail) -> float:
+        """Return the life at the knee: as given, or that at the fatigue limit, or infinity."""
         if self.knee_cycles is None and math.isfinite(detail.limit_amplitude_mpa):
             return life(detail.limit_amplitude_mpa, detail.branches)
         return self.knee_cycles or math.inf
@@ -72,7 +79,10 @@ class _KneeRule(Rule):
 
 
 class Subramanyan(_KneeRule):
-    """Straight lines through the knee: D is the slope of one over that of the S-N curve."""
+    """Subramanyan's isodamage rule.
+
+    Straight lines through the knee: D is the slope of one over that of the S-N curve.
+    """
 
     name: Literal["subramanyan"] = "subramanyan"
 
@@ -85,7 +95,7 @@ class Subramanyan(_KneeRule):
 
 
 class RegePavlouIsodamage(_KneeRule):
-    """Subramanyan's D, raised to q = (2σ/σ_s)^-0.75."""
+    """Rege and Pavlou's isodamage rule: Subramanyan's D, raised to q = (2σ/σ_s)^-0.75."""
 
     name: Literal["rege-pavlou-isodamage"] = "rege-pavlou-isodamage"
     exponent: float = Field(-0.75, ge=-3, le=0, description="0 gives Subramanyan's rule.")
@@ -104,6 +114,7 @@ class RegePavlouIsodamage(_KneeRule):
 
 @njit(cache=True)
 def _advance(state: float, counts: Floats, lives: Floats, exponents: Floats, knee: float) -> float:
+    """Return the state after some blocks. Those at or below the knee do no damage."""
     for i in range(len(counts)):
         ratio = counts[i] / lives[i]
         # The margin keeps a level that is at the knee, but for rounding, out of the singularity.

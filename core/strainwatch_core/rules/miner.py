@@ -18,14 +18,14 @@ class LinearRule(Rule):
 
     @abstractmethod
     def _charge(self, state: Floats, charges: Charges, credit: Floats, detail: Detail) -> None:
-        """Advance `state` in place by what a stream's half cycles still owe."""
+        """Advance `state` in place by the damage of half cycles that is not yet added."""
 
     def _share_used(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
         return self._damage(state)
 
 
 class Miner(LinearRule):
-    """D = Σ n/N over the allowable sum, whatever the order of the cycles."""
+    """Miner's rule: D = Σ n/N over the allowable sum, whatever the order of the cycles."""
 
     name: Literal["miner"] = "miner"
     below_knee: Literal["original", "elementary", "haibach"] | None = Field(
@@ -50,7 +50,7 @@ class Miner(LinearRule):
             )
 
     def _new_state(self) -> Floats:
-        """The sum and, where the curve cannot tell it, the number of cycles that did damage."""
+        """Return a zero sum and, where the curve cannot tell it, a count of damaging cycles."""
         return np.zeros(2 if self.below_knee else 1)
 
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:

@@ -17,6 +17,8 @@ _GRID_LEVELS = 600
 
 
 class PowerRule(Rule):
+    """The base of rules with D = (n/N)^q. The state is ln D, and D - 1 from failure on."""
+
     below_fatigue_limit = "As the curve says."
 
     @abstractmethod
@@ -75,7 +77,10 @@ class PowerRule(Rule):
 
 
 class RegePavlou(PowerRule):
-    """q = (σ_eq/σ_u)^-0.75, with σ_eq an amplitude (Wahidi 2023, eq. 4.6)."""
+    """Rege and Pavlou's rule, D = (n/N)^q.
+
+    q = (σ_eq/σ_u)^-0.75, with σ_eq an amplitude (Wahidi 2023, eq. 4.6).
+    """
 
     name: Literal["rege-pavlou"] = "rege-pavlou"
     exponent: float = Field(-0.75, ge=-3, le=0, description="-0.75 was fitted to steels.")

@@ -12,7 +12,7 @@ from strainwatch_core.rules.miner import add_ratios
 
 
 class RateRule(Rule):
-    """The state begins with D. Past failure it grows by n/N."""
+    """The base of rules whose state begins with D. Past failure, D grows by n/N."""
 
     below_fatigue_limit = "As the curve says."
 

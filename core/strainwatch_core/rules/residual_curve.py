@@ -14,7 +14,10 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 
 
 class DamageStress(RateRule):
-    """D = (σ_ed - σ)/(σ_u - σ), where σ_ed is the stress whose life is the N - n that is left."""
+    """Mesmacque's damage stress rule.
+
+    D = (σ_ed - σ)/(σ_u - σ), where σ_ed is the stress whose life is the N - n that is left.
+    """
 
     name: Literal["damage-stress"] = "damage-stress"
 
@@ -80,6 +83,7 @@ def _raise_damage_stress(
     ultimate_mpa: float,
     branches: Floats,
 ) -> float:
+    """Return the damage stress rule's D after some blocks."""
     at_ultimate = _cycles_at(ultimate_mpa, branches)
     for i in range(len(ratios)):
         stress, span = amplitudes_mpa[i], lives[i] - at_ultimate
@@ -122,7 +126,10 @@ def _damage_stress_rates(
 
 
 class PengMemory(RateRule):
-    """The curve of the life that is left grows flatter in N as the material's memory fades."""
+    """Peng's material memory rule.
+
+    The curve of the life that is left grows flatter in N as the material's memory fades.
+    """
 
     name: Literal["peng-memory"] = "peng-memory"
 
@@ -144,7 +151,9 @@ class PengMemory(RateRule):
         _advance_memory(state, loading.count, loading.life)
 
     def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
-        """Well mixed, α decays exponentially with Miner's sum, and n/N weighs (N/N̄)^(1 - α).
+        """Return the repeats of a spectrum that take a new part to D.
+
+        Well mixed, α decays exponentially with Miner's sum, and n/N weighs (N/N̄)^(1 - α).
 
         ln N̄ is the mean of ln N by damage, so the weights average 1 or more, and Miner's sum at
         failure is at most 1.
@@ -178,7 +187,10 @@ class PengMemory(RateRule):
 
 @njit(cache=True)
 def _advance_memory(state: Floats, counts: Floats, lives: Floats) -> None:
-    """The state is D, ln of the weight on n/N, α, and the open block's n/N and N."""
+    """Advance the state of Peng's memory rule in place through some blocks.
+
+    The state is D, ln of the weight on n/N, α, and the open block's n/N and N.
+    """
     damage, log_weight, memory, block, last_life = state[0], state[1], state[2], state[3], state[4]
     for i in range(len(counts)):
         ratio = counts[i] / lives[i]

@@ -22,7 +22,9 @@ _BETA: TypeAdapter[float | _ByLevel] = TypeAdapter(float | _ByLevel)
 
 
 class RotatedRule(LinearRule):
-    """N = N₁·(σ₁/σ)^d, where σ₁ is the highest level so far and N₁ its life on the curve.
+    """The base of linear rules on an S-N line that is rotated about the highest level.
+
+    N = N₁·(σ₁/σ)^d, where σ₁ is the highest level so far and N₁ its life on the curve.
 
     A new highest level leaves the earlier damage as it is, so D never falls.
     """
@@ -59,7 +61,10 @@ class RotatedRule(LinearRule):
         return self._life_per_repeat_from(self._new_state(), spectrum, detail)
 
     def _life_per_repeat_from(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
-        """In random order, a low cycle is harmless if none of the last so many was a high one."""
+        """Return the life that each repeat of a spectrum uses from `state` on.
+
+        In random order, a low cycle is harmless if none of the last so many was a high one.
+        """
         limit_mpa, saturation = self._saturation(detail)
         amplitudes = detail.on_curve(spectrum.amplitude_mpa)
         high = (amplitudes >= limit_mpa) | (spectrum.life <= 1.0)
@@ -80,7 +85,7 @@ class RotatedRule(LinearRule):
 
 
 class CortenDolan(RotatedRule):
-    """D = Σ (n/N₁)·(σ/σ₁)^d."""
+    """Corten and Dolan's rule: D = Σ (n/N₁)·(σ/σ₁)^d."""
 
     name: Literal["corten-dolan"] = "corten-dolan"
     d: float | None = Field(
@@ -104,7 +109,7 @@ class CortenDolan(RotatedRule):
 
 
 class HeSaturation(RotatedRule):
-    """Corten-Dolan with d = β·m, where the damage below the fatigue limit saturates."""
+    """He's rule: Corten-Dolan with d = β·m, where damage below the fatigue limit saturates."""
 
     name: Literal["he-saturation"] = "he-saturation"
     beta: float | _ByLevel = Field(
@@ -169,6 +174,7 @@ class HeSaturation(RotatedRule):
 
 @njit(cache=True)
 def _exponent_at(pivot_mpa: float, levels_mpa: Floats, exponents: Floats) -> float:
+    """Return d at the pivot, interpolated between the levels and held beyond them."""
     exponent: float = exponents[0]
     for i in range(1, len(levels_mpa)):
         share = (pivot_mpa - levels_mpa[i - 1]) / (levels_mpa[i] - levels_mpa[i - 1])
@@ -205,6 +211,7 @@ def _advance(
     limit_mpa: float,
     saturation: float,
 ) -> None:
+    """Advance the state in place through some blocks of cycles."""
     for i in range(len(counts)):
         count = counts[i]
         if count == 0.0:

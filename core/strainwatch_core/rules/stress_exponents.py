@@ -15,7 +15,7 @@ _LEAST_MPA = 1e-30
 
 
 class MarcoStarkey(PowerRule):
-    """The exponents are the user's: Marco and Starkey gave no formula for them."""
+    """Marco and Starkey's rule, with the user's exponents: they gave no formula for them."""
 
     name: Literal["marco-starkey"] = "marco-starkey"
     exponents: tuple[tuple[Positive, Annotated[float, Field(ge=0.01, le=1e3)]], ...] | None = Field(
@@ -53,7 +53,10 @@ class MarcoStarkey(PowerRule):
 
 
 class SiJian(PowerRule):
-    """The used share r becomes r^(σ₂/σ₁) at the next level, so q is proportional to 1/σ."""
+    """Si-Jian's rule, D = (n/N)^q.
+
+    The used share r becomes r^(σ₂/σ₁) at the next level, so q is proportional to 1/σ.
+    """
 
     name: Literal["si-jian"] = "si-jian"
 
@@ -69,7 +72,10 @@ class SiJian(PowerRule):
 
 
 class Batsoulas(PowerRule):
-    """Damage is equal along hyperbolas ln(σ/σ'f)·ln(n/N_e) = c, which gives q = ln(σ'f/σ)."""
+    """Batsoulas' rule, D = (n/N)^q.
+
+    Damage is equal along hyperbolas ln(σ/σ'f)·ln(n/N_e) = c, which gives q = ln(σ'f/σ).
+    """
 
     name: Literal["batsoulas"] = "batsoulas"
     strength_coefficient_mpa: float | None = Field(

@@ -1,4 +1,4 @@
-"""What repeated two-step tests tell of the damage below the fatigue limit (He et al. 2020)."""
+"""Evaluates repeated two-step tests for the damage below the fatigue limit (He et al. 2020)."""
 
 import math
 

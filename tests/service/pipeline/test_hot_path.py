@@ -24,7 +24,7 @@ def test_skipping_windows_at_rest_leaves_the_state_that_counting_them_would(wind
     for number, values in enumerate(map(np.array, windows)):
         times = 10 * number + np.arange(len(values))
         counted.feed(values, times)
-        if not skipping._rests_through(values):
+        if not skipping._skip_if_at_rest(values):
             skipping.feed(values, times)
         assert skipping.figures() == counted.figures()
     assert skipping.save() == counted.save()
@@ -33,7 +33,7 @@ def test_skipping_windows_at_rest_leaves_the_state_that_counting_them_would(wind
 def test_noise_under_the_gate_is_at_rest():
     chain = Chain(Settings(**PLAIN))
     chain.feed([0, 50, 0])
-    assert chain._rests_through(np.array([0.3, 1.9, 0.0]))
+    assert chain._skip_if_at_rest(np.array([0.3, 1.9, 0.0]))
     assert chain.figures().samples == 6
 
 
