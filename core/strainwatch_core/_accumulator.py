@@ -1,20 +1,22 @@
-"""A damage rule's state along a stream, in the order of time."""
+"""Accumulates a damage rule's state along a stream, in time order."""
 
 from typing import Any
 
 import numpy as np
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core._charging import add_unpaid
+from strainwatch_core._half_cycle_damage import add_unpaid
 from strainwatch_core._life_used import LifeUsed
 from strainwatch_core.damage_model import DamageModel
 from strainwatch_core.rules.base import Charges, Loading
 
 
 class Accumulator:
-    """Takes each half cycle once it has ended. The one that is still growing is tried on a copy.
+    """Adds each half cycle to a damage rule's state once the half cycle has ended.
 
-    Charges come as rows, with the columns that `_charging` names.
+    The one that is still growing is applied to a copy of the state.
+
+    Charges come as rows, with the columns that `_half_cycle_damage` names.
     """
 
     __slots__ = ("_credit", "_life_used", "_miner_sum", "_model", "_rule_state")
@@ -28,8 +30,9 @@ class Accumulator:
         self._life_used = LifeUsed(model) if model.linear_rule is None else None
 
     def add(self, rows: Floats) -> None:
+        """Apply half cycles that have ended to the rule's state and to Miner's sum."""
         model, state, credit = self._model, self._rule_state, self._credit
-        charges = model.weigh_charges(rows)
+        charges = model.to_charges(rows)
         self._miner_sum = self._miner_sum_with(charges, credit)
         if model.linear_rule:
             model.linear_rule._charge(state, charges, credit, model)
@@ -39,22 +42,23 @@ class Accumulator:
     def figures(self, growing: Floats) -> tuple[float, float, float]:
         """Return life used, D and Miner's sum, with the growing half cycle: one row, or none."""
         initial = self._model.initial_life_used
-        state, miner_sum, ratio = self._tried(growing)
+        state, miner_sum, ratio = self._with_growing(growing)
         if self._life_used:
             return *self._life_used.figures(state, ratio), initial + miner_sum
         damage = initial + self._model.rule._damage(state)
         return damage, damage, initial + miner_sum
 
     def rule_state(self, growing: Floats) -> Floats:
-        return self._tried(growing)[0]
+        """Return the rule's state, including the half cycle that is still growing."""
+        return self._with_growing(growing)[0]
 
     def charged_spectrum(self, growing: Floats) -> Floats | None:
-        """Return the charges by level, as `_charging` sums them. A linear rule keeps none."""
+        """Return the damage added at each level, or None for a linear rule, which keeps none."""
         if self._life_used is None:
             return None
         model, credit = self._model, self._credit.copy()
         return self._life_used.charged_with(
-            model.rule._unpaid(model.weigh_charges(growing), credit, model)
+            model.rule._unpaid(model.to_charges(growing), credit, model)
         )
 
     def save(self) -> dict[str, Any]:
@@ -70,7 +74,7 @@ class Accumulator:
     def load_format_1(
         self, rule_state: Floats, open_halves: Loading, spectrum: Loading, miner_sum: float
     ) -> None:
-        """Take over a state that has only the closed cycles, with the life that it had used."""
+        """Load a state of format 1, which has only the closed cycles, and keep its life used."""
         self._rule_state, self._miner_sum = rule_state, miner_sum
         self._model.rule._apply(rule_state, open_halves, self._model)
         if self._life_used:
@@ -79,12 +83,12 @@ class Accumulator:
     def _miner_sum_with(self, charges: Charges, credit: Floats) -> float:
         return add_unpaid(self._miner_sum, charges.halves.life, charges.paid.life, credit[1:])
 
-    def _tried(self, growing: Floats) -> tuple[Floats, float, float]:
+    def _with_growing(self, growing: Floats) -> tuple[Floats, float, float]:
         """Return the state and Miner's sum with a half cycle, and a nonlinear rule's n/N of it."""
         if not len(growing):
             return self._rule_state, self._miner_sum, 0.0
         model, state, credit = self._model, self._rule_state.copy(), self._credit.copy()
-        charges = model.weigh_charges(growing)
+        charges = model.to_charges(growing)
         miner_sum = self._miner_sum_with(charges, credit)
         if model.linear_rule:
             model.linear_rule._charge(state, charges, credit, model)

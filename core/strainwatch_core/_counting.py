@@ -1,4 +1,4 @@
-"""The hot loops of rainflow counting.
+"""Numba kernels for four-point rainflow counting.
 
 A counter's whole state is its stack: the open turning points, of which the last is only the
 furthest that the signal has gone so far. Closing a cycle against that last point is safe, since
@@ -12,7 +12,7 @@ import numpy as np
 from numba import njit
 
 from strainwatch_core._arrays import Floats, Ints
-from strainwatch_core._lanes import BLOCK, extremes, lowest_bit, rises
+from strainwatch_core._simd import BLOCK, extremes, lowest_bit, rises
 
 Scale = tuple[float, float, float, float]
 """The zero, MPa per unit, the static stress, and the largest valid magnitude of stress.
@@ -27,6 +27,7 @@ _ALL, _LAST = np.uint64(2**BLOCK - 1), np.uint64(2 ** (BLOCK - 1))
 
 @njit(cache=True, nogil=True)
 def _stress(reading: float, scale: Scale | None) -> float:
+    """Convert a reading to stress in MPa."""
     if scale is None:
         return reading
     return scale[2] + scale[1] * (reading - scale[0])
@@ -76,7 +77,7 @@ def _first_swing(
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _survey(readings: Floats, start: int, scale: Scale | None) -> tuple[bool, float, float]:
+def _block_extremes(readings: Floats, start: int, scale: Scale | None) -> tuple[bool, float, float]:
     """Return whether a block is whole and valid, and if so its two extremes of stress.
 
     Scaling keeps or reverses the order of the readings, rounding included, so the extremes of
@@ -106,7 +107,9 @@ def _candidates(readings: Floats, start: int, clean: bool) -> np.uint64:
 
 @njit(cache=True, nogil=True)
 def _every_turn(stress: Floats, rising: bool, points: Floats) -> tuple[int, int]:
-    """Extend `points[0]` and add each later turning point. Return (points, invalid samples).
+    """Find every turning point of a signal, with no gate.
+
+    Extend `points[0]` and add each later turning point. Return (points, invalid samples).
 
     Noise turns at random, so hardly a branch here depends on the direction. For speed a flat step
     counts as a fall: on a rise it leaves a cycle of range 0, which `count` drops.
@@ -114,7 +117,7 @@ def _every_turn(stress: Floats, rising: bool, points: Floats) -> tuple[int, int]
     invalid = 0
     k, up, last = np.uint64(0), np.uint64(rising), points[0]
     for start in range(0, len(stress), BLOCK):
-        if not _survey(stress, start, None)[0]:
+        if not _block_extremes(stress, start, None)[0]:
             for i in range(start, min(start + BLOCK, len(stress))):
                 if not _is_valid(stress[i], None):
                     invalid += 1
@@ -145,7 +148,7 @@ def _every_turn(stress: Floats, rising: bool, points: Floats) -> tuple[int, int]
 def _gated_turns(
     readings: Floats, scale: Scale | None, gate: float, rising: bool, points: Floats, where: Ints
 ) -> tuple[int, int]:
-    """Like `_every_turn`, but a turn counts only once the signal has come back by the gate.
+    """Find turning points as `_every_turn` does, once the signal has come back by the gate.
 
     That removes just the cycles under the gate. `where` gets a place in `readings` near each point,
     or -1 for a first point that did not move.
@@ -155,7 +158,7 @@ def _gated_turns(
     peak = sign * points[0]
     place = -1
     for start in range(0, len(readings), BLOCK):
-        clean, one, other = _survey(readings, start, scale)
+        clean, one, other = _block_extremes(readings, start, scale)
         furthest = max(sign * one, sign * other)
         if clean and max(peak, furthest) - min(sign * one, sign * other) < gate:
             if furthest > peak:
@@ -282,8 +285,9 @@ def count(
     the stack or `cycles` might not hold the next sample's result.
 
     `charges` gets a row for each half cycle that ends, by a reversal or by closing a loop: see
-    `_charging`. It needs three rows for each column of `cycles`, and one for each free place in
-    the stack. `paid` is the range and mean at which the last half cycle was charged before.
+    `_half_cycle_damage`. It needs three rows for each column of `cycles`, and one for each
+    free place in the stack. `paid` is the range and mean at which the last half cycle was
+    charged before.
     """
     done, depth, invalid = _first_swing(readings, times, scale, gate, stack, stack_times, depth)
     points = np.empty(min(len(readings), CHUNK) + 2)
@@ -313,7 +317,7 @@ def count(
 
 
 SHORT = 1 << 14
-"""Windows up to this length take microseconds: less than handing Python's lock over and back."""
+"""Windows up to this length take microseconds: less than releasing and retaking the GIL."""
 
 
 @njit(cache=True)
@@ -331,19 +335,19 @@ def count_short(
     charges: Floats | None,
     paid: Floats,
 ) -> tuple[int, int, int, int, int]:
-    """Like `count`, but keeps the lock."""
+    """Count as `count` does, without releasing Python's global interpreter lock (GIL)."""
     return count(
         readings, times, scale, gate,
         stack, stack_times, depth, cycles, cycle_times, closed, charges, paid,
     )  # fmt: skip
 
 
-BRIEF = 2000
-"""In a longer window, `count` passes over rest faster than `rests` does."""
+REST_CHECK_SAMPLES = 2000
+"""In a longer window, `count` passes over rest faster than `is_at_rest` does."""
 
 
 @njit(cache=True)
-def rests(readings: Floats, scale: Scale, gate: float, stack: Floats, depth: int) -> bool:
+def is_at_rest(readings: Floats, scale: Scale, gate: float, stack: Floats, depth: int) -> bool:
     """Say whether all readings are valid, and `count` would leave the stack as it is."""
     if depth < 2:
         return False

@@ -1,4 +1,4 @@
-"""The share of life used under a nonlinear rule, kept so that it can only grow.
+"""Tracks the share of life used under a nonlinear rule, so that it can only grow.
 
 D is no share of the life, and how the two relate depends on the spectrum. So the record is divided
 into stages. Each is valued under the spectrum up to its own end, and is never valued lower.
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from strainwatch_core import _charging
+from strainwatch_core import _half_cycle_damage
 from strainwatch_core._arrays import Floats
-from strainwatch_core._charging import DAMAGE, LEVELS, MINER_SUM, NEXT_STAGE_SUM, TOP_LEVEL
+from strainwatch_core._half_cycle_damage import DAMAGE, LEVELS, MINER_SUM, NEXT_STAGE_SUM, TOP_LEVEL
 from strainwatch_core._life_curve import LifeCurve
 from strainwatch_core.damage_model import DamageModel
 from strainwatch_core.rules.base import Loading
@@ -36,7 +36,7 @@ class LifeUsed:
     def __init__(self, model: DamageModel) -> None:
         self._model = model
         self.charged: Floats = np.zeros((LEVELS, 3))
-        self.marks: Floats = np.array([0.0, _charging.FIRST_STAGE_SUM, 0.0])
+        self.marks: Floats = np.array([0.0, _half_cycle_damage.FIRST_STAGE_SUM, 0.0])
         self.levels: Floats = np.empty((3, 0))
         """The spectrum at the start of the stage: each level's count, amplitude and life."""
         self.start_used = self.start_damage = 0.0
@@ -69,9 +69,9 @@ class LifeUsed:
         return charged
 
     def begin_from(self, state: Floats, spectrum: Loading) -> None:
-        """Take over a state that was reached under a spectrum, in an order that is not known."""
+        """Start from a state that was reached under a spectrum, in an unknown order."""
         model = self._model
-        _add_all(model.rule._harmful(spectrum, model), model, self.charged, self.marks)
+        _add_all(model.rule._damaging_blocks(spectrum, model), model, self.charged, self.marks)
         if self.marks[MINER_SUM]:
             used = model.rule._share_used(state, spectrum, model)
             self._start_stage(state, min(used, _BELOW_ONE), 0.0)
@@ -84,6 +84,7 @@ class LifeUsed:
             setattr(self, name, fields[name])
 
     def _end_stage(self, state: Floats) -> None:
+        """Fix the life used so far and start the next stage, unless the part has failed."""
         if self._model.rule._damage(state) >= 1.0:
             self.marks[[NEXT_STAGE_SUM, TOP_LEVEL]] = math.inf
             return
@@ -91,6 +92,7 @@ class LifeUsed:
         self._start_stage(state, used, self._damage(state, used))
 
     def _start_stage(self, state: Floats, used: float, damage: float) -> None:
+        """Record the life used, the damage and the spectrum at the start of a stage."""
         self.start_used, self.start_damage = used, damage
         self.start_log_damage = self._model.rule._log_damage(state)
         self.levels = levels_of(self.charged, self.charged[:, DAMAGE].copy())
@@ -146,14 +148,16 @@ class LifeUsed:
 def levels_of(charged: Floats, ratios: Floats) -> Floats:
     """Return rows of count, amplitude and life: so much n/N at each level of a charged spectrum."""
     blocks = np.empty((3, LEVELS))
-    return blocks[:, : _charging.levels(charged, ratios, blocks)].copy()
+    return blocks[:, : _half_cycle_damage.levels(charged, ratios, blocks)].copy()
 
 
 def _add_until_stage_ends(
     loading: Loading, start: int, model: DamageModel, charged: Floats, marks: Floats
 ) -> tuple[int, bool]:
     columns = loading.count, loading.amplitude_mpa, loading.life
-    return _charging.add_until_stage_ends(*columns, model.ultimate_mpa, start, charged, marks)
+    return _half_cycle_damage.add_until_stage_ends(
+        *columns, model.ultimate_mpa, start, charged, marks
+    )
 
 
 def _add_all(loading: Loading, model: DamageModel, charged: Floats, marks: Floats) -> None:

@@ -1,14 +1,14 @@
-"""Running a chain's rule, or Miner's sum, forward on the loading that the chain has seen."""
+"""Projects a chain's rule, or Miner's sum, forward on the loading that the chain has seen."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from strainwatch_core import _charging
+from strainwatch_core import _half_cycle_damage
 from strainwatch_core._arrays import Floats
+from strainwatch_core._cycle_damage import COUNT, DAMAGE, STRESS
 from strainwatch_core._life_used import levels_of
-from strainwatch_core._weighing import COUNT, DAMAGE, STRESS
 from strainwatch_core.results import Outlook
 from strainwatch_core.rules.base import Loading
 
@@ -25,7 +25,7 @@ _UNLIKELY_STEPS = 7.0
 
 
 class RareCycles(NamedTuple):
-    """A few cycles far above all others. Ranges are in the curve's own terms."""
+    """Describes a few cycles far above all others. Ranges are at the curve's stress ratio."""
 
     cycles: float
     largest_range_mpa: float
@@ -34,7 +34,7 @@ class RareCycles(NamedTuple):
 
 
 class RecentLoading:
-    """The loading of a chain since an earlier state of it, or since its first sample."""
+    """Holds a chain's loading since an earlier state of it, or since its first sample."""
 
     def __init__(self, chain: "Chain", since: "Chain | None") -> None:
         self._chain, self._since, self._model = chain, since, chain._model
@@ -91,11 +91,6 @@ class RecentLoading:
         return self._chain._rule_state()
 
 
-def outlook(chain: "Chain", since: "Chain | None") -> Outlook:
-    """Return what the loading so far, or that since an earlier state, would do if it went on."""
-    return RecentLoading(chain, since).by_rule()
-
-
 def _damaging_cycles(levels: Loading) -> float:
     return float(levels.count[np.isfinite(levels.life)].sum())
 
@@ -129,10 +124,10 @@ def _charges_since(chain: "Chain", since: "Chain | None") -> Loading | None:
     """
     if (charged := chain._accumulator.charged_spectrum(chain._growing_half_cycle())) is None:
         return None
-    ratios = charged[:, _charging.DAMAGE].copy()
+    ratios = charged[:, _half_cycle_damage.DAMAGE].copy()
     earlier = since._accumulator.charged_spectrum(since._growing_half_cycle()) if since else None
     if earlier is not None:
-        ratios -= earlier[:, _charging.DAMAGE]
+        ratios -= earlier[:, _half_cycle_damage.DAMAGE]
     return Loading(*levels_of(charged, ratios))
 
 

@@ -1,18 +1,19 @@
-"""The spike filter. It judges by neighbours alone, so cutting a stream changes nothing."""
+"""Removes spikes from a stream.
+
+The filter looks at neighbouring samples alone, so cutting a stream changes nothing.
+"""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from strainwatch_core._arrays import Floats, Ints
-
-Mask = NDArray[np.bool_]
+from strainwatch_core._arrays import Floats, Ints, Mask
 
 
 @njit(cache=True, inline="always")
 def _differ(one: Floats, other: Floats, jumps: Floats) -> bool:
+    """Say whether two samples differ by more than the jump limit in any column."""
     found = False
     for k in range(len(jumps)):
         found |= abs(one[k] - other[k]) > jumps[k]
@@ -20,7 +21,7 @@ def _differ(one: Floats, other: Floats, jumps: Floats) -> bool:
 
 
 @njit(cache=True)
-def _sift(
+def _find_spikes(
     rows: Floats, sudden: Mask, last: Floats, jumps: Floats, longest: int
 ) -> tuple[Mask, int]:
     """Return which rows are real, and how many could be judged. The rest need what follows."""
@@ -43,14 +44,14 @@ def _sift(
 
 @dataclass(slots=True)
 class Despiker:
-    """Holds a jump back until the next few samples show whether the signal stays there."""
+    """Removes spikes, by holding a jump back until later samples show whether it lasts."""
 
     spike_last: float | list[float] | None = None
     spike_values: Floats = field(default_factory=lambda: np.empty(0))
     spike_times: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     spikes_removed: int = 0
 
-    def sift(
+    def remove_spikes(
         self, values: Floats, times: Ints, sudden: Mask, jump: float | Floats, longest: int
     ) -> tuple[Floats, Ints]:
         """Take valid readings, and return those now known to be real.
@@ -64,7 +65,7 @@ class Despiker:
         jumps = np.atleast_1d(jump)
         last = np.full(len(jumps), np.nan if self.spike_last is None else self.spike_last)
         rows = np.ascontiguousarray(values.reshape(-1, len(jumps)))
-        real, judged = _sift(rows, sudden, last, jumps, longest)
+        real, judged = _find_spikes(rows, sudden, last, jumps, longest)
         self.spike_values, self.spike_times = values[judged:].copy(), times[judged:].copy()
         self.spikes_removed += int((~real).sum())
         if judged:

@@ -1,22 +1,19 @@
-"""The one chain from readings to damage, for live data, files and recomputation alike."""
+"""Turns readings into fatigue damage, for live data, files and recomputation alike."""
 
-import dataclasses
-import json
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from strainwatch_core import _counting, _outlook, _state, _weighing
+from strainwatch_core import _chain_state, _counting, _cycle_damage, _outlook, _state
 from strainwatch_core._accumulator import Accumulator
-from strainwatch_core._arrays import Floats, Ints, as_signal, read_only
+from strainwatch_core._arrays import Floats, Ints, Mask, as_signal, read_only
+from strainwatch_core._cycle_statistics import CycleStatistics
+from strainwatch_core._error_marks import usable_as_zero
 from strainwatch_core._peaks import PeakLog
-from strainwatch_core._spikes import Despiker, Mask
-from strainwatch_core._tally import Tally
+from strainwatch_core._spikes import Despiker
 from strainwatch_core.counting import Cycles, half_cycles
-from strainwatch_core.curves import Curve
 from strainwatch_core.damage_model import model_for
 from strainwatch_core.results import Figures, Histogram, Outlook, Spectrum
 from strainwatch_core.settings import Settings
@@ -31,12 +28,9 @@ _SPARE_POINTS = 256
 
 NO_CHARGES: Floats = np.empty((0, 4))
 
-_ERROR_MARKS = (6999.0, 7999.0, 9999.0, 99999.0, 999999.0)
-_SAVED = ("zero", "stress_factor", "samples", "invalid_samples", "overflows", "closed_peak_mpa")
-
 
 class Chain:
-    """One gauge: readings → stress → rainflow → mean stress → S-N curve → damage rule.
+    """Counts one gauge: readings → stress → rainflow → mean stress → S-N curve → damage rule.
 
     The figures do not depend on how the stream is cut, nor on saving and restoring in between.
 
@@ -50,7 +44,7 @@ class Chain:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._model = model_for(settings)
-        self._tally = Tally()
+        self._statistics = CycleStatistics()
         self._accumulator = Accumulator(self._model)
         self._paid: Floats = np.zeros(2)
         """The range and mean at which the last half cycle was charged before it grew, or zeros."""
@@ -62,7 +56,7 @@ class Chain:
         self._closed_peak_mpa = 0.0
         self._despiker = Despiker()
         self._on_cycles: Callable[[Cycles, Ints], None] | None = None
-        """Told of the cycles, and their times, as they become final."""
+        """A listener that is called with the cycles, and their times, as they become final."""
         self._peak_log: PeakLog | None = None
         self._assessment: tuple[float, ...] | None = None
         self._is_plain = not settings.temperature and not settings.spike_filter
@@ -77,7 +71,7 @@ class Chain:
 
     @property
     def mpa_per_unit(self) -> float:
-        """As in the settings, but with the stress factor of the last re-zero."""
+        """The change in stress when the reading rises by 1, with the last re-zero's factor."""
         return self._scale[1]
 
     def to_stress(self, readings: ArrayLike, *, temperature_c: ArrayLike | None = None) -> Floats:
@@ -106,12 +100,15 @@ class Chain:
         """
         self._feed(as_signal(readings), times_us, temperature_c, None)
 
-    def _rests_through(self, readings: Floats) -> bool:
-        """Take readings that move no turning point, as most at rest do. Else return False."""
+    def _skip_if_at_rest(self, readings: Floats) -> bool:
+        """Accept readings without counting if they move no turning point, and say if so.
+
+        Most readings of a structure at rest move none.
+        """
         if (
             self._is_plain
-            and len(readings) <= _counting.BRIEF
-            and _counting.rests(
+            and len(readings) <= _counting.REST_CHECK_SAMPLES
+            and _counting.is_at_rest(
                 readings, self._scale, self._model.gate_mpa, self._stack, self._depth
             )
             and not (
@@ -130,6 +127,7 @@ class Chain:
         celsius: ArrayLike | None,
         sudden: Mask | None,
     ) -> None:
+        """Count readings as `feed` does. If `sudden` is given, only those can begin a spike."""
         times = None if times_us is None else read_only(np.ascontiguousarray(times_us, np.int64))
         if times is not None and times.shape != raw.shape:
             raise ValueError(f"{len(raw)} readings came with {times.size} times")
@@ -140,7 +138,7 @@ class Chain:
         signal = self._settings._compensated(raw, celsius)
         invalid = 0
         if self._zero is None:
-            usable = _plausible(raw, self._settings.unit) & ~np.isnan(signal)
+            usable = usable_as_zero(raw, self._settings.unit) & ~np.isnan(signal)
             invalid = int(usable.argmax()) if usable.any() else len(signal)
             if invalid < len(signal):
                 self._calibrate(float(signal[invalid]), self._stress_factor)
@@ -154,10 +152,11 @@ class Chain:
     def _count_without_spikes(
         self, signal: Floats, times: Ints | None, sudden: Mask | None, start: int
     ) -> int:
+        """Remove spikes and count from `start` on. Return the number of invalid samples."""
         spikes = self._settings.spike_filter
         assert spikes and self._zero is not None
         valid = start + np.flatnonzero(~np.isnan(self.to_stress(signal[start:])))
-        real, real_times = self._despiker.sift(
+        real, real_times = self._despiker.remove_spikes(
             signal[valid],
             np.zeros(len(valid), np.int64) if times is None else times[valid],
             np.ones(len(valid), np.bool_) if sudden is None else sudden[valid],
@@ -197,14 +196,16 @@ class Chain:
         )  # fmt: skip
 
     def _assessed(self) -> tuple[float, ...]:
+        """Return the result of `_assess`, which is cached until more is counted."""
         if self._assessment is None:
             self._assessment = self._assess()
         return self._assessment
 
     def _assess(self) -> tuple[float, ...]:
-        cycles, max_range_mpa, peak_mpa, overloads = _weighing.with_open_cycles(
+        """Return life used, D, Miner's sum, cycles, largest range, peak stress and overloads."""
+        cycles, max_range_mpa, peak_mpa, overloads = _cycle_damage.with_open_cycles(
             self._stack[: self._depth], self._model.gate_mpa,
-            self._model.correction[2], self._tally.totals,
+            self._model.correction[2], self._statistics.totals,
         )  # fmt: skip
         damage = self._accumulator.figures(self._growing_half_cycle())
         return *damage, cycles, max_range_mpa, max(peak_mpa, self._closed_peak_mpa), overloads
@@ -219,7 +220,7 @@ class Chain:
         return np.array([[abs(end - start), 0.5 * (start + end), *self._paid.tolist()]])
 
     def _growing_half_cycle(self) -> Floats:
-        """Return what the figures charge for that half cycle until it ends."""
+        """Return the charge that the figures include for the last half cycle until it ends."""
         return self._last_half_cycle()
 
     def _rule_state(self) -> Floats:
@@ -231,28 +232,16 @@ class Chain:
         return self._with_open_cycles().histogram()
 
     def spectrum(self) -> Spectrum:
-        """Return the loading as it stands against the curve."""
+        """Return the stress spectrum so far, corrected for comparison with the S-N curve."""
         return self._with_open_cycles().summary(self._model)
 
     def outlook(self, *, since: "Chain | None" = None) -> Outlook:
         """Run the rule forward on the loading so far, or on that since an earlier state."""
-        return _outlook.outlook(self, since)
+        return _outlook.RecentLoading(self, since).by_rule()
 
     def save(self) -> bytes:
         """Return the whole state, in a versioned format that every later release can open."""
-        return _state.pack(
-            {
-                "settings": _deciding_keys(self._settings),
-                "curve": _curve_numbers(self._settings),
-                "paid": self._paid,
-                **self._accumulator.save(),
-                "stack": self._stack[: self._depth],
-                "stack_times": self._stack_times[: self._depth],
-                **{name: getattr(self, f"_{name}") for name in _SAVED},
-                **{f.name: getattr(self._tally, f.name) for f in dataclasses.fields(Tally)},
-                **(dataclasses.asdict(self._despiker) if self._settings.spike_filter else {}),
-            }
-        )
+        return _chain_state.save(self)
 
     @classmethod
     def restore(cls, state: bytes) -> Self:
@@ -262,35 +251,15 @@ class Chain:
         began with, and its settings show them in place of the name.
         """
         fields = _state.unpack(state)
-        chain = cls(saved_settings(fields))
+        chain = cls(_chain_state.saved_settings(fields))
         chain._load(fields)
         return chain
 
     def _load(self, fields: dict[str, Any]) -> None:
-        self._depth = len(fields["stack"])
-        self._stack, self._stack_times = fields["stack"], fields["stack_times"]
-        for name in _SAVED:
-            setattr(self, f"_{name}", fields[name])
-        self._calibrate(self._zero, self._stress_factor)
-        self._tally = Tally(**{f.name: fields[f.name] for f in dataclasses.fields(Tally)})
-        if self._settings.spike_filter:
-            self._despiker = Despiker(**{name: fields[name] for name in Despiker.__slots__})
-        if fields["version"] > 1:
-            self._paid = fields["paid"]
-            self._accumulator.load(fields)
-            return
-        (halves, _), counted = self._open_cycles(), self._with_open_cycles()
-        self._accumulator.load_format_1(
-            fields["rule_state"],
-            self._model.weigh(halves.range_mpa, halves.mean_mpa, halves.count),
-            counted.levels(),
-            float(counted.totals[_weighing.MINER]),
-        )
-        if len(halves):
-            self._paid = np.array([halves.range_mpa[-1], halves.mean_mpa[-1]])
+        _chain_state.load(self, fields)
 
     def _calibrate(self, zero: float | None, stress_factor: float) -> None:
-        """Until the zero is known, every reading is invalid."""
+        """Set the scale from readings to stress. Without a zero, every reading is invalid."""
         settings = self._settings
         self._zero, self._stress_factor = zero, stress_factor
         self._scale: _counting.Scale = (
@@ -343,7 +312,10 @@ class Chain:
         self._stack, self._stack_times = stack, times
 
     def _retire_older_half(self) -> None:
-        """Exact for a growing oscillation, whose half cycles can never close."""
+        """Close the older half of a full residue as half cycles.
+
+        This is exact for a growing oscillation, whose half cycles can never close.
+        """
         half = RESIDUE_LIMIT // 2
         self._close_residue(half + 1)
         self._stack[:half] = self._stack[half:]
@@ -352,12 +324,14 @@ class Chain:
         self._overflows += 1
 
     def _close_residue(self, points: int) -> None:
+        """Make the half cycles between the residue's first points final."""
         peak_mpa = np.abs(self._stack[:points]).max(initial=self._closed_peak_mpa)
         self._closed_peak_mpa = float(peak_mpa)
         self._close(*self._open_cycles(stop=points))
 
     def _close(self, cycles: Cycles, times_us: Ints) -> None:
-        self._tally.add(cycles, times_us, self._model)
+        """Add final cycles to the statistics, and pass them to the listener if there is one."""
+        self._statistics.add(cycles, times_us, self._model)
         self._assessment = None
         if self._on_cycles:
             self._on_cycles(cycles, times_us)
@@ -368,38 +342,8 @@ class Chain:
         halves = half_cycles(self._stack[points], self._settings.gate_mpa)
         return halves, self._stack_times[points][1 : 1 + len(halves)].copy()
 
-    def _with_open_cycles(self) -> Tally:
-        tally = self._tally.copy()
-        tally.add(*self._open_cycles(), self._model)
-        return tally
-
-
-def _plausible(readings: Floats, unit: str) -> Mask:
-    """Mark the readings that can be a zero: neither missing, nor a logger's mark for an error."""
-    if unit == "counts":  # an ADC's own scale, on which those marks are ordinary readings
-        return np.isfinite(readings)
-    magnitudes = np.abs(readings)
-    return (magnitudes < 1e6) & ~np.isin(magnitudes, _ERROR_MARKS)
-
-
-def saved_settings(fields: dict[str, Any]) -> Settings:
-    """Return the settings of an unpacked state, on the curve that it was counted with."""
-    return _parse_settings(json.dumps([fields["settings"], fields.get("curve")]))
-
-
-@lru_cache(maxsize=1024)
-def _parse_settings(text: str) -> Settings:
-    keys, curve = json.loads(text)
-    settings = Settings.model_validate(keys)
-    return settings if curve is None else settings._on_curve(Curve.model_validate(curve))
-
-
-@lru_cache(maxsize=1024)
-def _curve_numbers(settings: Settings) -> dict[str, Any]:
-    return settings.sn_curve.model_dump(mode="json", exclude_defaults=True)
-
-
-@lru_cache(maxsize=1024)
-def _deciding_keys(settings: Settings) -> dict[str, Any]:
-    """Leave out the keys that a subclass adds for its own ends."""
-    return settings.model_dump(mode="json", include=set(Settings.model_fields))
+    def _with_open_cycles(self) -> CycleStatistics:
+        """Return a copy of the statistics that includes the open half cycles."""
+        statistics = self._statistics.copy()
+        statistics.add(*self._open_cycles(), self._model)
+        return statistics

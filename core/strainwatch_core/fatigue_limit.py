@@ -1,12 +1,12 @@
-"""The fatigue limit from up-and-down tests, or roughly from static ones (Kaľavský et al.)."""
+"""Finds the fatigue limit from staircase tests, or roughly from static ones (Kaľavský et al.)."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from strainwatch_core._arrays import Floats
+from strainwatch_core._arrays import Floats, Mask
 from strainwatch_core._specimens import positive, run_outs
 from strainwatch_core._tolerance import tolerance_factor
 
@@ -76,7 +76,8 @@ def modified_staircase(
     return FatigueLimit(float(np.mean([*stresses[1:], following])), sd_mpa, step, len(stresses))
 
 
-def _steps(stress_mpa: ArrayLike, run_out: ArrayLike) -> tuple[Floats, NDArray[np.bool_], float]:
+def _steps(stress_mpa: ArrayLike, run_out: ArrayLike) -> tuple[Floats, Mask, float]:
+    """Validate a staircase, and return its stresses, its run-out flags and its step in MPa."""
     stresses = positive("stress", stress_mpa)
     survived = run_outs(run_out, len(stresses))
     if len(stresses) < 6:

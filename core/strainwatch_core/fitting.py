@@ -1,13 +1,13 @@
-"""A Basquin curve from constant-amplitude tests, by maximum likelihood with run-outs."""
+"""Fits a Basquin curve to constant-amplitude tests, by maximum likelihood with run-outs."""
 
 import math
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from strainwatch_core._arrays import Floats
+from strainwatch_core._arrays import Floats, Mask
 from strainwatch_core._specimens import positive, run_outs
 from strainwatch_core._tolerance import normal_tail, tolerance_factor
 from strainwatch_core.curves import _SLOPES, Curve
@@ -17,7 +17,10 @@ _FEWEST_FAILURES = 4
 
 @dataclass(frozen=True, slots=True)
 class BasquinFit:
-    """log10 N is normal about `log10_intercept` − `slope` × log10(stress in MPa)."""
+    """A Basquin line that was fitted to tests, with its scatter.
+
+    log10 N is normal about `log10_intercept` − `slope` × log10(stress in MPa).
+    """
 
     measure: Literal["range", "amplitude"]
     stress_ratio: float
@@ -77,7 +80,7 @@ def fit_basquin(
         raise ValueError("all failures are at one stress, which gives no slope: test at another")
     x0, y0 = x[failed].mean(), y[failed].mean()
     terms = np.column_stack([-np.ones(len(x)), x - x0, y - y0])
-    (offset, slope, precision), covariance = _likeliest(terms, failed)
+    (offset, slope, precision), covariance = _maximum_likelihood(terms, failed)
     slope, sd = slope / precision, 1.0 / precision
     if not _SLOPES[0] <= slope <= _SLOPES[1]:
         raise ValueError(
@@ -100,7 +103,7 @@ def fit_basquin(
     )
 
 
-def _likeliest(terms: Floats, failed: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+def _maximum_likelihood(terms: Floats, failed: Mask) -> tuple[Floats, Floats]:
     """Return (offset, slope, 1)/σ and its covariance, by Newton's method.
 
     In these unknowns the standard scores are linear and the log-likelihood is concave, so there is

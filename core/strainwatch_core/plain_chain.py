@@ -1,16 +1,16 @@
-"""A gauge with one sensor, behind the interface that derived gauges have too."""
+"""Gives a gauge with one sensor the same interface that derived gauges have."""
 
 from collections.abc import Collection
 from typing import Literal
 
 import numpy as np
 
-from strainwatch_core._arrays import Floats, Ints, as_signal
+from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, as_signal
 from strainwatch_core._peaks import PeakLog
-from strainwatch_core._thinning import essential, pieces
+from strainwatch_core._thinning import essential_points, piece_starts
 from strainwatch_core.chain import Chain
 from strainwatch_core.derived.criteria import Plane
-from strainwatch_core.gauge_chain import Celsius, Mask, SensorSignals, ThinningLimits
+from strainwatch_core.gauge_chain import SensorSignals, ThinningLimits
 from strainwatch_core.results import Figures, Outlook
 
 
@@ -39,7 +39,7 @@ class PlainChain:
         return self._chain._zero
 
     def skip_rest(self, readings: Floats) -> bool:
-        return self._chain._rests_through(readings)
+        return self._chain._skip_if_at_rest(readings)
 
     def feed(
         self, readings: Floats, times_us: Ints, celsius: Celsius, sudden: Mask | None = None
@@ -79,13 +79,15 @@ class PlainChain:
     ) -> Mask:
         chain = self._chain
         values = chain.settings._compensated(readings, celsius[0])
-        cuts = cuts | pieces(
+        cuts = cuts | piece_starts(
             values, times_us, limits.period_us, chain._scale, limits.jump, limits.after_jump
         )
-        return essential(values, np.append(np.flatnonzero(cuts), len(cuts)), limits.resolution)
+        return essential_points(
+            values, np.append(np.flatnonzero(cuts), len(cuts)), limits.resolution
+        )
 
     def fingerprints_during(self, start_us: int, end_us: int) -> tuple[int, ...]:
-        """A plain gauge's turning points are the same under all settings, so there are none."""
+        """Return no hashes: a plain gauge's turning points are the same under all settings."""
         return ()
 
     def can_count_thinned(self, fingerprints: Collection[int]) -> bool:

@@ -1,12 +1,11 @@
-"""The hot loops of derived gauges."""
+"""Numba kernels for derived gauges: stress on planes, the stress path and shear counting."""
 
 import math
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
 
-from strainwatch_core._arrays import Floats, Ints
+from strainwatch_core._arrays import Floats, Ints, Mask
 from strainwatch_core._counting import note_charge
 
 AT, LOW, HIGH = range(3)
@@ -68,6 +67,7 @@ def _cycle(stack: Floats, legs: Floats, end: int, weight: float) -> tuple[float,
 
 @njit(cache=True)
 def open_cycles(stack: Floats, legs: Floats, first: int, weight: float, cycles: Floats) -> None:
+    """Fill `cycles` with the equivalent range and mean of the open legs from `first` on."""
     for i in range(cycles.shape[1]):
         cycles[0, i], cycles[1, i] = _cycle(stack, legs, first + 1 + i, weight)
 
@@ -158,7 +158,7 @@ def count_shear(
 
 
 @njit(cache=True)
-def mark_extremes(values: Floats, between: NDArray[np.bool_], keep: NDArray[np.bool_]) -> None:
+def mark_extremes(values: Floats, between: Mask, keep: Mask) -> None:
     """Mark in `keep` the lowest and the highest value from each marked sample to the next."""
     low = high = 0
     for i in range(len(values)):

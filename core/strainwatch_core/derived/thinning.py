@@ -1,12 +1,12 @@
-"""Which of a derived gauge's samples some plane's count depends on."""
+"""Finds the samples of a derived gauge that the count on any plane depends on."""
 
 import numpy as np
 
-from strainwatch_core._arrays import Floats, Ints
-from strainwatch_core._thinning import essential, pieces
+from strainwatch_core._arrays import Floats, Ints, Mask
+from strainwatch_core._thinning import essential_points, piece_starts
 from strainwatch_core.derived import _kernels
 from strainwatch_core.derived.criteria import Criterion
-from strainwatch_core.gauge_chain import Mask, ThinningLimits
+from strainwatch_core.gauge_chain import ThinningLimits
 
 _ALL_FINITE = (0.0, 1.0, 0.0, np.finfo(np.float64).max)
 
@@ -24,11 +24,11 @@ def essential_samples(
     cuts = cuts | np.diff(valid, prepend=valid[0])
     # Spikes are judged on the members, and past any invalid samples.
     for values in [*loads, *np.where(valid, loads, np.nan)]:
-        cuts |= pieces(values, times_us, period_us, _ALL_FINITE, jump, after_jump)
+        cuts |= piece_starts(values, times_us, period_us, _ALL_FINITE, jump, after_jump)
     starts = np.append(np.flatnonzero(cuts), len(cuts))
     keep = np.zeros(len(times_us), np.bool_)
     for signal, second in criterion.to_preserve(loads):
-        turns = essential(signal, starts, resolution)
+        turns = essential_points(signal, starts, resolution)
         keep |= turns
         if second is not None:
             _kernels.mark_extremes(second, turns, keep)

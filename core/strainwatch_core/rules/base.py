@@ -1,4 +1,4 @@
-"""What every damage rule declares and provides."""
+"""Defines the interface of a damage rule, and the loading and detail that it is given."""
 
 import math
 from abc import abstractmethod
@@ -8,10 +8,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from strainwatch_core import _charging, _weighing
+from strainwatch_core import _cycle_damage, _half_cycle_damage
 from strainwatch_core._arrays import Floats
 from strainwatch_core._document import Named
 from strainwatch_core._life_curve import LifeCurve, LogMinerSum
+from strainwatch_core._roots import bisect
 from strainwatch_core.detail import DetailSettings
 
 
@@ -32,7 +33,7 @@ class Loading:
 
 @dataclass(slots=True)
 class Charges:
-    """A stream's half cycles in the order of time."""
+    """Holds a stream's half cycles in time order, with the part of each already added."""
 
     halves: Loading
     paid: Loading
@@ -45,7 +46,7 @@ It takes the half cycle's present charge, and the n/N that is paid for."""
 
 
 class Detail:
-    """The place that a rule assesses, in the form in which the kernels weigh cycles."""
+    """Holds a detail's S-N curve and mean-stress correction in the form the kernels take."""
 
     def __init__(self, settings: DetailSettings) -> None:
         self.settings = settings
@@ -58,9 +59,10 @@ class Detail:
             settings.yield_strength_mpa, self.ultimate_mpa, curve.stress_ratio
         )
 
-    def weigh(self, range_mpa: Floats, mean_mpa: Floats, count: Floats) -> Loading:
+    def to_loading(self, range_mpa: Floats, mean_mpa: Floats, count: Floats) -> Loading:
+        """Return cycles with their fully reversed amplitudes and their lives on the curve."""
         amplitudes, lives = np.empty(len(count)), np.empty(len(count))
-        _weighing.weigh(
+        _cycle_damage.fill_lives(
             range_mpa,
             mean_mpa,
             self.correction,
@@ -73,11 +75,11 @@ class Detail:
 
     def on_curve(self, reversed_mpa: Floats) -> Floats:
         """Return fully reversed amplitudes as amplitudes at the curve's own stress ratio."""
-        return _weighing.on_curve(reversed_mpa, self.correction)
+        return _cycle_damage.on_curve(reversed_mpa, self.correction)
 
 
 class Rule(Named):
-    """A way to add up damage. Its fields are its parameters; its state is a few floats."""
+    """The base of damage rules. A rule's fields are its parameters; its state is a few floats."""
 
     source: ClassVar[str]
     summary: ClassVar[str]
@@ -111,21 +113,26 @@ class Rule(Named):
         """Return the life at each level by this rule. Most take the curve's."""
         return loading.life
 
-    def _harmful(self, loading: Loading, detail: Detail) -> Loading:
+    def _damaging_blocks(self, loading: Loading, detail: Detail) -> Loading:
         """Return the blocks that do damage, with their lives by this rule."""
         lives = self._lives(loading, detail)
         kept = loading.count / lives > 0.0
         return Loading(loading.count[kept], loading.amplitude_mpa[kept], lives[kept])
 
     def _unpaid(self, charges: Charges, credit: Floats, detail: Detail) -> Loading:
-        """Return what the half cycles still owe, as parts of a cycle at their new levels."""
+        """Return the damage not yet added for each half cycle, as cycles at its new level."""
         lives, paid_lives = self._lives(charges.halves, detail), self._lives(charges.paid, detail)
         blocks = np.empty((3, len(lives)))
-        found = _charging.unpaid(charges.halves.amplitude_mpa, lives, paid_lives, credit, blocks)
+        found = _half_cycle_damage.unpaid(
+            charges.halves.amplitude_mpa, lives, paid_lives, credit, blocks
+        )
         return Loading(blocks[0, :found], blocks[1, :found], blocks[2, :found])
 
     def _least_step(self, detail: Detail) -> LeastStep | None:
-        """Return None if, on this detail, a larger half cycle always does more damage."""
+        """Return a function that applies the least damage a growing half cycle can end with.
+
+        Return None if, on this detail, a larger half cycle always does more damage.
+        """
         return None
 
     def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
@@ -133,7 +140,8 @@ class Rule(Named):
         raise NotImplementedError
 
     def _life_curve(self, spectrum: Loading, detail: Detail) -> LifeCurve | None:
-        harmful = self._harmful(spectrum, detail)
+        """Return the curve of D against life used for a spectrum, or None if it is harmless."""
+        harmful = self._damaging_blocks(spectrum, detail)
         return LifeCurve(self._log_miner_sum(harmful, detail)) if len(harmful.count) else None
 
     def _share_used(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
@@ -181,9 +189,7 @@ class Rule(Named):
         low, high = -30.0, 200.0
         if not fails(10.0**high):
             return math.inf
-        for _ in range(60):
-            middle = 0.5 * (low + high)
-            low, high = (low, middle) if fails(10.0**middle) else (middle, high)
+        _, high = bisect(lambda decades: not fails(10.0**decades), low, high, steps=60)
         return math.pow(10.0, high)
 
 

@@ -12,13 +12,15 @@ from strainwatch_core.curves import life
 from strainwatch_core.rules.base import Detail, Loading
 from strainwatch_core.rules.power import PowerRule
 
-_HELD = (
+_LIMIT_MARGIN_NOTE = (
     " The paper's q has no bound at the limit, where a few cycles would decide the life; here it "
     "stops growing within limit_margin of the limit. Not checked against the original paper."
 )
 
 
 class _LimitedRule(PowerRule):
+    """The base of power rules whose q is held constant near the limit, and harmless below it."""
+
     limit_margin: float = Field(
         0.05,
         ge=1e-6,
@@ -43,7 +45,9 @@ class _LimitedRule(PowerRule):
 
 
 class Chaboche(_LimitedRule):
-    """1 - (1 - D)^(1 + β) = (n/N)^(1/(1 - α)), with 1 - α = a·(σ - σ_limit)/(σ_u - σ).
+    """Chaboche's continuum damage rule.
+
+    1 - (1 - D)^(1 + β) = (n/N)^(1/(1 - α)), with 1 - α = a·(σ - σ_limit)/(σ_u - σ).
 
     Neither a nor β changes a life, so the left side is reported as D, with a = 1.
     """
@@ -55,7 +59,7 @@ class Chaboche(_LimitedRule):
     validity = (
         "Cycles above the fatigue limit. N comes from the detail's curve, not from the model's own "
         "life equation. The constants a and β change no life there, and are taken as 1 and 0."
-        + _HELD
+        + _LIMIT_MARGIN_NOTE
     )
     below_fatigue_limit = (
         "No damage. The full model lets such cycles grow existing damage, with constants that a "
@@ -80,7 +84,10 @@ class Chaboche(_LimitedRule):
 
 
 class GolosEllyin(_LimitedRule):
-    """Lines of equal damage meet on the extended life curve, at the reduced fatigue limit N*."""
+    """Golos and Ellyin's rule.
+
+    Lines of equal damage meet on the extended life curve, at the reduced fatigue limit N*.
+    """
 
     name: Literal["golos-ellyin"] = "golos-ellyin"
     reduced_limit_cycles: float | None = Field(
@@ -94,7 +101,8 @@ class GolosEllyin(_LimitedRule):
     summary = "At each step n/N is raised to log(N*/N₂)/log(N*/N₁), N* being the reduced limit."
     validity = (
         "N comes from the stress curve, not from strain energy. The paper finds N* from a measured "
-        "critical damage curve; with N* at the knee, the rule is near Subramanyan's." + _HELD
+        "critical damage curve; with N* at the knee, the rule is near Subramanyan's."
+        + _LIMIT_MARGIN_NOTE
     )
     below_fatigue_limit = "As the curve says, up to a life of N*. No damage beyond it."
 

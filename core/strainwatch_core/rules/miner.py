@@ -9,7 +9,7 @@ from numba import njit
 from pydantic import Field
 
 from strainwatch_core._arrays import Floats
-from strainwatch_core._charging import add_unpaid
+from strainwatch_core._half_cycle_damage import add_unpaid
 from strainwatch_core.rules.base import Charges, Detail, Loading, Rule
 
 
@@ -18,14 +18,14 @@ class LinearRule(Rule):
 
     @abstractmethod
     def _charge(self, state: Floats, charges: Charges, credit: Floats, detail: Detail) -> None:
-        """Advance `state` in place by what a stream's half cycles still owe."""
+        """Advance `state` in place by the damage of half cycles that is not yet added."""
 
     def _share_used(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
         return self._damage(state)
 
 
 class Miner(LinearRule):
-    """D = Σ n/N over the allowable sum, whatever the order of the cycles."""
+    """Miner's rule: D = Σ n/N over the allowable sum, whatever the order of the cycles."""
 
     name: Literal["miner"] = "miner"
     below_knee: Literal["original", "elementary", "haibach"] | None = Field(
@@ -50,7 +50,7 @@ class Miner(LinearRule):
             )
 
     def _new_state(self) -> Floats:
-        """The sum and, where the curve cannot tell it, the number of cycles that did damage."""
+        """Return a zero sum and, where the curve cannot tell it, a count of damaging cycles."""
         return np.zeros(2 if self.below_knee else 1)
 
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
@@ -84,7 +84,7 @@ class Miner(LinearRule):
             self.below_knee
         ]
         amplitudes = detail.on_curve(loading.amplitude_mpa)
-        return _redraw(amplitudes, loading.life, knee_mpa, knee_life, slope)
+        return _lives_below_knee(amplitudes, loading.life, knee_mpa, knee_life, slope)
 
 
 @njit(cache=True)
@@ -115,7 +115,7 @@ def _knee(branches: Floats, limit_mpa: float) -> tuple[float, float, float]:
 
 
 @njit(cache=True, error_model="numpy")
-def _redraw(
+def _lives_below_knee(
     amplitudes: Floats, lives: Floats, knee_mpa: float, knee_life: float, slope: float
 ) -> Floats:
     """Return the lives with another slope below the knee. An overload stays one."""
