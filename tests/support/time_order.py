@@ -41,9 +41,11 @@ def charges(stress, gate_mpa, weigh):
 
 
 def power_rule_damage(charged, exponent):
-    """Return D = (n/N)^q, before failure. At each level, n/N goes on from the D so far."""
-    log_damage = -math.inf
+    """Return D = (n/N)^q. At each level n/N goes on from the D so far; past 1, D grows by n/N."""
+    log_damage, beyond = -math.inf, 0.0
     for ratio, amplitude, life in charged:
         q = exponent(amplitude, life)
-        log_damage = q * np.logaddexp(log_damage / q, math.log(ratio))
-    return math.exp(log_damage)
+        log_used = np.logaddexp(log_damage / q, math.log(ratio))
+        log_damage = q * min(log_used, 0.0)
+        beyond += math.expm1(max(log_used, 0.0))
+    return math.exp(log_damage) + beyond

@@ -20,7 +20,7 @@ _DAMAGE, _DEPTH, _DRIFT, _AMPLITUDE, _LIFE = range(5)
 _ALMOST_ONE = 1.0 - 2.0**-53
 
 _UNFIT_REASON = (
-    "it was made for a few long blocks; when the level changes at every cycle, it predicts failure "
+    "It was made for a few long blocks; when the level changes at every cycle, it predicts failure "
     "after a small part of Miner's life, and the answer depends on the noise gate."
 )
 

@@ -44,16 +44,14 @@ def rule_entries() -> list[RuleEntry]:
 
 def markdown_table() -> str:
     """Return the manual's table of damage rules."""
-    rows = [("Rule", "Idea and source", "Parameters", "Validity", "Below the limit", "Streams")]
-    rows.append(("---",) * 6)
+    rows = [("Rule", "Idea and source", "Parameters", "Streams")]
+    rows.append(("---",) * 4)
     for entry in rule_entries():
         rows.append(
             (
                 f"`{entry.name}`",
                 f"{entry.summary} ({entry.source})",
                 ", ".join(f"`{key}`" for key in entry.parameters),
-                entry.validity,
-                entry.below_fatigue_limit,
                 f"No. {entry.unfit_because}"
                 if entry.unfit_because
                 else _stream_suitability(entry.name),

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from strainwatch.times import to_iso
 from strainwatch_ingest.files import Column, Record
 from strainwatch_ingest.samples import Samples
 
@@ -86,8 +86,8 @@ def inspect_record(record: Record, on_progress: Callable[[int], None]) -> Inspec
         rows=rows,
         rate_hz=(rows - 1 - gap_count) * 1e6 / sampled_us if record.timed and sampled_us else None,
         span_s=(last_us - first_us) / 1e6 if record.timed else None,
-        first_sample_at=_iso(first_us) if record.dated else None,
-        last_sample_at=_iso(last_us) if record.dated else None,
+        first_sample_at=to_iso(first_us) if record.dated else None,
+        last_sample_at=to_iso(last_us) if record.dated else None,
         gap_count=gap_count,
         gaps=gaps,
         notes=record.notes,
@@ -107,8 +107,3 @@ def _usual_step_us(record: Record) -> float:
         if len(times) == _STEPS_FOR_RATE:
             break
     return float(np.median(np.diff(times))) if len(times) > 1 else 0.0
-
-
-def _iso(time_us: int) -> str:
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(microseconds=time_us)
-    return moment.isoformat().replace("+00:00", "Z")

@@ -11,7 +11,14 @@ from typing import Any, Self, TypeAlias
 from filelock import FileLock, Timeout
 from sqlalchemy import URL, Connection, Engine, Row, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
-from sqlalchemy.exc import ArgumentError, DBAPIError, InterfaceError, OperationalError
+from sqlalchemy.engine import ExceptionContext
+from sqlalchemy.exc import (
+    ArgumentError,
+    DBAPIError,
+    InterfaceError,
+    InternalError,
+    OperationalError,
+)
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 import strainwatch_migrations
@@ -190,6 +197,7 @@ class Database:
         engine = create_engine(self.url, **options)
         if writes and self._exclusive:
             event.listen(engine, "connect", self._claim_server)
+        event.listen(engine, "handle_error", _report_lost_connection)
         return engine
 
     def _claim_server(self, connection: Any, _: object) -> None:
@@ -212,6 +220,12 @@ class Database:
             time.sleep(0.25)
         connection.close()
         raise self._in_use()
+
+
+def _report_lost_connection(context: ExceptionContext) -> None:
+    """Raise a lost connection as an outage. PostgreSQL calls its idle timeout an internal error."""
+    if context.is_disconnect and isinstance(context.sqlalchemy_exception, InternalError):
+        raise OperationalError(None, None, context.original_exception, connection_invalidated=True)
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:

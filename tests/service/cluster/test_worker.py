@@ -11,8 +11,9 @@ from strainwatch.admin import gauge_changes
 from strainwatch.cluster.division import quota, shard_of
 from strainwatch.cluster.worker import Worker
 from strainwatch.config.gauge import GaugeSettings
+from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.store import gauges, shards
-from strainwatch.store.database import Database, InUseError, locate
+from strainwatch.store.database import UNAVAILABLE, Database, InUseError, locate
 from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import Message
 from tests.support.servers import Postgres
@@ -24,6 +25,8 @@ SHARD = shard_of("crane", 12)
 
 @pytest.fixture(scope="module")
 def server():
+    # Compiling within a transaction could outlast a worker's time limit.
+    compile_kernels()
     with Postgres() as postgres:
         yield postgres
 
@@ -73,6 +76,20 @@ def test_a_worker_that_lost_its_connection_writes_nothing_of_what_it_remembers(p
     wait_until(lambda: first.balance() is not None and SHARD in first.held)
     receive(first, 2)
     assert stored(first) == (60, 29.5)
+
+
+def test_a_transaction_that_idles_too_long_fails_as_an_outage_and_not_as_bad_data(pair):
+    first, second = pair
+
+    def is_connected(pid):
+        with second.site.database.read() as connection:
+            return connection.scalar(text(f"SELECT 1 FROM pg_stat_activity WHERE pid = {pid}"))
+
+    with pytest.raises(UNAVAILABLE), first.site.transaction() as batch:
+        pid = batch.connection.scalar(text("SELECT pg_backend_pid()"))
+        batch.connection.execute(text("SET idle_in_transaction_session_timeout = 1"))
+        wait_until(lambda: not is_connected(pid))
+        batch.connection.execute(text("SELECT 1"))
 
 
 def test_a_worker_that_stalls_in_the_middle_of_a_statement_is_evicted(pair, monkeypatch):
