@@ -13,7 +13,7 @@ from strainwatch.api.figures import GaugeDamage
 from strainwatch.counting.settings import parse_counting_settings
 from strainwatch.store import audit
 from strainwatch.times import END
-from strainwatch_core import CURVES, Chain, Settings, chain, damage_model
+from strainwatch_core import CURVES, Chain, Settings, _chain_state, damage_model
 from tests.support.site import T0
 
 NAME = "en13001:71"
@@ -24,9 +24,13 @@ def corrected_catalogue():
     """Stand in for a later version, in which the curve has the strength 56 in place of 71."""
 
     def forget():
-        for cached in (parse_counting_settings, damage_model.model_for, chain._parse_settings):
+        for cached in (
+            parse_counting_settings,
+            damage_model.model_for,
+            _chain_state._parse_settings,
+        ):
             cached.cache_clear()
-        chain._curve_numbers.cache_clear()
+        _chain_state._curve_numbers.cache_clear()
 
     forget()
     with patch.dict(CURVES, {NAME: replace(CURVES[NAME], curve=CURVES["en13001:56"].curve)}):
