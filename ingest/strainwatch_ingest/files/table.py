@@ -39,6 +39,8 @@ class ReadOptions:
 
     columns: Sequence[str] = ()
     time_column: str | None = None
+    sensor_column: str | None = None
+    sheet: str | None = None
     start: datetime | None = None
     fs: float | None = None
     timezone: tzinfo = UTC

@@ -38,6 +38,11 @@ def _read_options(
     time_column: Annotated[
         str | None, _reading("time-column", "A name, a position from 1, or 'none'.")
     ] = None,
+    sensor_column: Annotated[
+        str | None,
+        _reading("sensor-column", "The column that says which sensor each row is from, or 'none'."),
+    ] = None,
+    sheet: Annotated[str | None, _reading("sheet", "The sheet of a workbook, by name.")] = None,
     start: Annotated[
         str | None, _reading("start", "The time of the first sample, in ISO 8601.")
     ] = None,

@@ -18,6 +18,8 @@ class ReadingChoices(BaseModel, extra="forbid"):
 
     column: list[str] = []
     time_column: str | None = None
+    sensor_column: str | None = None
+    sheet: str | None = None
     start: str | None = None
     fs: float | None = None
     timezone: str = "UTC"
@@ -39,6 +41,8 @@ class ReadingChoices(BaseModel, extra="forbid"):
         return ReadOptions(
             columns=self.column or (),
             time_column=self.time_column,
+            sensor_column=self.sensor_column,
+            sheet=self.sheet,
             start=None if self.start is None else _start(self.start),
             fs=self.fs,
             timezone=_zone(self.timezone),
