@@ -9,8 +9,8 @@ from datetime import datetime
 from strainwatch_ingest.files.cells import is_data
 from strainwatch_ingest.files.column_roles import is_named_as_time
 from strainwatch_ingest.files.delimited import DelimitedTable
-from strainwatch_ingest.files.heading import Rows
-from strainwatch_ingest.files.layout import Layout, commonest_delimiter, declared_layout, rows_of
+from strainwatch_ingest.files.heading import Rows, rows_of
+from strainwatch_ingest.files.layout import Layout, commonest_delimiter, declared_layout
 from strainwatch_ingest.files.table import Clock, Column, FileError, ReadOptions
 from strainwatch_ingest.files.units import microseconds_in
 

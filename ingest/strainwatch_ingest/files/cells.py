@@ -11,6 +11,10 @@ from strainwatch_ingest.files.table import Kind
 
 SPACES = " "
 """The delimiter that stands for any run of spaces and tabs."""
+TABS = "\t+"
+"""The delimiter that stands for any run of tabs."""
+
+DATA_KINDS = frozenset({"number", "date", "clock"})
 
 MISSING = frozenset(
     spelling
@@ -39,6 +43,8 @@ def split(line: str, delimiter: str) -> list[str]:
     """Split a line into stripped cells, respecting double quotes."""
     if delimiter == SPACES:
         return [quoted.strip() or bare for quoted, bare in _WORD.findall(line)]
+    if delimiter == TABS:
+        return [cell for cell in split(line, "\t") if cell]
     try:
         quoted = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
         cells = next(quoted) if '"' in line else line.split(delimiter)

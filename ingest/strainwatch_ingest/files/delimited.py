@@ -11,11 +11,24 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from strainwatch_ingest.files.cells import MISSING, SPACES, is_comment, kind_of, split, to_number
+from strainwatch_ingest.files.bragg_peaks import Gratings
+from strainwatch_ingest.files.cell_units import split_unit
+from strainwatch_ingest.files.cells import (
+    MISSING,
+    SPACES,
+    TABS,
+    is_comment,
+    kind_of,
+    split,
+    to_number,
+)
 from strainwatch_ingest.files.column_roles import is_named_as_time
+from strainwatch_ingest.files.delimiter import refuse_too_many_columns
 from strainwatch_ingest.files.layout import Layout, detect_layout
-from strainwatch_ingest.files.table import Block, FileError, ReadOptions
+from strainwatch_ingest.files.quoted_breaks import end_of_whole_rows, join_quoted_breaks
+from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions
 from strainwatch_ingest.files.text import LEGACY_ENCODING, detect_encoding, line_blocks
+from strainwatch_ingest.files.units import is_unit
 
 BLOCK_BYTES = 8 << 20
 _HEAD_BYTES = 1 << 20
@@ -24,6 +37,9 @@ _TAIL_BYTES = 1 << 16
 _SUMMARY = re.compile(
     r"((grand )?totals?|sum|summe|gesamt|mean|average|mittelwert|(max|min)(imum)?):?", re.I
 )
+
+TextBlock = tuple[bytes, int, bool]
+"""Whole lines, the count of file bytes read, and whether they are the last."""
 
 
 class DelimitedTable:
@@ -44,14 +60,23 @@ class DelimitedTable:
             self._note("read as Windows-1252; give --encoding if names look wrong")
         with closing(self._line_blocks(_HEAD_BYTES)) as blocks:
             lines = next(blocks)[0].splitlines()[: _HEAD_LINES + (options.data_line or 0)]
-        self._layout = self._read_layout([_decoded(line) for line in lines], options)
+        refuse_too_many_columns(path, [decoded(line) for line in lines], options)
+        lines = join_quoted_breaks(b"\n".join(lines))[0].splitlines()
+        self._layout = self._read_layout([decoded(line) for line in lines], options)
         self.columns = self._layout.columns
         for note in self._layout.notes:
             self._note(note)
         self._missing = MISSING | set(options.missing)
         self._decimal_is_certain = options.decimal is not None
+        marks = (self._layout.decimal, ".", ",")
+        spelled = ([to_number(text.strip(), mark) for mark in marks] for text in options.missing)
+        self._missing_numbers = [
+            n for each in spelled for n in [n for n in each if n is not None][:1]
+        ]
+        self._time_column = (options.time_column or "").casefold()
+        self._matched_peaks_noted = False
 
-    def _line_blocks(self, size: int) -> Generator[tuple[bytes, int, bool], None, None]:
+    def _line_blocks(self, size: int) -> Generator[TextBlock, None, None]:
         return line_blocks(self.path, self._encoding, size)
 
     def _read_layout(self, lines: Sequence[str], options: ReadOptions) -> Layout:
@@ -66,18 +91,25 @@ class DelimitedTable:
 
     def blocks(self, numbers: Sequence[int], texts: Sequence[int]) -> Iterator[Block]:
         """Yield the given columns in blocks, without comments, headings and closing totals."""
-        line, before, repeated = 1, b"", None
-        for data, bytes_read, last in self._line_blocks(BLOCK_BYTES):
-            if line < self._layout.data_line:
-                data, line = _from_line(data, line, self._layout.data_line)
+        line, before, repeated = self._layout.data_line, b"", None
+        gratings = self._gratings()
+        for data, bytes_read, last in self._data_blocks():
             if last:
+                tail = data[-_TAIL_BYTES:]
+                if any(row.count(b'"') % 2 for row in tail.splitlines()[-2:]):
+                    data = self._with_quoted_breaks_joined(data)
                 data = self._without_tail(data, line, before)
             before = (before + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
             if not data:
                 continue
-            block = self._parse_with_arrow(data, line, numbers, texts, bytes_read)
+            block = (
+                self._parse_peaks_with_arrow(data, line, numbers, texts, bytes_read, gratings)
+                if gratings
+                else self._parse_with_arrow(data, line, numbers, texts, bytes_read)
+            )
             if block is None:
-                block = self._parse_line_by_line(data, line, numbers, texts, bytes_read)
+                data = self._with_quoted_breaks_joined(data)
+                block = self._parse_line_by_line(data, line, numbers, texts, bytes_read, gratings)
                 line += _count_lines(data)
             else:
                 line += len(block.lines)
@@ -85,6 +117,46 @@ class DelimitedTable:
             if block.lines:
                 yield replace(self._without_sentinels(block), repeated_header_line=repeated)
                 repeated = None
+
+    def _data_blocks(self) -> Iterator[TextBlock]:
+        """Yield the text from the first row of data on. No block ends inside a quoted cell.
+
+        A format that is not a table overrides this, and rewrites each line as a row.
+        """
+        line, held = 1, b""
+        for data, bytes_read, last in self._line_blocks(BLOCK_BYTES):
+            if line < self._layout.data_line:
+                data, line = _from_line(data, line, self._layout.data_line)
+            data = held + data
+            end = len(data) if last else end_of_whole_rows(data)
+            held = data[end:]
+            yield data[:end], bytes_read, last
+
+    def _with_quoted_breaks_joined(self, data: bytes) -> bytes:
+        data, stray = join_quoted_breaks(data)
+        if stray:
+            self._note("a quote spans lines that look like rows of data; they were read as rows")
+        return data
+
+    def _gratings(self) -> Gratings | None:
+        if (first := self._layout.first_peak) is None:
+            return None
+        rows = [cells[first:] for cells in self._layout.first_rows]
+        return Gratings(rows, self.columns[-1].position + 1 - first)
+
+    def _note_matched_peaks(self, line: int) -> None:
+        if not self._matched_peaks_noted:
+            self._matched_peaks_noted = True
+            self._note(
+                f"rows have extra or lost Bragg peaks, first on line {line}. Their peaks were "
+                "matched to gratings by wavelength, and a grating with no sure match is missing"
+            )
+
+    def _is_time(self, column: Column) -> bool:
+        leads = column.position == 0 and len(self.columns) > 1 and column.steady_step is not None
+        names = (column.label.casefold(), column.name.casefold(), str(column.position + 1))
+        is_chosen = bool(self._time_column) and self._time_column in names
+        return is_chosen or is_named_as_time(column) or (leads and not column.is_load)
 
     def _without_sentinels(self, block: Block) -> Block:
         numbers = dict(block.numbers)
@@ -94,13 +166,38 @@ class DelimitedTable:
                 if (found := values == sentinel).any():
                     numbers[position] = np.where(found, np.nan, numbers[position])
                     self._note(f"{sentinel:.0f} in {column.label!r} is taken as a missing reading")
+            for mark in self._missing_numbers if not self._is_time(column) else ():
+                numbers[position] = np.where(values == mark, np.nan, numbers[position])
         return replace(block, numbers=numbers)
+
+    def _parse_peaks_with_arrow(
+        self,
+        data: bytes,
+        line: int,
+        numbers: Sequence[int],
+        texts: Sequence[int],
+        bytes_read: int,
+        gratings: Gratings,
+    ) -> Block | None:
+        """Parse a block at once, or return None unless every peak is in its grating's column."""
+        peaks = [column.position for column in self.columns[-len(gratings) :]]
+        block = self._parse_with_arrow(data, line, [*{*numbers, *peaks}], texts, bytes_read)
+        if block is None or not gratings.follow(np.array([block.numbers[p] for p in peaks])):
+            return None
+        return replace(block, numbers={p: block.numbers[p] for p in numbers})
 
     def _parse_with_arrow(
         self, data: bytes, line: int, numbers: Sequence[int], texts: Sequence[int], bytes_read: int
     ) -> Block | None:
         """Parse a block at once, or return None unless every line is a whole row of data."""
         layout = self._layout
+        if layout.cell_units.keys() & numbers:
+            return None
+        if layout.delimiter == TABS:
+            rows = [b"\t".join(filter(None, row.split(b"\t"))) for row in data.splitlines()]
+            data = b"\n".join(rows) + b"\n"
+            if b" \t" in data or b" \n" in data:
+                return None
         if layout.delimiter == SPACES:
             if b'"' in data:
                 return None
@@ -117,7 +214,7 @@ class DelimitedTable:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(data),
                 pyarrow.csv.ReadOptions(column_names=[str(p) for p in range(layout.width)]),
-                pyarrow.csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False),
+                pyarrow.csv.ParseOptions(delimiter=layout.delimiter[0], ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
                     column_types=types | dict.fromkeys(spare, pa.null()),
                     include_columns=[*types, *spare],
@@ -140,11 +237,17 @@ class DelimitedTable:
         )
 
     def _has_blank_row(self, data: bytes) -> bool:
-        filler = b' \t"' + self._layout.delimiter.encode()
+        filler = b' \t"' + self._layout.delimiter[0].encode()
         return b"" in data.translate(None, filler).splitlines()
 
     def _parse_line_by_line(
-        self, data: bytes, first: int, numbers: Sequence[int], texts: Sequence[int], bytes_read: int
+        self,
+        data: bytes,
+        first: int,
+        numbers: Sequence[int],
+        texts: Sequence[int],
+        bytes_read: int,
+        gratings: Gratings | None,
     ) -> Block:
         readings: dict[int, list[float]] = {position: [] for position in numbers}
         words: dict[int, list[str]] = {position: [] for position in texts}
@@ -153,7 +256,7 @@ class DelimitedTable:
         width = self.columns[-1].position + 1
         least = max(column.position for column in self.columns if column.kind != "empty") + 1
         for line, raw in enumerate(data.splitlines(), first):
-            cells = split(_decoded(raw), self._layout.delimiter)
+            cells = split(decoded(raw), self._layout.delimiter)
             if not any(cells):
                 continue
             if is_comment(cells):
@@ -162,16 +265,22 @@ class DelimitedTable:
             if self._is_heading(cells, line):
                 repeated = repeated or line
                 continue
+            if gratings and len(cells) >= (start := width - len(gratings)):
+                for position, cell in enumerate(cells[start:], start):
+                    self._number(cell, cell, min(position, width - 1), line)
+                cells[start:], matched = gratings.sorted(cells[start:])
+                if matched:
+                    self._note_matched_peaks(line)
             if len(cells) < least or any(cells[width:]):
                 raise FileError(
                     self.path,
-                    f"{_decoded(raw)[:80]!r} has {len(cells)} cells where other rows have {width}. "
+                    f"{decoded(raw)[:80]!r} has {len(cells)} cells where other rows have {width}. "
                     "Mend or remove the line, or check --delimiter.",
                     line,
                 )
             cells += [""] * (width - len(cells))
             for position, values in readings.items():
-                values.append(self._reading(cells[position], position, line))
+                values.append(self._reading(cells, position, line))
             for position, column in words.items():
                 column.append(cells[position])
             lines.append(line)
@@ -183,18 +292,38 @@ class DelimitedTable:
             repeated,
         )
 
-    def _reading(self, cell: str, position: int, line: int) -> float:
-        if cell in self._missing:
+    def _reading(self, cells: list[str], position: int, line: int) -> float:
+        cell, units = cells[position], self._layout.cell_units.get(position)
+        if units is None or cell in self._missing:
+            return self._number(cell, cell, position, line)
+        number, unit = (cell, cells[position + 1]) if units.in_next_cell else split_unit(cell)
+        value = self._number(number, cell, position, line)
+        if math.isnan(value) or value in self._missing_numbers:
+            return math.nan
+        try:
+            return value * units.factor(unit if unit or value else units.unit)
+        except ValueError as error:
+            cause = f"{cell[:80]!r} in {self.columns[position].label!r} {error}"
+            raise FileError(self.path, cause, line) from None
+
+    def _number(self, text: str, cell: str, position: int, line: int) -> float:
+        """Return the number in `text`, which is all or the start of `cell`."""
+        if text in self._missing:
             return math.nan
         decimal = self._layout.decimal
-        value = to_number(cell, decimal, decimal_is_certain=self._decimal_is_certain)
+        value = to_number(text, decimal, decimal_is_certain=self._decimal_is_certain)
         if value is not None:
             return value
-        cure = (
-            f"The decimal mark was taken to be {decimal!r}: mend the cell, or give --decimal."
-            if kind_of(cell) == "number"
-            else f"Mend the cell, or give --missing {cell[:80]!r} if it marks a missing reading."
-        )
+        if any(to_number(text, mark) in self._missing_numbers for mark in ".,"):
+            return math.nan
+        if kind_of(text) == "number":
+            cure = (
+                f"The decimal mark was taken to be {decimal!r}: mend the cell, or give --decimal."
+            )
+        elif unit := split_unit(text)[1]:
+            cure = f"The unit {unit!r} is unknown, or is not the column's. Save plain numbers."
+        else:
+            cure = f"Mend the cell, or give --missing {cell[:80]!r} if it marks a missing reading."
         label = self.columns[position].label
         raise FileError(self.path, f"{cell[:80]!r} in {label!r} is not a number. {cure}", line)
 
@@ -202,7 +331,7 @@ class DelimitedTable:
         """Remove rows of totals, and a last line that the logger did not finish."""
         tail = (before + data[-_TAIL_BYTES:])[-_TAIL_BYTES:]
         lines = tail.splitlines(keepends=True)[len(tail) == _TAIL_BYTES :]
-        rows = [split(_decoded(line), self._layout.delimiter) for line in lines[-50:]]
+        rows = [split(decoded(line), self._layout.delimiter) for line in lines[-50:]]
         end = len(data)
         while rows and end:
             cells, raw = rows.pop(), lines.pop()
@@ -218,7 +347,7 @@ class DelimitedTable:
             end -= len(raw)
             if what:
                 line = first_line + _count_lines(data[:end])
-                self._note(f"left out line {line}, which is {what}: {_decoded(raw).strip()[:80]!r}")
+                self._note(f"left out line {line}, which is {what}: {decoded(raw).strip()[:80]!r}")
         return data[:end]
 
     def _is_summary(self, cells: list[str], above: list[list[str]]) -> bool:
@@ -235,6 +364,14 @@ class DelimitedTable:
         usual = [row[-1] for row in above if len(row) == self._layout.width]
         if len(cells) != self._layout.width:
             return len(cells) < len(self.columns) and not is_comment(cells)
+        if len(cells) - 1 in self._layout.cell_units:
+            # "120 µ" is cut off, and so is the "12" that "120 µε" would leave.
+            units = {split_unit(cell)[1] for cell in usual}
+            return (
+                cells[-1] not in self._missing
+                and not is_unit(split_unit(cells[-1])[1] or "?")
+                and None not in units
+            )
         kinds = {kind_of(cell) for cell in usual}
         if len(usual) < 10 or len(kinds) > 1 or (cells[-1] in self._missing and len(cells[-1]) > 1):
             return False
@@ -253,7 +390,8 @@ class DelimitedTable:
             self.notes.append(note)
 
 
-def _decoded(line: bytes) -> str:
+def decoded(line: bytes) -> str:
+    """Return a line of UTF-8 as text."""
     # Files joined end to end keep their byte-order marks.
     return line.decode(errors="replace").removeprefix("\ufeff")
 

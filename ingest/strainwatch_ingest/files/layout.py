@@ -1,28 +1,42 @@
-"""Detect the delimiter, decimal mark, heading and columns of a text file from its first lines."""
+"""Detect the decimal mark, heading and columns of a text file from its first lines."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
+from strainwatch_ingest.files.bragg_peaks import first_peak_column, with_peak_names
+from strainwatch_ingest.files.cell_units import (
+    CellUnits,
+    cell_units,
+    split_unit,
+    units_in_next_cell,
+    without_units,
+)
 from strainwatch_ingest.files.cells import (
+    DATA_KINDS,
     SPACES,
     is_comment,
     kind_of,
-    split,
     steady_step,
     to_number,
 )
-from strainwatch_ingest.files.heading import Rows, find_data_line, find_header, fits, last_filled
+from strainwatch_ingest.files.delimiter import ONE_COLUMN, guess_delimiter
+from strainwatch_ingest.files.heading import (
+    BODY_ROWS,
+    Rows,
+    column_kinds,
+    find_data_line,
+    find_header,
+    last_filled,
+    rows_of,
+    without_remarks,
+)
+from strainwatch_ingest.files.spaced_names import with_spaced_names
 from strainwatch_ingest.files.table import Column, FileError, Kind, ReadOptions
 from strainwatch_ingest.files.units import split_label, stated_unit
 
-_ONE_COLUMN = "\x1f"
-_DELIMITERS = ("\t", ";", "|", ",", SPACES, _ONE_COLUMN)
-_BODY_ROWS = 40
-_DATA_KINDS = {"number", "date", "clock"}
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -39,24 +53,34 @@ class Layout:
     heading: Sequence[list[str]]
     """The rows above the data."""
     notes: Sequence[str]
+    cell_units: Mapping[int, CellUnits]
+    """The columns whose cells state a unit, by position."""
+    first_peak: int | None
+    """The position from which each row lists Bragg peaks, which may be more or fewer."""
+    first_rows: Sequence[list[str]]
 
 
 def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Layout:
     """Work out the layout from a file's first lines, or raise `FileError` if it is ambiguous."""
-    delimiter = options.delimiter or _delimiter(lines, options)
-    rows = rows_of(lines, delimiter)
-    kinds = _kinds(rows, options)
-    if not _DATA_KINDS & set(kinds):
-        raise FileError(
-            path,
-            "has no rows of numbers. If it does, give --delimiter, --encoding or --data-line.",
-        )
+    delimiter = options.delimiter or guess_delimiter(lines, options)
+    as_written = rows_of(lines, delimiter)
+    rows, seen_units = without_units(as_written, options.missing)
+    kinds = column_kinds(rows, options)
+    if not DATA_KINDS & set(kinds):
+        raise _no_numbers(path, rows)
     data_line = options.data_line or find_data_line(rows, kinds, options.header_line)
-    heading = {line: cells for line, cells in rows.items() if line < data_line}
+    heading = {line: cells for line, cells in as_written.items() if line < data_line}
     data = {n: cells for n, cells in rows.items() if n >= data_line and not is_comment(cells)}
     if not data:
         raise FileError(path, f"has no rows from line {data_line} on. Check --data-line.")
-    labels, units = find_header(path, heading, kinds, options.header_line)
+    units_after = units_in_next_cell(data, delimiter)
+    seen_units |= units_after
+    named = with_peak_names(heading, data, kinds)
+    if delimiter == SPACES:
+        named = with_spaced_names(named, lines, data, kinds, [p + 1 for p in units_after])
+    if options.header_line is None:
+        named = without_remarks(named, data, kinds, delimiter)
+    labels, units = find_header(path, named, kinds, options.header_line)
     if not labels and options.header_line is None:
         if _is_split_decimal(heading, data, delimiter, options):
             return _one_column(path, lines, heading, data_line, options)
@@ -65,13 +89,16 @@ def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Lay
         raise _unmatched_names(path, labels, kinds)
     kinds = [_revised_kind(kind, p, labels, data) for p, kind in enumerate(kinds)]
     decimal = options.decimal or _decimal(path, data, kinds, delimiter)
-    columns = []
+    columns, in_cells = [], {}
     for position, kind in enumerate(kinds):
         label = _cell(labels, position)
         name, unit = split_label(label)
         if kind == "empty" and not label and position > last_filled(kinds):
             continue
         unit = None if options.ignore_units else stated_unit(_cell(units, position)) or unit
+        if seen := seen_units.get(position):
+            in_cells[position] = cell_units(seen, unit, in_next_cell=position in units_after)
+            unit = None if options.ignore_units else in_cells[position].unit
         step = _steady_step(data, position, decimal) if kind == "number" else None
         columns.append(Column(position, label or str(position + 1), name, unit, kind, step))
     notes = []
@@ -80,7 +107,29 @@ def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Lay
         notes.append(f"the data starts on line {data_line}, below a heading with {names}")
     if spare := ", ".join(filter(None, labels[len(kinds) :])):
         notes.append(f"has more names than columns; those left over are {spare[:60]!r}")
-    return Layout(delimiter, decimal, columns, data_line, len(kinds), [*heading.values()], notes)
+    return Layout(
+        delimiter,
+        decimal,
+        columns,
+        data_line,
+        len(kinds),
+        [*heading.values()],
+        notes,
+        in_cells,
+        None if in_cells else first_peak_column(columns, data),
+        [*data.values()],
+    )
+
+
+def _no_numbers(path: Path, rows: Rows) -> FileError:
+    line, cells = next(reversed(rows.items()), (None, []))
+    if unit := next(filter(None, (split_unit(cell)[1] for cell in cells)), None):
+        cause = (
+            f"has no rows of numbers, or the unit {unit!r} is unknown. Save it as plain numbers."
+        )
+        return FileError(path, cause, line)
+    cause = "has no rows of numbers. If it does, give --delimiter, --encoding or --data-line."
+    return FileError(path, cause)
 
 
 def declared_layout(
@@ -100,7 +149,9 @@ def declared_layout(
         names = [column.label for column in layout.columns if column.name]
         raise _unmatched_names(path, names, [column.kind for column in layout.columns])
     columns = [
-        replace(c, unit=stated_unit(_cell(units, c.position)) or split_label(c.label)[1])
+        c
+        if c.position in layout.cell_units
+        else replace(c, unit=stated_unit(_cell(units, c.position)) or split_label(c.label)[1])
         for c in layout.columns
     ]
     notes = [note for note in layout.notes if not note.startswith("the data starts")]
@@ -111,7 +162,8 @@ def _unmatched_names(path: Path, names: Sequence[str], kinds: Sequence[Kind]) ->
     return FileError(
         path,
         f"has {len(names)} names for rows of {len(kinds)} cells: {', '.join(names)[:60]!r}. "
-        "Give --delimiter, or --header-line 0 to choose columns by position.",
+        "Put names that have spaces in quotes, or give --delimiter. Or give --header-line 0, "
+        "choose columns by position, and state their unit in the settings.",
     )
 
 
@@ -129,32 +181,6 @@ def _cell(cells: Sequence[str], position: int) -> str:
     return cells[position] if position < len(cells) else ""
 
 
-def rows_of(lines: Sequence[str], delimiter: str) -> Rows:
-    """Split lines into cells, keyed by line number from 1. Empty rows are left out."""
-    rows = {number: split(line, delimiter) for number, line in enumerate(lines, 1)}
-    return {number: cells for number, cells in rows.items() if any(cells)}
-
-
-def _kinds(rows: Rows, options: ReadOptions) -> list[Kind]:
-    """Return what each column holds, judged by the last rows, which are below any heading."""
-    first = options.data_line or (options.header_line or 0) + 1
-    upwards = (
-        ["empty" if cell in options.missing else kind_of(cell) for cell in cells]
-        for number, cells in reversed(rows.items())
-        if number >= first and not is_comment(cells)
-    )
-    body = list(islice((row for row in upwards if _DATA_KINDS & set(row)), _BODY_ROWS))
-    if not body:
-        return []
-    # The very last row may be cut off, so it loses a tie.
-    width = Counter(len(row) for row in body[1:] + body[:1]).most_common(1)[0][0]
-    kinds: list[Kind] = []
-    for column in zip(*(row for row in body if len(row) == width), strict=True):
-        seen = Counter[Kind](kind for kind in column if kind != "empty")
-        kinds.append(seen.most_common(1)[0][0] if seen else "empty")
-    return kinds
-
-
 def commonest_delimiter(lines: Sequence[str]) -> str:
     """Return the delimiter that occurs on the most lines: tab, semicolon, comma or bar.
 
@@ -162,29 +188,6 @@ def commonest_delimiter(lines: Sequence[str]) -> str:
     which tell a delimiter from a decimal comma.
     """
     return max("\t;,|", key=lambda mark: sum(mark in line for line in lines))
-
-
-def _delimiter(lines: Sequence[str], options: ReadOptions) -> str:
-    """Return the delimiter under which the last lines read best as columns of numbers.
-
-    A recording may have no column names, so its data has to decide. A `sep=` line overrides it.
-    """
-    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0], re.I)):
-        return declared[1]
-    tail = [line for line in lines if line.strip(' \t,;|"')][-_BODY_ROWS:]
-    plain = ReadOptions(missing=options.missing)
-
-    def misfit(delimiter: str) -> tuple[bool, bool, int]:
-        rows = rows_of(tail, delimiter)
-        kinds = _kinds(rows, plain)
-        fitting = sum(len(cells) == len(kinds) and fits(cells, kinds) for cells in rows.values())
-        numeric = sum(any(kind_of(c) == "number" for c in cells) for cells in rows.values())
-        splits = len(kinds) > 1 or delimiter == _ONE_COLUMN
-        # One title such as "Test 3" must not make a single column look like two.
-        rare = len(rows) > 4 and max(fitting, numeric) < len(rows) / 4
-        return not (splits and kinds) or rare, "number" not in kinds, kinds.count("text")
-
-    return min(_DELIMITERS, key=misfit)
 
 
 def _is_split_decimal(heading: Rows, data: Rows, delimiter: str, options: ReadOptions) -> bool:
@@ -205,7 +208,7 @@ def _one_column(
             "Give --decimal , for one or --delimiter , for two.",
             data_line,
         )
-    return detect_layout(path, lines, replace(options, delimiter=_ONE_COLUMN))
+    return detect_layout(path, lines, replace(options, delimiter=ONE_COLUMN))
 
 
 def _refuse_doubtful_start(path: Path, heading: Rows, data: Rows, kinds: Sequence[Kind]) -> None:
@@ -213,7 +216,7 @@ def _refuse_doubtful_start(path: Path, heading: Rows, data: Rows, kinds: Sequenc
     above = heading.get(line - 1, [])
     if len(above) > 1 and not is_comment(above) and all(kind_of(c) != "number" for c in above):
         raise _unmatched_names(path, above, kinds)
-    if kinds.count("number") > max(len(data), 4) and len(data) < _BODY_ROWS:
+    if kinds.count("number") > max(len(data), 4) and len(data) < BODY_ROWS:
         raise FileError(
             path,
             "has more columns than rows, as if time ran along the line. Save it with one sample "

@@ -7,7 +7,8 @@ from datetime import UTC, datetime, timedelta
 
 from strainwatch_ingest.files.cells import is_comment, to_number
 from strainwatch_ingest.files.delimited import DelimitedTable
-from strainwatch_ingest.files.layout import Layout, declared_layout, rows_of
+from strainwatch_ingest.files.heading import rows_of
+from strainwatch_ingest.files.layout import Layout, declared_layout
 from strainwatch_ingest.files.table import Clock, Column, FileError, ReadOptions
 
 _NAMES = re.compile(r' *"?X_Value"? *([\t,;|])', re.I)

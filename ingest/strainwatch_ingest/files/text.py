@@ -71,4 +71,8 @@ def line_blocks(
                 rest = b""
             rest += data[end:]
             if len(rest) > _LONGEST_LINE_BYTES:
-                raise FileError(path, "has a line of over 16 MB. Save it with one sample a line.")
+                raise FileError(
+                    path,
+                    "has a line of over 16 MB. The record is likely saved along its rows. "
+                    "Transpose it, so that each line holds one sample.",
+                )

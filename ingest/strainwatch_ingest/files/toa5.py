@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from strainwatch_ingest.files.cells import is_data
 from strainwatch_ingest.files.delimited import DelimitedTable
-from strainwatch_ingest.files.layout import Layout, declared_layout, rows_of
+from strainwatch_ingest.files.heading import rows_of
+from strainwatch_ingest.files.layout import Layout, declared_layout
 from strainwatch_ingest.files.table import FileError, ReadOptions
 
 _SIGNATURE = re.compile(r'^ *"?TOA5"? *([,;\t|])', re.M | re.I)

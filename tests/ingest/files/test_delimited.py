@@ -110,7 +110,7 @@ def test_the_one_gauge_is_found_without_a_header_or_a_time(opened, content, opti
         ("0,1\n" + BODY, "line 1: .*--header-line 1"),
         ("A1,A2\n1.5,2\n3,1\nA1,A2\n1,5\n", "line 4: the header comes again.*--fs"),
         ("A,B\nx,1.5\n2.5,3\n1,5\n6,2\n", "line 2: 'x' in 'A'"),
-        ("Web left  Web right\n1.5  2\n3  1\n", "4 names for rows of 2"),
+        ("Web left Web right\n1.5  2\n3  1\n", "4 names for rows of 2"),
         ("1.5,2.5,3.5,1,2,7,3\n", "more columns than rows"),
         ("Time,SG1\n", "no rows of numbers"),
         ("", "is empty"),
