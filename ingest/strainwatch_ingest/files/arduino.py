@@ -16,7 +16,9 @@ _STAMP = re.compile(r"(\d\d:\d\d:\d\d(?:\.\d+)?) -> ")
 _STAMP_NAME = "Time of day"
 _PAIR = re.compile(r'[\s,;|>]*([^\W\d][^:=,;|\t"]{0,63}?) *[:=]\s*([^\s,;|:=]+)(?=[\s,;|]|$)')
 _WORD = re.compile(r" ([^\s,;|:=]+)(?:(\s*[,;|\t]|\s*$)|(?= +[^\s:=]))")
-_SPACED = re.compile(r"\s*(?:[^\s,;|:=]+:\s+[-+.\deE]+(?:\s+|$))+")
+_SPACED = re.compile(
+    r"\s*(?:[^\s,;|:=]+:\s+[-+.\deE]+(?: (?:[uµμ][eε]|u?strain|microstrain))?(?:\s+|$))+"
+)
 _JUDGED_LINES = 40
 
 Pairs = dict[str, str]
@@ -42,6 +44,7 @@ def is_arduino(text: str) -> bool:
     rows = [pairs for line in lines if (pairs := _pairs(line))]
     if len(rows) < max(2, 0.6 * len(lines)) or not any(map(_pairs, lines[-2:])):
         return False
+    # "A: 1 B: 2" is a table too, and its gauges are stored under their columns' numbers.
     names = {tuple(pairs) for pairs in rows[:-1]}
     says_more = any(is_time_name(name) or split_label(name)[1] for name in rows[0])
     return says_more or len(names) > 1 or not all(map(_SPACED.fullmatch, lines[:-1]))

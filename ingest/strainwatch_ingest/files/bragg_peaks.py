@@ -21,7 +21,7 @@ _BAND_NM = (700.0, 1700.0)
 _REACH_NM = 2.0
 """How far a grating is looked for from its last peak: about 1,650 microstrain."""
 _JUMP_NM = 5.0
-"""A step from one row to the next that is taken for another peak, where no peak ever came or went."""
+"""A step between rows that is taken for another peak, where no peak ever came or went."""
 _PEAK_NAME = re.compile(r"(wl|peak|wavelength|fbg|lambda|λ)(?![a-z])", re.I)
 
 

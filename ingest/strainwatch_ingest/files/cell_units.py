@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from strainwatch_ingest.files.cells import MISSING, SPACES, is_comment, kind_of
 from strainwatch_ingest.files.heading import Rows
-from strainwatch_ingest.files.units import gauge_unit, is_unit, microseconds_in
+from strainwatch_ingest.files.units import gauge_unit, is_unit, microseconds_in, stated_unit
 
 _NUMBER_AND_WORD = re.compile(
     r"([-+−]?[.,]?\d(?:[\d.,'’]|\s(?=\d{3}))*(?:[eE][-+]?\d+)?)(\s*)((?:[^\W\d_]|[%‰°])\S*)"
@@ -95,7 +95,7 @@ def units_in_next_cell(data: Rows, delimiter: str) -> dict[int, Counter[str]]:
     for cells in data.values() if delimiter == SPACES else ():
         for position, word in enumerate(cells[1:]):
             # A lone letter is more often a flag or a side than a unit.
-            if re.fullmatch("[A-Za-z]|.*[:=]", word) or not gauge_unit(word):
+            if re.fullmatch("[A-UW-Za-z]|in", word) or not (is_unit(word) and stated_unit(word)):
                 continue
             if kind_of(cells[position]) == "number":
                 found.setdefault(position, Counter())[word] += 1

@@ -111,6 +111,19 @@ def is_units(cells: list[str]) -> bool:
     return len(units) * 2 >= len(filled) and not all(re.fullmatch("[A-Z]", c) for c in units)
 
 
+def _units_named(comment: list[str]) -> set[str]:
+    names = [comment[0].lstrip("#%/ "), *comment[1:]]
+    words = (word for name in names for word in (name, *name.split()))
+    return {unit for word in words if (unit := split_label(word)[1])}
+
+
+def unit_in_comments(heading: Rows) -> str | None:
+    """Return a unit of gauges, other than microstrain, that a comment above the data names."""
+    named = (_units_named(cells) for cells in heading.values() if is_comment(cells))
+    units = sorted(unit for each in named for unit in each)
+    return next((u for u in units if gauge_unit(u) not in (None, "microstrain", "celsius")), None)
+
+
 def without_remarks(heading: Rows, data: Rows, kinds: Sequence[Kind], delimiter: str) -> Rows:
     """Leave out the comments that are remarks, and keep those that may name columns or units."""
     first = (to_number(row[0].replace(",", "."), ".") for row in islice(data.values(), 100))
@@ -118,15 +131,17 @@ def without_remarks(heading: Rows, data: Rows, kinds: Sequence[Kind], delimiter:
 
     def is_remark(cells: list[str]) -> bool:
         names = _uncommented(cells)
-        units = {split_label(word)[1] for name in names for word in (name, *name.split())} - {None}
+        if delimiter == SPACES and any(name.endswith((":", "=")) for name in names):
+            return True
         if len(names) != len(kinds) and delimiter == SPACES:
             # To drop "MPa" with its comment would have the numbers read as microstrain.
-            return all(gauge_unit(unit) in (None, "microstrain", "celsius") for unit in units)
-        if units or is_units(names) or _has_time_name(names):
+            return unit_in_comments({0: cells}) is None
+        if _units_named(cells) or is_units(names) or _has_time_name(names):
             return False
         is_prose = any(re.search(r"=|: |\S+ \S+ \S", name) for name in names)
         # Words that spaces separate may be as many as the columns by chance.
         is_prose = is_prose or (delimiter == SPACES and re.match(r"\W+\s", cells[0]) is not None)
+        is_prose = is_prose or (starts_with_time and " " in names[0])
         return is_prose and (starts_with_time or len(names) != len(kinds))
 
     return {

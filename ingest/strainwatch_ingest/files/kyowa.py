@@ -70,7 +70,7 @@ def _labelled(heading: Rows, pattern: str) -> list[str]:
 def _clock(time: Column | None, rate_hz: float | None, start: datetime | None) -> Clock | None:
     """Time the rows by their first column, unless it counts milliseconds or samples."""
     if not rate_hz:
-        return time and Clock(time.position, None, start)
+        return Clock(time.position, None, start) if time else None
     periods = (time.steady_step or 0) * rate_hz if time else 0
     if time is None or not periods or abs(periods - 1000) < 10 or time.steady_step == 1:
         return Clock(None, 1e6 / rate_hz, start)

@@ -31,6 +31,7 @@ from strainwatch_ingest.files.heading import (
     find_header,
     last_filled,
     rows_of,
+    unit_in_comments,
     without_remarks,
 )
 from strainwatch_ingest.files.spaced_names import with_spaced_names
@@ -105,6 +106,8 @@ def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Lay
     if len(heading) > bool(labels) + bool(units):
         names = f"the names {', '.join(labels)[:60]!r}" if labels else "no names"
         notes.append(f"the data starts on line {data_line}, below a heading with {names}")
+    if not any(c.unit for c in columns) and (unit := unit_in_comments(heading)):
+        notes.append(f"a comment names {unit}, but no column does; set the unit if it applies")
     if spare := ", ".join(filter(None, labels[len(kinds) :])):
         notes.append(f"has more names than columns; those left over are {spare[:60]!r}")
     return Layout(

@@ -38,7 +38,8 @@ def with_spaced_names(
         if mark and len(cells) == len(kinds) and len(_PHRASE.findall(text)) < 2:
             continue
         words = split(text, SPACES)
-        is_header = not mark or any(is_time_name(w) or split_label(w)[1] for w in words)
+        is_numbered = not mark and sum(map(_is_suffix, words)) > 1
+        is_header = is_numbered or any(is_time_name(w) or split_label(w)[1] for w in words)
         groupings = list(_groupings(text))[: None if may_regroup and is_header else 3]
         fitting = (
             (names, gaps)

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from strainwatch_ingest.files import FileError, ReadOptions, delimited, open_record
-from strainwatch_ingest.files.units import gauge_unit
 
 CASES = Path(__file__).parents[2] / "input_cases"
 ROWS = 60
@@ -58,6 +57,8 @@ LAYOUTS = [
     ("# second load test\n", SPACED, UNNAMED),
     ("% sampled at 100 Hz on site\n", SPACED, UNNAMED),
     ("# logger A, sampled at 100, on site\n", "{t},{a},{b}", UNNAMED),
+    ("# Logger A, bridge, north\n", "{t},{a},{b}", UNNAMED),
+    ("# site: north\n", SPACED, UNNAMED),
     ("# t A B\n", SPACED, NAMED),
     ("# t A B\n# taken in the rain today\n", SPACED, NAMED),
     ("# Time (s) SG 1 (µε) SG 2 (µε)\n", SPACED, ["SG_1", "SG_2"]),
@@ -96,6 +97,11 @@ def test_tabs_that_pad_each_value_to_its_width_shift_no_column(opened, signal, r
     rows = written("{t} {a} {b}", signal)
     padded = "".join("\t" * rng.integers(1, 4) if each == " " else each for each in rows)
     np.testing.assert_array_equal(readings(opened("Time\tA\tB\n" + padded)), signal)
+
+
+def test_a_unit_that_only_a_comment_names_is_made_known(opened, signal):
+    record = opened("# all values in MPa\n" + written("{t},{a}", signal))
+    assert any("a comment names MPa" in note for note in record.notes)
 
 
 def test_an_empty_column_between_tabs_is_not_padding(opened, signal):
@@ -140,7 +146,6 @@ def test_cells_that_mix_prefixes_are_converted_to_one_unit(opened, signal, rng):
     np.testing.assert_allclose(readings(record), signal[:1])
 
 
-@pytest.mark.skipif(not gauge_unit("kPa"), reason="needs the prefixed units")
 def test_each_prefix_has_its_size(opened):
     strain = opened("t,A\n0,5 µε\n1,7 µε\n2,1.2 mε\n3,500 nε\n4,0\n")
     np.testing.assert_allclose(readings(strain), [[5, 7, 1200, 0.5, 0]])
