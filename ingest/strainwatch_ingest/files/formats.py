@@ -3,9 +3,12 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from strainwatch_ingest.files.arduino import ArduinoTable, is_arduino
 from strainwatch_ingest.files.catman import CatmanTable, is_catman
 from strainwatch_ingest.files.compression import compression_of, open_decompressed
 from strainwatch_ingest.files.delimited import DelimitedTable
+from strainwatch_ingest.files.enlight import EnlightTable, is_enlight
+from strainwatch_ingest.files.kyowa import KyowaTable, is_kyowa
 from strainwatch_ingest.files.lvm import LvmTable, is_lvm
 from strainwatch_ingest.files.npy import NpyTable
 from strainwatch_ingest.files.parquet import ParquetTable
@@ -27,6 +30,9 @@ _TEXT_FORMATS: Sequence[tuple[Callable[[str], bool], type[DelimitedTable]]] = (
     (is_toa5, Toa5Table),
     (is_catman, CatmanTable),
     (is_lvm, LvmTable),
+    (is_kyowa, KyowaTable),
+    (is_enlight, EnlightTable),
+    (is_arduino, ArduinoTable),
 )
 
 
