@@ -1,7 +1,7 @@
 """Build columns and blocks from the Arrow arrays of a binary file format."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +9,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from strainwatch_ingest.files.cells import kind_of, steady_step
+from strainwatch_ingest.files.column_roles import is_named_as_time
 from strainwatch_ingest.files.table import Block, Column, FileError, Kind, ReadOptions, Table
 from strainwatch_ingest.files.units import split_label, stated_unit
 
 HEAD_ROWS = 100
 BLOCK_ROWS = 1 << 17
+MOST_COLUMNS = 10_000
 
 
 @contextmanager
@@ -27,6 +29,16 @@ def reporting_corruption(path: Path, what: str) -> Iterator[None]:
     except Exception as error:
         cause = f"cannot be read as {what} ({error}). Copy it again, or export it as CSV."
         raise FileError(path, cause) from error
+
+
+def check_width(path: Path, columns: int) -> None:
+    """Raise `FileError` if a file has more columns than a record plausibly has channels."""
+    if columns > MOST_COLUMNS:
+        raise FileError(
+            path,
+            f"has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. The record was probably "
+            "saved along its rows. Save it with a row for each sample and a column for each channel.",
+        )
 
 
 def from_numpy(values: NDArray[np.generic]) -> pa.Array:
@@ -47,7 +59,11 @@ def describe(position: int, label: str, unit: str, head: pa.Array, options: Read
 
 
 def as_blocks(
-    table: Table, batches: Iterable[Mapping[int, pa.Array]], texts: Sequence[int], rows: int
+    table: Table,
+    batches: Iterable[Mapping[int, pa.Array]],
+    texts: Sequence[int],
+    rows: int,
+    options: ReadOptions,
 ) -> Iterator[Block]:
     """Turn batches of `rows` rows in all into blocks. A row's number stands in for its line."""
     done, size = 0, table.path.stat().st_size
@@ -58,11 +74,29 @@ def as_blocks(
                 raise FileError(table.path, f"{column.label!r} holds no numbers. Check --column.")
         first, done = done, done + len(next(iter(batch.values())))
         yield Block(
-            {position: _floats(array) for position, array in numbers.items()},
+            {p: _readings(array, table.columns[p], options) for p, array in numbers.items()},
             {position: pa.chunked_array([_texts(batch[position])]) for position in texts},
             range(first + 1, done + 1),
             size * done // rows,
         )
+
+
+def _readings(array: pa.Array, column: Column, options: ReadOptions) -> NDArray[np.float64]:
+    """Return a column's numbers, with NaN for those given as `--missing` unless they are times."""
+    values = _floats(array)
+    if not options.missing or _may_be_time(column, options):
+        return values
+    # -999.9 in single precision is another number than in double.
+    stored = np.float32 if pa.types.is_float32(array.type) else np.float64
+    for text in options.missing:
+        with suppress(ValueError), np.errstate(over="ignore"):
+            values[values == stored(text)] = np.nan
+    return values
+
+
+def _may_be_time(column: Column, options: ReadOptions) -> bool:
+    is_chosen = options.time_column in (column.label, column.name, str(column.position + 1))
+    return is_chosen or is_named_as_time(column) or bool(column.steady_step and not column.name)
 
 
 def _kind(head: pa.Array) -> Kind:

@@ -18,6 +18,7 @@ class NpyTable:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self.notes: list[str] = []
+        self._options = options
         with arrays.reporting_corruption(path, "a NumPy array of numbers"):
             self.columns: Sequence[Column] = [
                 arrays.describe(p, name, "", arrays.from_numpy(values[: arrays.HEAD_ROWS]), options)
@@ -33,16 +34,21 @@ class NpyTable:
                 {p: arrays.from_numpy(each[p][1][first : first + step]) for p in (*numbers, *texts)}
                 for first, each in mapped
             )
-            yield from arrays.as_blocks(self, batches, texts, rows)
+            yield from arrays.as_blocks(self, batches, texts, rows, self._options)
 
     def _channels(self) -> list[tuple[str, NDArray[np.generic]]]:
         array = np.asarray(np.load(self.path, mmap_mode="r", allow_pickle=False))
+        if array.ndim == 2 and len(array) == 1:
+            array = array[0]
         if array.ndim == 1 and array.size:
+            arrays.check_width(self.path, len(array.dtype.names or ()))
             return [(name, array[name]) for name in array.dtype.names or ()] or [("", array)]
         if array.ndim != 2 or not 0 < array.shape[1] <= array.shape[0]:
+            why = ", as if saved along its rows" if array.ndim == 2 and array.size else ""
             raise FileError(
                 self.path,
-                f"has the shape {array.shape}. Save it with a row for each sample and a column "
-                "for each channel.",
+                f"has the shape {array.shape}{why}. Save it with a row for each sample and a "
+                "column for each channel.",
             )
+        arrays.check_width(self.path, array.shape[1])
         return [("", column) for column in array.T]

@@ -17,7 +17,9 @@ class ParquetTable:
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self.path = path
         self.notes: list[str] = []
+        self._options = options
         with arrays.reporting_corruption(path, self.format), self._open() as file:
+            arrays.check_width(path, file.metadata.num_columns)
             head = next(file.iter_batches(arrays.HEAD_ROWS), None)
             if head is None:
                 raise FileError(path, "has no rows.")
@@ -36,7 +38,7 @@ class ParquetTable:
                 {position: batch[name] for position, name in names.items()}
                 for batch in file.iter_batches(arrays.BLOCK_ROWS, columns=list(names.values()))
             )
-            yield from arrays.as_blocks(self, batches, texts, file.metadata.num_rows)
+            yield from arrays.as_blocks(self, batches, texts, file.metadata.num_rows, self._options)
 
     def _open(self) -> ParquetFile:
         return ParquetFile(self.path, buffer_size=1 << 20, pre_buffer=False)

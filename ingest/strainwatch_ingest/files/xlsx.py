@@ -7,9 +7,11 @@ from itertools import islice
 from pathlib import Path
 from zipfile import ZipFile, is_zipfile
 
+from strainwatch_ingest.files import arrays
 from strainwatch_ingest.files.compression import CORRUPTION_ERRORS
 from strainwatch_ingest.files.delimited import DelimitedTable
-from strainwatch_ingest.files.table import FileError, ReadOptions, missing_extra
+from strainwatch_ingest.files.sheets import choose_sheet
+from strainwatch_ingest.files.table import FileError, ReadOptions
 
 _BLOCK_ROWS = 20_000
 _AS_SPACES = str.maketrans('\t\r\n"', "    ")
@@ -26,11 +28,12 @@ def is_xlsx(path: Path) -> bool:
 
 
 class XlsxTable(DelimitedTable):
-    """Reads the first visible sheet of a workbook as tab-delimited text."""
+    """Reads one sheet of a workbook as tab-delimited text."""
 
     format = "Excel workbook"
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
+        self._sheet = options.sheet
         super().__init__(path, b"", replace(options, delimiter="\t", encoding="utf-8"))
 
     def _line_blocks(self, size: int) -> Generator[tuple[bytes, int, bool], None, None]:
@@ -42,25 +45,31 @@ class XlsxTable(DelimitedTable):
         yield "".join(line for line, _ in block).encode(), self.path.stat().st_size, True
 
     def _lines(self) -> Iterator[tuple[str, int]]:
-        try:
-            from openpyxl import load_workbook
-        except ImportError:
-            raise missing_extra(self.path, "an Excel workbook", "xlsx") from None
+        # Importing openpyxl takes a noticeable time, which other formats need not wait for.
+        from openpyxl import load_workbook
+
         # Given a path, openpyxl would judge the file by its name.
         with self.path.open("rb") as file:
             try:
                 sheets = load_workbook(file, read_only=True, data_only=True).worksheets
-                shown = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-                sheet = shown[0]
-                if len(sheets) > 1:
-                    self._note(f"read only {sheet.title!r}, the first of {len(sheets)} sheets")
-                width = sheet.max_column or 0
+                widths = {sheet.title: sheet.max_column or 0 for sheet in sheets}
+                sheet = choose_sheet(self.path, sheets, self._sheet)
+                if self._sheet is None and len(sheets) > 1:
+                    which = "the first" if sheet is sheets[0] else "one"
+                    self._note(
+                        f"read only {sheet.title!r}, {which} of {len(sheets)} sheets; "
+                        "--sheet chooses another"
+                    )
+                self._sheet, width = sheet.title, widths[sheet.title]
                 # Some programs state too small a size, which would cut the record short.
                 sheet.reset_dimensions()
                 for row in sheet.iter_rows(values_only=True):
                     width = max(width, len(row))
+                    arrays.check_width(self.path, len(row) - row.count(None))
                     cells = [_text(cell) for cell in row] + [""] * (width - len(row))
                     yield "\t".join(cells) + "\n", file.tell()
+            except FileError:
+                raise
             except (*CORRUPTION_ERRORS, LookupError, ValueError, SyntaxError) as error:
                 cause = f"is a damaged workbook ({error}). Save it again, or as CSV."
                 raise FileError(self.path, cause) from error

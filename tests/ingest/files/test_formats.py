@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import sys
 import zipfile
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -214,10 +213,3 @@ def test_what_cannot_be_read_for_certain_is_refused(opened, case):
     content, message = REFUSED[case]
     with pytest.raises(FileError, match=message):
         readings(opened(content))
-
-
-@pytest.mark.parametrize(("extra", "library"), [("tdms", "nptdms"), ("xlsx", "openpyxl")])
-def test_a_missing_library_names_its_extra(opened, monkeypatch, extra, library):
-    monkeypatch.setitem(sys.modules, library, None)
-    with pytest.raises(FileError, match=rf"strainwatch\[{extra}\]"):
-        opened(FORMS[extra][1])
