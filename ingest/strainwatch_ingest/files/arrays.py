@@ -37,7 +37,7 @@ def check_width(path: Path, columns: int) -> None:
         raise FileError(
             path,
             f"has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. The record was probably "
-            "saved along its rows. Save it with a row for each sample and a column for each channel.",
+            "saved along its rows. Save it with a row for each sample.",
         )
 
 

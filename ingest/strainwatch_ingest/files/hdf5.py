@@ -31,7 +31,8 @@ class Hdf5Table(ChannelTable):
             import h5py
         except ImportError:
             raise missing_extra(self.path, f"a file in {self.format} format", "all") from None
-        with h5py.File(file) as root:
+        # Through a Python file, HDF5 would read a column of a matrix one value at a time.
+        with h5py.File(self.path, "r", locking=False) as root:
             variables = list(self._variables(root, [], set()))
             yield channels_of(self.path, variables, self._options, self._note)
 

@@ -68,7 +68,8 @@ class Matlab73Table(Hdf5Table):
 
     def _fact(self, dataset: Any) -> Any:
         if _class(dataset) == "char":
-            return plain(["".join(map(chr, row)).strip() for row in np.atleast_2d(dataset[()].T)])
+            rows = dataset[()].T.reshape(-1, dataset.shape[0])
+            return plain(["".join(map(chr, row)).strip() for row in rows])
         if dataset.dtype.kind == "O":
             cells = [dataset.file[reference] for reference in dataset[()].ravel()]
             if all(_class(cell) == "char" for cell in cells):

@@ -1,4 +1,4 @@
-"""Choose the sheet of a workbook that holds the record."""
+"""Choose the sheet of a workbook that holds the record, and find what others say about it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -50,6 +50,33 @@ def choose_sheet(path: Path, sheets: Sequence[Any], wanted: str | None) -> Any:
         titles = _titles([each.sheet for each in found])
         raise FileError(path, f"has data on the sheets {titles}. Choose one with --sheet.")
     return found[0].sheet if found else first
+
+
+def channel_properties(sheets: Sequence[Any], chosen: Any) -> dict[str, dict[str, Any]]:
+    """Return each channel's properties by its name, if the workbook was made from a TDMS file.
+
+    NI's Excel add-in gives each group a sheet, and lists its channels on the first sheet.
+    """
+    root = sheets[0]
+    root.reset_dimensions()
+    rows = root.iter_rows(values_only=True)
+    if root is chosen or tuple(next(rows, ()))[:1] != ("Root Name",):
+        return {}
+    groups: dict[str, dict[str, dict[str, Any]]] = {}
+    above, names = "", ()
+    for row in rows:
+        if not row or row[0] is None:
+            names = ()
+        elif row[:2] == ("Channel", "Datatype"):
+            names, channels = row, groups.setdefault(above, {})
+        elif names:
+            channels[str(row[0])] = dict(zip(names, row, strict=False))
+        else:
+            above = str(row[0])
+    # A sheet's title may be its group's name cut short, so the order decides if it can.
+    if len(groups) == len(sheets) - 1 and chosen.title not in groups:
+        return list(groups.values())[sheets.index(chosen) - 1]
+    return groups.get(chosen.title, {})
 
 
 def _survey(path: Path, sheet: Any) -> _Survey:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -65,7 +66,7 @@ def bursts(changes: Changes, rows: int) -> list[Burst]:
     """Return the stretches between a waveform's pauses, or none if it states no rate."""
     stated = _stated_timing(changes, rows)
     found = stated[:1]
-    for before, now in zip(stated, stated[1:], strict=False):
+    for before, now in pairwise(stated):
         late_us = now.start_us - before.time_us(now.row)
         length_us = (now.row - before.row) * before.period_us
         # Time stamps that the computer makes waver, though the samples are evenly spaced.

@@ -17,19 +17,22 @@ from strainwatch_ingest.files.channels import Channel, ChannelTable, decoded, re
 from strainwatch_ingest.files.table import FileError
 from strainwatch_ingest.files.units import microseconds_in
 
-# A column of numbers could start with -1 and 58 too, but does not go on with words.
-_START = re.compile(rb"\s* {4}-1 *\r?\n +\d{2,4}(b .*| *\r?)\n")
+_START = re.compile(rb"\s*-1 *\r?\n *\d{2,4}(b .*| *\r?)\n")
 _DELIMITER = re.compile(rb"^ {0,4}-1[ \r]*$", re.M)
 _PIECE_BYTES = 1 << 18
 _GENERAL, _TIME_RESPONSE = 0, 1
 _SINGLE, _DOUBLE = 2, 4
 _UNKNOWN, _STRESS, _TIME = 0, 2, 17
+_AXIS_LABEL, _AXIS_UNIT = (25, 46), (46, 80)
 _DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
 _EXPONENT_AS_E = bytes.maketrans(b"Dd", b"Ee")
 
 
 def is_uff(head: bytes) -> bool:
-    return bool(_START.match(head) and re.search(rb"[A-Za-z]{3}", head))
+    """Return whether a dataset opens the file. A column of numbers may start with -1 and 58 too."""
+    start = _START.match(head)
+    following = head[start.end() :].splitlines()[:11] if start else []
+    return sum(len(line.split()) > 1 for line in following) > 1
 
 
 @dataclass(slots=True)
@@ -51,6 +54,7 @@ class _Function:
     """How many numbers of text come before each of `offsets`."""
 
     def text(self, record: int, first: int = 0, stop: int | None = None) -> str:
+        """Return a field of a header record, or "" for the format's placeholder."""
         text = decoded(self.lines[record - 1][first:stop])
         return "" if text.upper() == "NONE" else text
 
@@ -85,12 +89,12 @@ class UffTable(ChannelTable):
         self._functions = self._functions or self._time_histories(file)
         channels: list[Channel] = []
         for function, name in zip(self._functions, _names(self._functions), strict=True):
-            unit = function.text(9, 67)
+            unit = function.text(9, *_AXIS_UNIT)
             if not unit and function.code(9) == _STRESS:
                 unit = "an unnamed unit of stress"
             origin = self._date(function.text(3))
             channel = Channel(name, function.rows, partial(_read, file, function, "y"), unit)
-            x_unit = function.text(8, 67) or "s"
+            x_unit = function.text(8, *_AXIS_UNIT) or "s"
             unit_us = microseconds_in(x_unit)
             if unit_us is None:
                 raise ValueError(f"the times of {name!r} are in the unknown unit {x_unit!r}")
@@ -126,7 +130,7 @@ def _names(functions: Sequence[_Function]) -> list[str]:
     fields: list[Callable[[_Function], str]] = [
         lambda each: each.text(1),
         lambda each: each.place,
-        lambda each: each.text(9, 47, 67),
+        lambda each: each.text(9, *_AXIS_LABEL),
     ]
     choices = [[name(each) for each in functions] for name in fields]
     return next((c for c in choices if all(c) and len(set(c)) == len(c)), choices[0])

@@ -33,6 +33,8 @@ _SCALE = re.compile(r"scale|scaling(factor)?|slope|conversion")
 _FILL = re.compile(r"fillvalue|missingvalue")
 _PLAIN_NAME = re.compile(r"data|values?|y|signal", re.I)
 _MOST_CHANNELS_AS_ROWS = 64
+_MOST_CONSTANTS = 10
+"""An array of up to this length, beside far longer ones, holds constants such as gauge factors."""
 
 Facts = Mapping[str, Any]
 """Numbers, texts and lists of texts by name."""
@@ -72,6 +74,11 @@ def channels_of(
     path: Path, variables: Sequence[Variable], options: ReadOptions, note: Callable[[str], None]
 ) -> list[Channel]:
     """Return a channel for each vector, each field of a table, and each column of a matrix."""
+    if any(max(each.array.shape) >= 10 * _MOST_CONSTANTS for each in variables):
+        short = [each.name for each in variables if max(each.array.shape) <= _MOST_CONSTANTS]
+        variables = [each for each in variables if max(each.array.shape) > _MOST_CONSTANTS]
+        if short:
+            note(f"left out {', '.join(short)[:80]}: too short to be part of the record")
     vectors = (each for each in variables if max(each.array.shape) == each.array.size)
     time_lengths = {
         c.rows for each in vectors for c in _split(path, each, set(), note) if c.holds_times()
@@ -177,9 +184,8 @@ def _scaled(values: NDArray[Any], variable: Variable, note: Callable[[str], None
     if "scale_factor" not in variable.own and (found := variable.fact(_SCALE, own=True)):
         # Under these other names, a scale is as often one that was applied before saving.
         is_raw = values.dtype.kind != "f" and isinstance(found[1], int | float)
-        note(
-            f"the {found[0][0]} {found[1]} of {variable.name!r} is {'' if is_raw else 'not '}applied"
-        )
+        done = "applied" if is_raw else "not applied"
+        note(f"the {found[0][0]} {found[1]} of {variable.name!r} is {done}")
         if is_raw:
             scale, offset = found[1], variable.own.get("offset", offset)
     if (fill := variable.value(_FILL, own=True)) is not None:

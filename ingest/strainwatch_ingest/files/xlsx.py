@@ -5,13 +5,16 @@ from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
+from typing import Any
 from zipfile import ZipFile, is_zipfile
 
 from strainwatch_ingest.files import arrays
+from strainwatch_ingest.files.column_roles import time_columns
 from strainwatch_ingest.files.compression import CORRUPTION_ERRORS
 from strainwatch_ingest.files.delimited import DelimitedTable
-from strainwatch_ingest.files.sheets import choose_sheet
-from strainwatch_ingest.files.table import FileError, ReadOptions
+from strainwatch_ingest.files.sheets import channel_properties, choose_sheet
+from strainwatch_ingest.files.table import Clock, Column, FileError, ReadOptions
+from strainwatch_ingest.files.units import stated_unit
 
 _BLOCK_ROWS = 20_000
 _AS_SPACES = str.maketrans('\t\r\n"', "    ")
@@ -34,7 +37,22 @@ class XlsxTable(DelimitedTable):
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
         self._sheet = options.sheet
+        self._properties: dict[str, dict[str, Any]] = {}
         super().__init__(path, b"", replace(options, delimiter="\t", encoding="utf-8"))
+        if self._properties:
+            self.columns = [self._with_unit(column, options) for column in self.columns]
+            if not time_columns(self, None, []):
+                self.columns = [self._with_rate(column) for column in self.columns]
+
+    def _with_unit(self, column: Column, options: ReadOptions) -> Column:
+        unit = stated_unit(str(self._properties.get(column.label, {}).get("Unit") or ""))
+        return column if options.ignore_units else replace(column, unit=unit or column.unit)
+
+    def _with_rate(self, column: Column) -> Column:
+        step_s = self._properties.get(column.label, {}).get("wf_increment")
+        if isinstance(step_s, int | float) and step_s > 0:
+            return replace(column, clock=Clock(None, step_s * 1e6, None))
+        return column
 
     def _line_blocks(self, size: int) -> Generator[tuple[bytes, int, bool], None, None]:
         lines = self._lines()
@@ -60,6 +78,7 @@ class XlsxTable(DelimitedTable):
                         f"read only {sheet.title!r}, {which} of {len(sheets)} sheets; "
                         "--sheet chooses another"
                     )
+                self._properties = channel_properties(sheets, sheet)
                 self._sheet, width = sheet.title, widths[sheet.title]
                 # Some programs state too small a size, which would cut the record short.
                 sheet.reset_dimensions()
