@@ -1,6 +1,6 @@
 """The base of every settings document."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -13,6 +13,15 @@ from pydantic import (
 )
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema
+
+from strainwatch_core._names import canonical
+
+
+def _choices(annotation: Any) -> list[str]:
+    """Return the words that a field's type allows, if it lists any."""
+    if get_origin(annotation) is Literal:
+        return [each for each in get_args(annotation) if isinstance(each, str)]
+    return [word for part in get_args(annotation) for word in _choices(part)]
 
 
 class Document(BaseModel):
@@ -29,6 +38,14 @@ class Document(BaseModel):
         if isinstance(value, bool) and cls.model_fields[info.field_name].annotation is not bool:
             raise ValueError("true and false are not valid here")
         return value
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _choices_ignore_case(cls, value: Any, info: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        choices = _choices(cls.model_fields[info.field_name].annotation)
+        return canonical(value, choices) if choices and value not in choices else value
 
     def replace(self, **changes: Any) -> Self:
         """Return a validated copy with some keys changed."""

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from strainwatch_core._document import Document
+from strainwatch_core._names import curve_name, folded
 from strainwatch_core.catalogue import CURVES
 from strainwatch_core.curves import Curve
 from strainwatch_core.materials import MATERIALS
@@ -17,11 +18,11 @@ FROM_MATERIAL = ("youngs_modulus_mpa", "yield_strength_mpa", "ultimate_strength_
 _THICKNESS_LAW = ("reference_thickness_mm", "thickness_exponent")
 
 
-def _require_known(kind: str, name: str, names: Iterable[str]) -> str:
-    """Return a name if it is known, or raise a ValueError that lists the nearest ones."""
+def _require_known(kind: str, given: str, name: str, names: Iterable[str]) -> str:
+    """Return the canonical `name` if it is known, or raise a ValueError that lists the nearest."""
     if name not in names:
-        nearest = difflib.get_close_matches(name.lower(), names, n=5, cutoff=0.0)
-        raise ValueError(f"unknown {kind} {name!r}; the nearest are {', '.join(nearest)}")
+        nearest = difflib.get_close_matches(name, names, n=5, cutoff=0.0)
+        raise ValueError(f"unknown {kind} {given!r}; the nearest are {', '.join(nearest)}")
     return name
 
 
@@ -65,9 +66,10 @@ class DetailSettings(Document):
     def _fill_in(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        named = CURVES.get(given["curve"]) if isinstance(given.get("curve"), str) else None
+        curve = given.get("curve")
+        named = CURVES.get(curve_name(curve)) if isinstance(curve, str) else None
         name = given.get("material", named.material if named else "s355")
-        material = MATERIALS.get(str(name), MATERIALS["s355"])
+        material = MATERIALS.get(folded(str(name)), MATERIALS["s355"])
         return {
             "mean_stress": named.default_mean_stress if named else "goodman",
             "material": name,
@@ -79,13 +81,13 @@ class DetailSettings(Document):
     @classmethod
     def _name_or_curve(cls, value: Any, _: object) -> str | Curve:
         if isinstance(value, str):
-            return _require_known("curve", value, CURVES)
+            return _require_known("curve", value, curve_name(value), CURVES)
         return Curve.model_validate(value)
 
     @field_validator("material")
     @classmethod
     def _is_a_material(cls, name: str) -> str:
-        return _require_known("material", name, MATERIALS)
+        return _require_known("material", name, folded(name), MATERIALS)
 
     @model_validator(mode="after")
     def _yields_before_it_breaks(self) -> Self:

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, read_only
 from strainwatch_core._counting import SHORT, Scale
 from strainwatch_core._document import Document
+from strainwatch_core._names import canonical, folded
 from strainwatch_core._outlook import RareCycles, RecentLoading
 from strainwatch_core._peaks import FIRST_US, PEAK_MPA, PEAK_US, PeakLog
 from strainwatch_core._traffic_check import (
@@ -37,6 +38,7 @@ from strainwatch_core.rules.base import Rule
 from strainwatch_core.rules.power import RegePavlou
 from strainwatch_core.sensors import MAX_SPIKE_SAMPLES
 from strainwatch_core.settings import CALIBRATION, Settings
+from strainwatch_core.units import MPA_PER_UNIT, conversion_factor
 
 __all__ = [
     "CALIBRATION",
@@ -47,6 +49,7 @@ __all__ = [
     "HIGH_GATE_MPA",
     "LOW_GATE_MPA",
     "MAX_SPIKE_SAMPLES",
+    "MPA_PER_UNIT",
     "PEAK_MPA",
     "PEAK_US",
     "SHARE_ABOVE_LIMIT",
@@ -73,10 +76,13 @@ __all__ = [
     "Scale",
     "ThinningLimits",
     "TrafficCheck",
+    "canonical",
     "choose_rule",
+    "conversion_factor",
     "criteria",
     "curve_lines",
     "curve_outline",
+    "folded",
     "given_zeros",
     "on_curve",
     "read_only",

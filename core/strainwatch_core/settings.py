@@ -13,6 +13,7 @@ from strainwatch_core.rules import AnyRule
 from strainwatch_core.rules.base import Detail, Rule
 from strainwatch_core.rules.power import RegePavlou
 from strainwatch_core.sensors import Bragg, Bridge, SpikeFilter, Temperature
+from strainwatch_core.units import MPA_PER_UNIT, STRAIN_PER_UNIT, Unit, unit_name
 
 _CALIBRATION_KEYS = {"mv/v": "bridge", "counts": "microstrain_per_count", "nm": "bragg"}
 
@@ -29,7 +30,7 @@ class Settings(DetailSettings):
     """
 
     rule: AnyRule = RegePavlou()
-    unit: Literal["microstrain", "strain", "mpa", "mv/v", "counts", "nm"] = "microstrain"
+    unit: Unit = "microstrain"
     bridge: Bridge | None = Field(None, description="For the unit mv/v.")
     microstrain_per_count: float | None = Field(None, ge=-1e6, le=1e6, description="For counts.")
     bragg: Bragg | None = Field(None, description="For the unit nm.")
@@ -60,10 +61,15 @@ class Settings(DetailSettings):
             )
         return rule
 
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _unit_by_its_name(cls, unit: Any) -> Any:
+        return unit_name(unit) if isinstance(unit, str) else unit
+
     @field_validator("zero", mode="wrap")
     @classmethod
     def _number_or_first(cls, value: Any, _: object) -> float | str:
-        if value == "first":
+        if isinstance(value, str) and value.casefold() == "first":
             return "first"
         if isinstance(value, bool) or not isinstance(value, Real) or not abs(float(value)) < 1e15:
             raise ValueError('must be a reading in the gauge\'s unit, or "first"')
@@ -102,8 +108,8 @@ class Settings(DetailSettings):
     @property
     def mpa_per_unit(self) -> float:
         """The change in stress at the detail when the reading rises by 1."""
-        if self.unit == "mpa":
-            return self.stress_factor
+        if self.unit in MPA_PER_UNIT:
+            return self.stress_factor * MPA_PER_UNIT[self.unit]
         return self.stress_factor * self.youngs_modulus_mpa * self._strain_per_unit()
 
     def _strain_per_unit(self) -> float:
@@ -111,9 +117,9 @@ class Settings(DetailSettings):
             return 1e-6 * self.bridge.microstrain_per_mv_v
         if self.bragg:
             return 1e-6 * self.bragg.microstrain_per_nm
-        if self.unit == "mpa":
-            return 1.0 / self.youngs_modulus_mpa
-        return 1.0 if self.unit == "strain" else 1e-6 * (self.microstrain_per_count or 1.0)
+        if self.unit in MPA_PER_UNIT:
+            return MPA_PER_UNIT[self.unit] / self.youngs_modulus_mpa
+        return STRAIN_PER_UNIT.get(self.unit, 1e-6) * (self.microstrain_per_count or 1.0)
 
     def _compensated(self, readings: Floats, celsius: ArrayLike | None) -> Floats:
         """Return readings without the apparent strain. Each needs its own temperature."""

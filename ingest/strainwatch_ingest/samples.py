@@ -140,3 +140,5 @@ class Channel:
     structure: str
     gauge: str
     samples: Samples
+    unit: str | None = None
+    """The unit that the sender states. Without one, the readings are in the gauge's."""

@@ -8,6 +8,7 @@ import numpy as np
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask
 from strainwatch_core._error_marks import usable_as_zero
 from strainwatch_core.settings import Settings
+from strainwatch_core.units import MPA_PER_UNIT
 
 
 def gains(own: Settings, members: Sequence[Settings]) -> Floats:
@@ -16,7 +17,7 @@ def gains(own: Settings, members: Sequence[Settings]) -> Floats:
     Of a member's stress factor, only the sign is about the sensor: it mends reversed wiring.
     """
     modulus = own.youngs_modulus_mpa
-    sizes = [1.0 if m.unit == "mpa" else modulus * m._strain_per_unit() for m in members]
+    sizes = [MPA_PER_UNIT.get(m.unit) or modulus * m._strain_per_unit() for m in members]
     signed: Floats = np.sign([m.stress_factor for m in members]) * sizes
     return signed
 

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from strainwatch_core._document import Document
+from strainwatch_core._names import canonical
 from strainwatch_core.multiaxial.criteria import CRITERIA, Criterion, Demand
 from strainwatch_core.multiaxial.cycle import StressCycle
 from strainwatch_core.multiaxial.limits import Limits
@@ -79,6 +80,7 @@ class CombinedLoading(Document):
 
     def assess(self, criterion: str) -> CombinedOutcome:
         """Apply one of `COMBINED_CRITERIA`. Where it does not hold, a ValueError says why."""
+        criterion = canonical(criterion, CRITERIA)
         if criterion not in CRITERIA:
             raise ValueError(f"unknown criterion {criterion!r}: use one of {', '.join(CRITERIA)}")
         chosen, cycle = CRITERIA[criterion], self._cycle()

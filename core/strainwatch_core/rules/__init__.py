@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Union
 
 from pydantic import WrapValidator
 
+from strainwatch_core._names import folded
 from strainwatch_core.rules.base import Rule
 from strainwatch_core.rules.continuum import Chaboche, GolosEllyin
 from strainwatch_core.rules.double_damage_curve import DoubleDamageCurve
@@ -56,9 +57,9 @@ def choose_rule(value: Any) -> Rule:
     if isinstance(value, Rule):
         return value
     name = value.get("name") if isinstance(value, dict) else value
-    if not isinstance(name, str) or name not in RULES:
+    if not isinstance(name, str) or folded(name) not in RULES:
         raise ValueError(f"unknown rule {name!r}; choose from {', '.join(RULES)}")
-    return RULES[name].model_validate(value)
+    return RULES[folded(name)].model_validate(value)
 
 
 if TYPE_CHECKING:

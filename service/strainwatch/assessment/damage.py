@@ -2,13 +2,15 @@
 
 from dataclasses import asdict
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import BaseModel, Field
 
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.times import optional_datetime
 from strainwatch_core import Figures
+
+UnitSource = Literal["file", "settings", "assumed"]
 
 
 class Damage(BaseModel):
@@ -46,6 +48,11 @@ class Damage(BaseModel):
     biaxiality: float | None = Field(
         None, description="For a rosette: σ₂/σ₁ of the main loading. 0 is uniaxial, -1 pure shear."
     )
+    unit: str = Field(description="The unit in which the readings were counted.")
+    unit_source: UnitSource = Field(
+        "settings", description="Whether a file stated the unit, the settings gave it, or neither."
+    )
+    unit_note: str = Field(description="The unit, the reason for it and any conversion, in words.")
     last_sample_at: datetime | None
     warnings: list[str] = Field(description="Reasons to doubt the figures, in words.")
     settings: GaugeSettings
@@ -65,6 +72,8 @@ class Damage(BaseModel):
             gauge=gauge,
             rule=settings.rule.name,
             settings=settings,
+            unit=settings.unit,
+            unit_note=f"{settings.unit}, given in the settings",
             last_sample_at=optional_datetime(last_sample_us),
             warnings=warnings,
             **asdict(figures),

@@ -7,9 +7,11 @@ from typing import Annotated
 from pydantic import AfterValidator, BaseModel, Field
 
 from strainwatch_core import COMBINED_CRITERIA, CombinedLoading
+from strainwatch_core.internal import canonical
 
 
 def _known(name: str) -> str:
+    name = canonical(name, COMBINED_CRITERIA)
     if name not in COMBINED_CRITERIA:
         raise ValueError(f"unknown criterion {name!r}: use one of {', '.join(COMBINED_CRITERIA)}")
     return name

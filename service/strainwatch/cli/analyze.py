@@ -26,6 +26,9 @@ def analyze(
     ] = None,
     curve: Annotated[str | None, option("curve", "The S-N curve, such as en1993:71.")] = None,
     rule: Annotated[str | None, option("rule", "The damage rule. Default: rege-pavlou.")] = None,
+    unit: Annotated[
+        str | None, option("unit", "The gauges' unit, such as ksi. Default: the file's.")
+    ] = None,
     as_json: Annotated[bool, option("json", "Print JSON in place of a table.")] = False,
     verify: Annotated[bool, option("verify", "Recount with fatpack, and compare.")] = False,
     report: Annotated[
@@ -37,7 +40,8 @@ def analyze(
     from strainwatch.files.analysis import analyze_record, member_columns
 
     keys = read_keys(settings) if settings else {}
-    keys |= {key: value for key, value in (("curve", curve), ("rule", rule)) if value is not None}
+    given = {"curve": curve, "rule": rule, "unit": unit}
+    keys |= {key: value for key, value in given.items() if value is not None}
     if "curve" not in keys:
         raise UserError("an S-N curve is needed: give --curve en1993:71, say, or --settings.")
     if report:
@@ -83,7 +87,9 @@ def _write_report(
 
     file_counters = [analysis.file_counter for analysis in analyses if analysis.file_counter]
     try:
-        page = render(file_report(files, record, file_counters, now_us(), chosen=chosen))
+        content = file_report(files, record, file_counters, now_us(), chosen=chosen)
+        units = _unit_lines([analysis.damage for analysis in analyses])
+        page = render(replace(content, notes=[*units, *content.notes]))
         report.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
         raise UserError(
@@ -111,18 +117,28 @@ def _print_table(damages: Sequence["Damage"]) -> None:
     # A narrow terminal may wrap the lines, but must not shorten a figure.
     Console(width=250).print(table)
     settings = damages[0].settings
-    units = " and ".join(sorted({each.settings.unit for each in damages}))
     typer.echo(
         f"Curve {settings.curve if isinstance(settings.curve, str) else 'from the settings'}, "
         f"rule {settings.rule.name}, mean stress {settings.mean_stress.name}, "
-        f"gate {settings.gate_mpa:g} MPa, readings in {units}. Life used is 1 at failure."
+        f"gate {settings.gate_mpa:g} MPa. Life used is 1 at failure."
     )
+    typer.echo("\n".join(_unit_lines(damages)))
     if settings.rosette and (only := damages[0]).critical_angle_deg is not None:
         what = "main principal stress" if settings.rosette.is_signed else "critical plane's normal"
         line = f"By {settings.rosette.criterion}, the {what} is at {only.critical_angle_deg:.0f}°."
         if only.non_proportionality is not None:
             line += f" Non-proportionality, from 0 to 1: {only.non_proportionality:.2f}."
         typer.echo(line)
+
+
+def _unit_lines(damages: Sequence["Damage"]) -> list[str]:
+    """Return a sentence for each unit that was used, with the reason for it."""
+    gauges: dict[str, list[str]] = {}
+    for each in damages:
+        gauges.setdefault(each.unit_note, []).append(each.gauge)
+    if len(gauges) == 1:
+        return [f"Readings in {note}." for note in gauges]
+    return [f"Readings of {', '.join(names)} in {note}." for note, names in gauges.items()]
 
 
 def _warn(damages: Sequence["Damage"]) -> None:

@@ -19,8 +19,9 @@ def rules(
 ) -> None:
     """List the damage rules, and say which can be trusted on a measured signal."""
     from strainwatch.assessment.rule_list import markdown_table, rule_entries
+    from strainwatch_core.internal import folded
 
-    entries = [entry for entry in rule_entries() if name in (None, entry.name)]
+    entries = [entry for entry in rule_entries() if name is None or folded(name) == entry.name]
     if not entries:
         raise UserError(f"there is no rule {name!r}; `strainwatch rules` lists them")
     if markdown:

@@ -3,11 +3,19 @@
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
 from strainwatch.config.alert_metrics import METRICS, ForecastMetric
 from strainwatch_core import Settings
-from strainwatch_core.internal import FROM_MATERIAL, Combination, DetailSettings, Document, Rosette
+from strainwatch_core.internal import (
+    FROM_MATERIAL,
+    Combination,
+    DetailSettings,
+    Document,
+    Rosette,
+    folded,
+)
+from strainwatch_ingest.files.units import gauge_unit
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
 
 Name = Annotated[str, StringConstraints(pattern=NAME_PATTERN)]
@@ -95,7 +103,7 @@ class GaugeSettings(Settings):
         defaults = DetailSettings(curve=self.curve).model_dump(mode="json")
         if "curve" in changes and kept["mean_stress"] == defaults["mean_stress"]:
             del kept["mean_stress"]
-        if changes.get("material", self.material) != self.material:
+        if folded(str(changes.get("material", self.material))) != self.material:
             for key in FROM_MATERIAL:
                 del kept[key]
         elif "curve" in changes and self.material == defaults["material"]:
@@ -103,6 +111,11 @@ class GaugeSettings(Settings):
                 if kept[key] == defaults[key]:
                     del kept[key]
         return self.model_validate(kept | changes)
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _spelt_as_in_files(cls, unit: Any) -> Any:
+        return gauge_unit(unit) or unit if isinstance(unit, str) else unit
 
     @model_validator(mode="after")
     def _is_derived_soundly(self) -> Self:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import orjson
 from sqlalchemy import Connection
 
+from strainwatch.config.reading_units import UnitMismatchError, factor_to_gauge
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import sources
-from strainwatch_ingest.files.units import gauge_unit, is_unit, stated_unit
+from strainwatch_ingest.files.units import gauge_unit, is_load, split_label, stated_unit
 from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.mqtt.filters import covers
 from strainwatch_ingest.payloads import PayloadError, decode
@@ -99,7 +101,9 @@ class _LiveSource:
                 problems.append(objection)
             else:
                 structure = self.settings.structure
-                result.channels += [Channel(structure, gauge, s.samples) for s in feeding]
+                result.channels += [
+                    Channel(structure, gauge, s.samples, self._unit(s)) for s in feeding
+                ]
         result.problems += [f"source {self._name}: {problem}" for problem in problems]
 
     def save(self, connection: Connection) -> None:
@@ -115,20 +119,31 @@ class _LiveSource:
                     f"{feeding[0].channel!r} and {series.channel!r} would both feed {gauge}; "
                     "name the source's channels"
                 )
-            unit = None if self.settings.ignore_units else stated_unit(series.unit or "")
-            if not unit or not is_unit(unit):
+            if not (unit := self._unit(series)):
                 continue
             stated = f"{series.channel!r} is in {unit}"
-            live = find(self.settings.structure, gauge)
-            if live is None:
-                # Samples that wait for their gauge are later counted with no look at their unit.
-                if gauge_unit(unit) != "celsius":
+            if live := find(self.settings.structure, gauge):
+                try:
+                    factor_to_gauge(unit, live.gauge.counting.settings)
+                except UnitMismatchError as error:
                     yield (
-                        f"{stated}, and there is no gauge {gauge} to check that against; "
-                        "register it, or send °C if it is a temperature"
+                        f"{stated}, {error}; correct the gauge {gauge}, or set ignore_units on "
+                        f"the source to take the numbers as {live.gauge.counting.settings.unit}"
                     )
-            elif (gauge_unit(unit) or unit.lower()) != (own := live.gauge.counting.settings.unit):
+            elif not gauge_unit(unit):
                 yield (
-                    f'{stated}, but the gauge {gauge} has unit = "{own}"; correct the gauge, '
-                    "or set ignore_units on the source"
+                    f"{stated}, which no gauge or temperature channel reads; leave it out of the "
+                    "source's channels, or set ignore_units and give the gauge its true unit"
                 )
+
+    def _unit(self, series: Series) -> str | None:
+        return None if self.settings.ignore_units else _unit_of(series.channel, series.unit)
+
+
+@lru_cache(maxsize=1 << 15)
+def _unit_of(channel: str, unit: str | None) -> str | None:
+    """Return the unit that a payload states, or else that in a name such as `stress_ksi`."""
+    if stated := stated_unit(unit or ""):
+        return stated
+    name, in_name = split_label(channel)
+    return in_name if is_load(name, in_name) else None

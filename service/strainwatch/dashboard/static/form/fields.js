@@ -10,6 +10,11 @@ import { field, parsed } from "./field.js";
 
 const CORRECTIONS = ["none", "goodman", "modified-goodman", "gerber", "soderberg", "smith-watson-topper", "walker"];
 const FROM_MATERIAL = ["youngs_modulus_mpa", "yield_strength_mpa", "ultimate_strength_mpa"];
+const UNITS = [
+  "microstrain", "strain", "mm/m", "%", "nanostrain",
+  "mpa", "pa", "kpa", "gpa", "psi", "ksi", "psf", "ksf", "n/cm2", "dan/cm2", "dan/mm2", "kn/cm2", "kgf/cm2", "kgf/mm2",
+  "mv/v", "counts", "nm",
+];
 const OWN_CURVE = "(own curve)";
 const plain = (names) => names.map((name) => [name, name]);
 
@@ -91,7 +96,7 @@ export function settingsFields(settings, { curves, rules, materials }, rebuild) 
     group("Source", derivationFields(settings, rebuild)),
     group("Reading", grid(
       !derived && [
-        choice("unit", "Unit", plain(["microstrain", "strain", "mpa", "mv/v", "counts", "nm"]), { fallback: "microstrain" }),
+        choice("unit", "Unit", plain(UNITS), { fallback: "microstrain" }),
         input("zero", "Zero", { fallback: 0, hint: 'The reading at the static stress, or "first".' }),
       ],
       input("static_stress_mpa", "Static stress, MPa", { fallback: 0, hint: "What the gauge cannot see, such as dead load." }),
