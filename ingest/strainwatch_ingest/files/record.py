@@ -16,7 +16,7 @@ from strainwatch_ingest.files.column_roles import (
 from strainwatch_ingest.files.formats import open_table
 from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions, Table
 from strainwatch_ingest.files.timeline import Rows, TimeColumn, Timeline
-from strainwatch_ingest.files.units import is_unit
+from strainwatch_ingest.files.units import unreadable_unit
 from strainwatch_ingest.samples import Samples
 from strainwatch_ingest.times import to_us
 
@@ -196,14 +196,7 @@ class Record:
             if column.kind in ("date", "clock") or column in self._parts[0].times:
                 raise FileError(table.path, f"{column.label!r} holds times. Check --column.")
             if column.unit and not column.gauge_unit:
-                if is_unit(column.unit):
-                    raise FileError(
-                        table.path,
-                        f"{column.label!r} is in {column.unit}, but a gauge reads microstrain, "
-                        "strain, MPa, mV/V, counts or nm. Give --ignore-units to take its "
-                        "numbers as they are.",
-                    )
-                self._notes.append(f"The unit {column.unit!r} of {column.label!r} is unknown.")
+                raise FileError(table.path, unreadable_unit(column.label, column.unit))
 
     def _next_file(self, table: Table) -> _RecordFile:
         """Find the record's columns in a later file, and check that units and timing agree."""

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from strainwatch_ingest.files.units import gauge_unit
+from strainwatch_ingest.files.units import gauge_unit, is_load
 
 Kind = Literal["number", "date", "clock", "text", "empty"]
 
@@ -97,7 +97,7 @@ class Column:
     @property
     def is_load(self) -> bool:
         """Whether the unit is one of strain or stress. Counts or mV/V may be of any sensor."""
-        return self.gauge_unit in ("microstrain", "strain", "mpa")
+        return is_load(self.name, self.unit)
 
 
 @dataclass(frozen=True, slots=True)

@@ -11,6 +11,7 @@ from strainwatch_ingest.payloads.collector import SeriesCollector, checked_name,
 from strainwatch_ingest.payloads.decoding import Decoded, Memory, Options
 from strainwatch_ingest.payloads.documents import parse_json, require_object
 from strainwatch_ingest.payloads.errors import PayloadError, shown
+from strainwatch_ingest.payloads.record_units import unit_beside
 from strainwatch_ingest.payloads.source_times import arrival_us, read_time_us
 
 
@@ -27,7 +28,7 @@ def decode_json(message: Message, options: Options, memory: Memory) -> Decoded:
             time_us = read_time_us(field, _at(record, field, "time_field"), message, options)
         for path, value in _leaves(record):
             if path != options.time_field:
-                collector.add(device + path, time_us, value)
+                collector.add(device + path, time_us, value, unit=unit_beside(record, path))
     return collector.decoded()
 
 
@@ -45,7 +46,7 @@ def decode_thingsboard(message: Message, options: Options, memory: Memory) -> De
                 time_us = read_time_us("ts", record["ts"], message, options, "ms")
                 record = require_object("values", record.get("values"))
             for path, value in _leaves(record):
-                collector.add(device + path, time_us, value)
+                collector.add(device + path, time_us, value, unit=unit_beside(record, path))
     return collector.decoded()
 
 

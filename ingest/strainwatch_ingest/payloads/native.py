@@ -4,6 +4,7 @@
     strainwatch/{structure}           {"t0": T, "fs": 100, "channels": {"gauge": [...]}}
 
 `"times": [T, ...]` may stand in place of `t0` and `fs`, and `index` numbers the first sample.
+`"units": {"gauge": "ksi"}` states the unit of readings that may not be in their gauge's.
 An unknown key is an error: ignoring a logger's "scale" or "unit" would be a silent misread.
 """
 
@@ -25,7 +26,7 @@ from strainwatch_ingest.payloads.timestamps import END_US, to_time_us, to_times_
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE, Channel, Samples
 from strainwatch_ingest.times import to_datetime
 
-_KEYS = frozenset({"t0", "fs", "times", "index", "values", "channels"})
+_KEYS = frozenset({"t0", "fs", "times", "index", "values", "channels", "units"})
 _NAME = re.compile(NAME_PATTERN)
 _KEY_END = re.compile(rb'"\s*:')
 
@@ -54,20 +55,21 @@ def decode(topic: str, payload: bytes) -> list[Channel]:
         irregular_us = None
     index = checked_index(document.get("index"))
     booleans = may_hold_booleans(skeleton)
+    units = _units(document["units"], columns) if "units" in document else {}
     channels = []
     for name, field, items in columns:
         if items:
             values = to_readings(field, items, check_booleans=booleans)
             samples = Samples(values, start_us, period_us, irregular_us, index)
-            channels.append(Channel(structure, name, samples))
+            channels.append(Channel(structure, name, samples, units.get(name)))
     # The parser keeps only the last of two equal keys, which would lose readings unseen.
-    keys = len(document) + len(document.get("channels", ()))
+    keys = len(document) + len(document.get("channels", ())) + len(units)
     if len(_KEY_END.findall(skeleton)) > keys and len(_KEY_END.findall(payload)) > keys:
         raise PayloadError("payload: a key or a channel appears twice")
     return channels
 
 
-def encode(channels: Mapping[str, Samples]) -> bytes:
+def encode(channels: Mapping[str, Samples], units: Mapping[str, str | None] | None = None) -> bytes:
     """Return a payload for the topic `strainwatch/{structure}`. The channels share one timing."""
     if not channels:
         raise ValueError("a message needs at least one channel")
@@ -79,6 +81,8 @@ def encode(channels: Mapping[str, Samples]) -> bytes:
         gauge: np.ascontiguousarray(samples.values, dtype=np.float64)
         for gauge, samples in channels.items()
     }
+    if stated := {gauge: unit for gauge, unit in (units or {}).items() if unit}:
+        document["units"] = stated
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -100,6 +104,18 @@ def check_name(field: str, name: str) -> None:
     """Raise `PayloadError` unless this is a valid name for a structure or gauge."""
     if not _NAME.fullmatch(name):
         raise PayloadError(f"{field}: {shown(name)} is not a valid name; use {NAME_RULE}")
+
+
+def _units(units: object, columns: list[_Column]) -> dict[str, str]:
+    names = {name for name, _, _ in columns}
+    if not isinstance(units, dict) or not all(
+        name in names and isinstance(unit, str) and 0 < len(unit) <= 64
+        for name, unit in units.items()
+    ):
+        raise PayloadError(
+            f'units: expected {{"gauge": "ksi"}} for gauges of this message, not {shown(units)}'
+        )
+    return units
 
 
 def _value_column(document: dict[str, Any], gauge: str) -> list[_Column]:

@@ -11,7 +11,8 @@ from strainwatch_ingest.payloads.source_times import arrival_us, read_time_us
 
 _RELATIVE_BELOW_S = 2**28
 _VERSION = 10
-_UNITS = {"/": "m/m", "Cel": "degC"}
+# RFC 8428 defines "%" as a plain ratio, but senders also use it for a percentage.
+_UNITS = {"/": "m/m", "Cel": "degC", "%": "SenML's ambiguous % (send / or /100)"}
 _TEXTS, _NUMBERS = ("bn", "n", "bu", "u"), ("bt", "t", "bv", "bver")
 
 

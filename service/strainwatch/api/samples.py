@@ -37,6 +37,7 @@ _PAYLOAD = {
         "times": {"type": "array", "items": _TIME, "description": "In place of t0 and fs."},
         "index": {"type": "integer", "minimum": 0},
         "channels": {"type": "object", "additionalProperties": _READINGS},
+        "units": {"type": "object", "additionalProperties": {"type": "string"}},
     },
     "examples": [{"t0": "2024-05-21T14:30:00Z", "fs": 100, "channels": {"midspan": [0, 85, -20]}}],
 }

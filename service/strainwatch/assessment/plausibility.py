@@ -10,7 +10,7 @@ from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.timing import Progress
 from strainwatch.times import MINUTE, to_iso
 from strainwatch_core import Figures
-from strainwatch_core.internal import CALIBRATION, RosetteFigures
+from strainwatch_core.internal import CALIBRATION, MPA_PER_UNIT, RosetteFigures
 
 _FEWEST_SAMPLES = 100
 _INVALID_SHARE = 0.25
@@ -70,7 +70,9 @@ def _about_members(settings: GaugeSettings, members: Sequence[GaugeSettings]) ->
             yield f"`{key}` of {names} does not carry over: only this gauge's own applies."
     if settings.stress_factor < 0 and any(member.stress_factor < 0 for member in members):
         yield "A negative `stress_factor` on both this gauge and a member reverses it twice."
-    if any(m.unit != "mpa" for m in members) and (names := differing("youngs_modulus_mpa")):
+    if any(m.unit not in MPA_PER_UNIT for m in members) and (
+        names := differing("youngs_modulus_mpa")
+    ):
         yield f"The modulus of {names} does not carry over: only this gauge's own applies."
 
 

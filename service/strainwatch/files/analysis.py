@@ -11,10 +11,12 @@ from strainwatch.assessment.damage import Damage
 from strainwatch.assessment.gauge_warnings import gauge_warnings
 from strainwatch.assessment.signal_warnings import RecordSource
 from strainwatch.config.gauge import DERIVATIONS, GaugeSettings
+from strainwatch.config.reading_units import scaled
 from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.signal_checks.monitor import SignalMonitor
 from strainwatch.counting.timing import Progress
 from strainwatch.errors import UserError, validated
+from strainwatch.files.column_units import check_assumption, column_factor, with_unit
 from strainwatch.files.verification import Agreement, Recount
 from strainwatch_core.internal import Floats, Ints, without_apparent_strain
 from strainwatch_ingest.files import Column, Record
@@ -67,12 +69,8 @@ def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
         raise UserError(f"{column.label!r} is a temperature. Choose a gauge with --column.")
     stated = {"unit": column.gauge_unit} if column.gauge_unit else {}
     settings = validated(GaugeSettings, {**stated, **keys}, "settings")
-    if column.gauge_unit not in (None, settings.unit):
-        raise UserError(
-            f"the file has {column.label!r} in {column.unit}, but the settings say "
-            f'unit = "{settings.unit}". Set it to "{column.gauge_unit}", or give --ignore-units '
-            "if the file is wrong."
-        )
+    check_assumption(column, keys)
+    column_factor(column, settings)
     return settings
 
 
@@ -149,9 +147,10 @@ def analyze_record(
         for file_counter, (_, counting) in zip(file_counters, named, strict=True)
     ]
     recounts = [Recount(r.settings.replace(temperature=None)) if verify else None for _, r in named]
+    factors = [column_factor(column, settings_for(column, keys)) for column in record.columns]
     last_sample_us = None
     for chunk in record.chunks():
-        blocks = chunk.samples
+        blocks = list(map(scaled, chunk.samples, factors))
         times_us = blocks[0].times_us()
         celsius = next((each.at(times_us) for each in temperatures.values()), None)
         if first.members:
@@ -169,7 +168,8 @@ def analyze_record(
                 )
         last_sample_us = chunk.samples[0].end_us if record.dated else None
         on_progress(chunk.bytes_read)
-    analyses, source = [], RecordSource.of_file(record)
+    analyses: list[Analysis] = []
+    source = RecordSource.of_file(record)
     for (name, counting), column, file_counter, recount in zip(
         named, columns, file_counters, recounts, strict=True
     ):
@@ -181,6 +181,8 @@ def analyze_record(
             figures=figures,
             last_sample_us=last_sample_us,
         )
+        read = record.columns if counting.members else [record.columns[len(analyses)]]
+        damage = with_unit(damage, read, counting.sensors, keys)
         analyses.append(
             Analysis(damage, recount.compare(figures) if recount else None, file_counter)
         )

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from strainwatch.config.gauge import GaugeSettings, Text
 from strainwatch.errors import UserError
 from strainwatch.files.analysis import settings_for
+from strainwatch.files.column_units import column_factor
 from strainwatch.files.replaying import read_through
 from strainwatch.pipeline.intake import EARLIEST_US, FUTURE_US
 from strainwatch.pipeline.live_site import LiveSite
@@ -43,18 +44,13 @@ def check_dated(record: Record) -> None:
 
 
 def check_fit(column: Column, name: str, settings: GaugeSettings, keys: Mapping[str, Any]) -> None:
-    """Refuse a gauge whose unit is not the column's, or whose settings are not those asked for."""
+    """Refuse a gauge that cannot take the column's unit, or has other settings than asked for."""
     if settings.members:
         raise UserError(
             f"the gauge {name!r} is derived, and takes no samples. Import into its members: "
             f"{', '.join(settings.members)}."
         )
-    if column.gauge_unit not in (None, settings.unit):
-        raise UserError(
-            f"the file has {column.label!r} in {column.unit}, but the gauge {name!r} reads "
-            f"{settings.unit}. Choose another gauge with --gauge, or give --ignore-units if the "
-            "file is wrong."
-        )
+    column_factor(column, settings, name)
     if not keys:
         return
     present = settings.model_dump(mode="json")
@@ -105,6 +101,6 @@ def pieces(record: Record, structure: str, names: Sequence[str]) -> Iterator[lis
     for chunk in record.chunks():
         for first in range(0, len(chunk.samples[0]), step):
             yield [
-                Channel(structure, name, samples.cut(first, first + step))
-                for name, samples in zip(names, chunk.samples, strict=True)
+                Channel(structure, name, samples.cut(first, first + step), column.gauge_unit)
+                for name, column, samples in zip(names, record.columns, chunk.samples, strict=True)
             ]

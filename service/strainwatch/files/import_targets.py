@@ -105,7 +105,10 @@ class Remote:
         self._request("POST", "import/announce", what.model_dump_json())
 
     def count(self, channels: Sequence[Channel]) -> Receipt:
-        answer = self._request("POST", "samples", encode({c.gauge: c.samples for c in channels}))
+        payload = encode(
+            {c.gauge: c.samples for c in channels}, {c.gauge: c.unit for c in channels}
+        )
+        answer = self._request("POST", "samples", payload)
         return Receipt(**{name: answer[name] for name in Receipt.__slots__})
 
     def finish(self) -> None:

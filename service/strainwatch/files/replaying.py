@@ -55,6 +55,7 @@ def windows(
     record: Record, gauges: Sequence[str], *, shift_us: int, longest_us: float | None
 ) -> Iterator[Window]:
     """Cut a record into messages, with times shifted by `shift_us`."""
+    units = {name: column.gauge_unit for name, column in zip(gauges, record.columns, strict=True)}
     for chunk in record.chunks():
         rows, period_us = len(chunk.samples[0]), chunk.samples[0].period_us
         step = _READINGS_A_MESSAGE // len(gauges)
@@ -63,7 +64,8 @@ def windows(
         step = max(step, 1)
         for first in range(0, rows, step):
             cuts = [_shifted(each.cut(first, first + step), shift_us) for each in chunk.samples]
-            yield Window(encode(dict(zip(gauges, cuts, strict=True))), len(cuts[0]), cuts[0].end_us)
+            payload = encode(dict(zip(gauges, cuts, strict=True)), units)
+            yield Window(payload, len(cuts[0]), cuts[0].end_us)
 
 
 def _shifted(samples: Samples, shift_us: int) -> Samples:

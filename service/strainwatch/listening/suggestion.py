@@ -7,7 +7,7 @@ from pydantic import ValidationError
 from strainwatch.config.source import SourceSettings
 from strainwatch.errors import describe
 from strainwatch.listening.survey import HeardTopic
-from strainwatch_ingest.files.units import gauge_unit
+from strainwatch_ingest.files.units import gauge_unit, is_load, is_load_unit
 from strainwatch_ingest.payloads.decoding import gauge_name
 
 _STRUCTURE = "my-structure"
@@ -46,7 +46,11 @@ def _block(group: list[HeardTopic], sources: set[str], gauges: set[str]) -> Iter
     keys = {**(group[0].guess or {}), "structure": _STRUCTURE}
     channels = {name: channel for heard in group for name, channel in heard.channels.items()}
     # Where the payload says which channels are strain, the others are left for the user to choose.
-    chosen = {name for name, one in channels.items() if gauge_unit(one.unit)} or set(channels)
+    chosen = {
+        name
+        for name, one in channels.items()
+        if (is_load(name, one.unit) if is_load_unit(one.unit) else gauge_unit(one.unit))
+    } or set(channels)
     mapped = {name: _unused(gauge_name(name), gauges) for name in channels}
     try:
         SourceSettings.model_validate(keys | {"channels": {name: mapped[name] for name in chosen}})

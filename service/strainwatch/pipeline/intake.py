@@ -46,7 +46,7 @@ def set_aside(batch: Batch, channel: Channel, kind: Kind, reason: str, received_
     samples, topic = channel.samples, f"strainwatch/{channel.structure}"
     for first in range(0, len(samples), _LETTER_SAMPLES):
         part = samples.cut(first, min(first + _LETTER_SAMPLES, len(samples)))
-        payload = encode({channel.gauge: part})
+        payload = encode({channel.gauge: part}, {channel.gauge: channel.unit})
         batch.letters.append(
             Letter(kind, reason, topic, payload, received_us, channel.structure, channel.gauge)
         )

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Sequence
 
-from strainwatch.pipeline import compensation, deriving, intake
+from strainwatch.pipeline import compensation, deriving, intake, stated_units
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.intake import Receipt
 from strainwatch.pipeline.live_site import LiveSite
@@ -69,7 +69,10 @@ def place_and_count(
     """Count one message's channels, and return those that are no gauge's and no temperature."""
     # Temperatures come first, so that the strain that came with them needs no recount.
     strain, unknown = [], []
-    for channel in channels:
+    for sent in channels:
+        channel = stated_units.converted(batch, sent, received_us, receipt) if sent.unit else sent
+        if channel is None:
+            continue
         if live := batch.gauges.find(channel.structure, channel.gauge):
             strain.append((live, channel))
         elif users := batch.gauges.compensated_by(channel.structure, channel.gauge):
