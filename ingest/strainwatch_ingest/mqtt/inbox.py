@@ -8,6 +8,9 @@ from dataclasses import dataclass
 BATCH_MESSAGES = 2000
 BATCH_BYTES = 16 * 1024 * 1024
 
+REMINDER = "#"
+"""The topic of a message that only tells the time. No publisher can use a wildcard."""
+
 
 @dataclass(slots=True)
 class Message:

@@ -5,18 +5,20 @@ import logging
 import random
 import time
 from collections.abc import Awaitable, Callable, Sequence, Set
+from contextlib import suppress
 from itertools import cycle
 
 from strainwatch_ingest.mqtt.address import BrokerAddress
 from strainwatch_ingest.mqtt.connection import Connection
 from strainwatch_ingest.mqtt.errors import BrokerError, VersionError
 from strainwatch_ingest.mqtt.filters import covers
-from strainwatch_ingest.mqtt.inbox import Inbox, Message
+from strainwatch_ingest.mqtt.inbox import REMINDER, Inbox, Message
 
 log = logging.getLogger(__name__)
 
 _BATCH_POLL_S = 0.005
 _BATCH_WAIT_S = 0.05
+_REMINDER_S = 0.5
 _FIRST_RETRY_S = 0.1
 _LAST_RETRY_S = 5.0
 
@@ -27,6 +29,9 @@ class Subscriber:
     A message may be handed over more than once, and a resent one may come behind newer ones.
     With `topics=None`, the session has only the filters given to `follow`.
     `spares` are other nodes of the same broker, which are tried in turn after a failure.
+    `objection` says why the broker cannot take a filter, which is then not sent to it.
+    While `wants_reminders` says so, the handler also gets a `REMINDER` twice a second. All that
+    arrived before a reminder's time has been handled.
     """
 
     def __init__(
@@ -36,12 +41,17 @@ class Subscriber:
         client_id: str,
         topics: Sequence[str] | None,
         spares: Sequence[BrokerAddress] = (),
+        objection: Callable[[str], str | None] = lambda _: None,
+        wants_reminders: Callable[[], bool] = lambda: False,
     ) -> None:
         if not client_id:
             raise ValueError("a persistent session needs a client id")
         if isinstance(topics, str) or (topics is not None and not topics):
             raise ValueError("topics must be a list of at least one topic filter")
         self.address = address
+        self.objection = objection
+        self._wants_reminders = wants_reminders
+        self._reminded = 0.0
         self._nodes = cycle([*spares, address])
         self._client_id = client_id
         self._topics = tuple(topics or ())
@@ -73,6 +83,9 @@ class Subscriber:
         link.add_done_callback(lambda _: self.stop())
         try:
             while await self._wait_for_batch():
+                if not self._inbox:
+                    await self._remind(handle, time.time_ns() // 1000)
+                    continue
                 batch = self._inbox.pop_batch()
                 self._being_handled = len(batch)
                 if self._connection:
@@ -81,6 +94,8 @@ class Subscriber:
                 self._being_handled = 0
                 if self._connection:
                     self._connection.acknowledge(batch)
+                if time.monotonic() - self._reminded >= _REMINDER_S:
+                    await self._remind(handle, batch[-1].message.received_us)
         finally:
             link.cancel()
             await asyncio.wait([link])
@@ -90,6 +105,13 @@ class Subscriber:
         if not link.cancelled():
             link.result()
 
+    async def _remind(
+        self, handle: Callable[[list[Message]], Awaitable[None]], now_us: int
+    ) -> None:
+        self._reminded = time.monotonic()
+        if self.subscribed and self._wants_reminders():
+            await handle([Message(REMINDER, b"", False, now_us)])
+
     async def follow(self, wanted: Set[str], unwanted: Set[str]) -> None:
         """Subscribe to the `wanted` filters and unsubscribe from the `unwanted` ones.
 
@@ -97,7 +119,8 @@ class Subscriber:
 
         A refusal of one of these leaves the rest working; see `problem_with`.
         """
-        self._others = wanted, unwanted
+        unfit = {topic for topic in (*wanted, *unwanted) if self.objection(topic)}
+        self._others = wanted - unfit, unwanted - unfit
         async with self._following:
             if self._connection and self.subscribed:
                 try:
@@ -107,6 +130,8 @@ class Subscriber:
 
     def problem_with(self, topic_filter: str) -> str | None:
         """Return why a followed filter, or one within it, is not subscribed."""
+        if objection := self.objection(topic_filter):
+            return objection
         refusals = list(self._connection.refusals.items()) if self._connection else []
         return next((why for wide, why in refusals if covers(wide, topic_filter)), self.problem)
 
@@ -133,10 +158,15 @@ class Subscriber:
         self._wake.set()
 
     async def _wait_for_batch(self) -> bool:
-        """Wait for a message, then briefly for more while they keep coming. False means stop."""
-        while not self._inbox and not self._stopping:
+        """Wait for a message, then briefly for more while they keep coming. False means stop.
+
+        If none comes, it returns when a reminder is due.
+        """
+        if not self._inbox and not self._stopping:
             self._wake.clear()
-            await self._wake.wait()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_REMINDER_S):
+                    await self._wake.wait()
         deadline = time.monotonic() + _BATCH_WAIT_S
         seen = 0
         while seen < len(self._inbox) and time.monotonic() < deadline:

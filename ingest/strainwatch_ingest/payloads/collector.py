@@ -9,6 +9,7 @@ import numpy as np
 from strainwatch_ingest.payloads.decoding import Decoded, Options, Series
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES, MAX_SAMPLES
+from strainwatch_ingest.payloads.timestamps import END_US
 from strainwatch_ingest.samples import Samples
 
 _NUMBER = re.compile(
@@ -76,6 +77,8 @@ class SeriesCollector:
             if self._mapped:
                 self._problem = f"{shown(channel)}: expected a number, not {shown(value)}"
             return
+        if not 0 <= time_us < END_US:
+            raise PayloadError(f"{shown(channel)}: its time is outside the years 1970 to 9999")
         self._count += 1
         readings = self._readings[checked_name(channel)]
         if self._count > MAX_SAMPLES or len(self._readings) > MAX_CHANNELS:
@@ -91,6 +94,10 @@ class SeriesCollector:
     def refuse(self, channel: str, why: str) -> None:
         """Drop a channel from the result, and report why."""
         self._refused.add(channel)
+        self.report(channel, why)
+
+    def report(self, channel: str, why: str) -> None:
+        """Report why a reading of a channel was not added."""
         self._problem = f"{shown(channel)} {why}"
 
     def channels(self) -> list[str]:

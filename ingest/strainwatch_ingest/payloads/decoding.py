@@ -23,6 +23,8 @@ class Options:
     """The zone of written times that name none: an IANA name, or an offset such as "+01:00"."""
     time_field: str | None = None
     records_field: str | None = None
+    channel_field: str | None = None
+    """The paths of a record's name, with commas between. None looks for them; "" means none."""
     fs: float | None = None
     """Samples a second, for readings that come as an array with one time."""
     channels: tuple[str, ...] = ()
@@ -40,6 +42,8 @@ class Series:
     channel: str
     samples: Samples
     unit: str | None = None
+    former: str | None = None
+    """The name that earlier releases gave the channel. A gauge of that name is still fed."""
 
 
 @dataclass(frozen=True, slots=True)

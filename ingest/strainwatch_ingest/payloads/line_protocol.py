@@ -6,9 +6,11 @@ A channel is named `measurement/tag values/field`, with the tag values in the or
 import re
 
 from strainwatch_ingest.mqtt import Message
-from strainwatch_ingest.payloads.collector import SeriesCollector, checked_name, to_reading, to_text
+from strainwatch_ingest.payloads.collector import checked_name, to_reading, to_text
 from strainwatch_ingest.payloads.decoding import Decoded, Memory, Options
 from strainwatch_ingest.payloads.errors import PayloadError, shown
+from strainwatch_ingest.payloads.record_names import Record, collect
+from strainwatch_ingest.payloads.senders import from_one_topic
 from strainwatch_ingest.payloads.source_times import arrival_us, read_time_us
 
 _NAME = r"(?:[^\\ ,=\n]|\\.)++"
@@ -28,7 +30,13 @@ _BOOLEANS = ("t", "true", "f", "false")
 
 def decode(message: Message, options: Options, memory: Memory) -> Decoded:
     """Decode each line's numeric fields. A line without a timestamp is timed by its arrival."""
-    text, collector, at = to_text(message.payload), SeriesCollector(options), 0
+    decoded = collect(influx_records(message, options), options, memory).decoded()
+    return from_one_topic(decoded, message, options, memory)
+
+
+def influx_records(message: Message, options: Options) -> list[Record]:
+    """Return a record for each line."""
+    text, records, at = to_text(message.payload), [], 0
     while (at := _after_comments(text, at)) < len(text):
         if not (point := _POINT.match(text, at)):
             line = text.count("\n", 0, at) + 1
@@ -42,9 +50,13 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
             time_us = arrival_us(message)
         tags = [value for _, value in sorted(_TAG.findall(point["tags"]))]
         series = checked_name("/".join([point["measurement"], *tags]))
-        for key, value in _FIELD.findall(point["fields"]):
-            collector.add(_ESCAPE.sub(r"\1", f"{series}/{key}"), time_us, _value(key, value))
-    return collector.decoded()
+        fields: dict[str, object] = {}
+        records.append(Record(_ESCAPE.sub(r"\1", f"{series}/"), time_us, fields))
+        for key, written in _FIELD.findall(point["fields"]):
+            value = _value(key, written)
+            if fields.setdefault(_ESCAPE.sub(r"\1", key), value) != value:
+                raise PayloadError(f"{shown(key)}: has two readings for one time, in one line")
+    return records
 
 
 def _after_comments(text: str, at: int) -> int:

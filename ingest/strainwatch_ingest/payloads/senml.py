@@ -7,6 +7,7 @@ from strainwatch_ingest.payloads.collector import SeriesCollector, checked_name,
 from strainwatch_ingest.payloads.decoding import Decoded, Memory, Options
 from strainwatch_ingest.payloads.documents import parse_json, require_list, require_object
 from strainwatch_ingest.payloads.errors import PayloadError, shown
+from strainwatch_ingest.payloads.senders import from_one_topic
 from strainwatch_ingest.payloads.source_times import arrival_us, read_time_us
 
 _RELATIVE_BELOW_S = 2**28
@@ -31,7 +32,7 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
         time_us = _time_us(f"[{i}].t", base["bt"] + record.get("t", 0), message, options)
         unit = record.get("u", base["bu"])
         collector.add(name, time_us, base["bv"] + reading, unit=_UNITS.get(unit, unit))
-    return collector.decoded()
+    return from_one_topic(collector.decoded(), message, options, memory)
 
 
 def _checked(field: str, item: object) -> dict[str, Any]:

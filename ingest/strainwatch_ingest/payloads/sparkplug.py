@@ -25,6 +25,8 @@ from strainwatch_ingest.payloads.timestamps import END_US
 from strainwatch_ingest.samples import Samples
 
 NAMESPACE = "spBv1.0"
+AWAITING_BIRTH = "; waiting for the edge node to answer a rebirth request"
+"""Ends the problem of a message that cannot be read until the next birth."""
 
 _LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
 _COMMANDS = ("NCMD", "DCMD")
@@ -32,6 +34,7 @@ _HOUSEKEEPING = ("bdSeq", "Node Control/", "Device Control/", "Properties/")
 _NUMBERS = [np.dtype(f"<{code}") for code in "i1 i2 i4 i8 u1 u2 u4 u8 f4 f8".split()]  # noqa: SIM905
 _SCALARS = dict(enumerate(_NUMBERS, start=1))
 _ARRAYS = dict(enumerate(_NUMBERS, start=22))
+_GOOD_QUALITY = range(192, 256)
 _NANOSECONDS_IN = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
@@ -79,7 +82,7 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
         request = rebirth_request(message.received_us // 1000)
         replies.append(Reply(f"{NAMESPACE}/{group}/NCMD/{node_id}", request))
     if needs_birth:
-        problem = f"{problem}; waiting for the edge node to answer a rebirth request"
+        problem = f"{problem}{AWAITING_BIRTH}"
     return Decoded(series, replies, problem)
 
 
@@ -173,8 +176,12 @@ class _Readings:
             value = math.nan
         elif datatype in _ARRAYS:
             values = _unpacked(channel, metric.bytes_value, _ARRAYS[datatype])
+            if not _is_good(metric):
+                values[:] = math.nan
             self._add_window(channel, values, time_us, definition.unit)
             return
+        elif not _is_good(metric):
+            value = math.nan
         else:
             value = _number(getattr(metric, field), _SCALARS[datatype])
         # Stored history stays apart from live readings: the time between them is no gap.
@@ -208,6 +215,21 @@ class _Readings:
                 "set the source's time_unit"
             )
         return time_us
+
+
+def _is_good(metric: Any) -> bool:
+    """Return whether a metric's `Quality` is good. One that states none is good.
+
+    Sparkplug has 192 for good, 0 for bad and 500 for stale. Gateways also pass on OPC's other
+    codes, of which 192 to 255 are good.
+    """
+    if metric.HasField("properties"):
+        for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
+            if key.lower() == b"quality" and not value.is_null:
+                text = value.string_value.lower()
+                code = value.int_value or value.long_value
+                return code in _GOOD_QUALITY or text == b"192" or text.startswith(b"good")
+    return True
 
 
 def _is_of_type(metric: Any, datatype: int) -> bool:

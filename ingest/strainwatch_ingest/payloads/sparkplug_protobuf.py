@@ -15,7 +15,12 @@ _Field = descriptor_pb2.FieldDescriptorProto
 # Text is declared as bytes, which is the same on the wire: protobuf's own implementations
 # disagree about what to do with a string that is not UTF-8.
 _MESSAGES: dict[str, list[tuple[str, int, Any]]] = {
-    "PropertyValue": [("string_value", 8, _Field.TYPE_BYTES)],
+    "PropertyValue": [
+        ("is_null", 2, _Field.TYPE_BOOL),
+        ("int_value", 3, _Field.TYPE_UINT32),
+        ("long_value", 4, _Field.TYPE_UINT64),
+        ("string_value", 8, _Field.TYPE_BYTES),
+    ],
     "PropertySet": [("keys", 1, _Field.TYPE_BYTES), ("values", 2, "PropertyValue")],
     "Metric": [
         ("name", 1, _Field.TYPE_BYTES),

@@ -7,7 +7,9 @@ from strainwatch.admin import source_changes
 from strainwatch.api.context import Actor, Name, Parts, Service
 from strainwatch.api.paging import Page, Paging
 from strainwatch.config.source import SourceSettings
+from strainwatch.errors import UserError
 from strainwatch.store import sources
+from strainwatch_ingest.mqtt import Subscriber
 
 router = APIRouter(tags=["sources"])
 
@@ -48,6 +50,9 @@ async def put_source(
     service: Service, actor: Actor, name: Name, settings: SourceSettings, response: Response
 ) -> Source:
     """Create or replace a source. The answer comes once it is subscribed, or with a `problem`."""
+    subscriber = service.subscriber
+    if isinstance(subscriber, Subscriber) and (objection := subscriber.objection(settings.topic)):
+        raise UserError(f"topic: {objection}")
     created, filters = await service.writer.call(source_changes.put_source, name, settings, actor)
     await service.subscriber.follow(*filters)
     if created:

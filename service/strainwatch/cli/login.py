@@ -29,7 +29,7 @@ def create(
     database: DatabaseUrl = None,
 ) -> None:
     """Print a new login's password. From then on the broker refuses anonymous clients."""
-    from strainwatch.config.topic_filter import check_topic_filter
+    from strainwatch.config.topic_filter import check_topic_filter, embedded_broker_objection
     from strainwatch.store import access
     from strainwatch.times import now_us
     from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
@@ -41,6 +41,8 @@ def create(
         topics.append(f"strainwatch/{each}/#")
     for each in topic or ():
         check_topic_filter(each)
+        if objection := embedded_broker_objection(each):
+            raise UserError(objection)
         topics.append(each)
     topics = topics or ["strainwatch/#"]
     with transaction(data_dir, database, may_create=True) as connection:

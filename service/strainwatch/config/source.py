@@ -9,9 +9,10 @@ from strainwatch.config.topic_filter import check_topic_filter
 from strainwatch.errors import UserError
 from strainwatch_core.internal import Document
 from strainwatch_ingest.payloads.decoding import Options, TimeUnit
-from strainwatch_ingest.payloads.formats import FORMATS
+from strainwatch_ingest.payloads.formats import FORMATS, RECORD_READERS
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS
 from strainwatch_ingest.payloads.source_times import zone_named
+from strainwatch_ingest.payloads.sparkplug_order import REORDER_TIMEOUT_S
 
 Label = Annotated[str, StringConstraints(min_length=1, max_length=500, pattern=r"^[^\x00]*$")]
 
@@ -32,6 +33,16 @@ class SourceSettings(Document):
     time_zone: Label = Field("UTC", description="Of written times that name none.")
     time_field: Label | None = Field(None, description="For `json`: the path of a record's time.")
     records_field: Label | None = Field(None, description="For `json`: the path of the records.")
+    channel_field: (
+        Annotated[str, StringConstraints(max_length=500, pattern=r"^[^\x00]*$")] | None
+    ) = Field(
+        None,
+        description="The path, in a record, of its channel's name; several with commas between. "
+        'Null looks for one, and "" says that there is none.',
+    )
+    reorder_timeout_s: float = Field(
+        REORDER_TIMEOUT_S, ge=0, le=60, description="For `sparkplug`: the wait for a late message."
+    )
     fs: float | None = Field(None, gt=0, le=1e6, description="For `sparkplug`: Hz of its arrays.")
     ignore_units: bool = Field(False, description="True if the payload's units are mislabelled.")
 
@@ -44,6 +55,7 @@ class SourceSettings(Document):
             time_zone=self.time_zone,
             time_field=self.time_field,
             records_field=self.records_field,
+            channel_field=self.channel_field,
             fs=self.fs,
             channels=tuple(self.channels),
         )
@@ -76,6 +88,8 @@ class SourceSettings(Document):
     def _keys_agree(self) -> Self:
         if self.format != "json" and (self.time_field or self.records_field):
             raise ValueError('time_field and records_field are only for format = "json"')
+        if self.channel_field and self.format not in RECORD_READERS:
+            raise ValueError(f"channel_field is only for the formats {', '.join(RECORD_READERS)}")
         if self.format == "json" and self.time_unit and not self.time_field:
             raise ValueError("time_unit needs time_field, the path of the time in the payload")
         if len(set(self.channels.values())) < len(self.channels):

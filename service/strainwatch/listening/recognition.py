@@ -7,7 +7,8 @@ from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.payloads import PayloadError
 from strainwatch_ingest.payloads.decoding import Options
 from strainwatch_ingest.payloads.documents import parse_json
-from strainwatch_ingest.payloads.formats import FORMATS
+from strainwatch_ingest.payloads.formats import FORMATS, RECORD_READERS
+from strainwatch_ingest.payloads.record_names import Record, naming_fields
 from strainwatch_ingest.payloads.sparkplug import NAMESPACE
 
 Guess = dict[str, Any]
@@ -27,12 +28,20 @@ def recognise(message: Message) -> Guess | None:
         for unit in ({}, *({"time_unit": unit} for unit in ("s", "ms", "us", "ns"))):
             guess = {"topic": message.topic, **candidate, **unit}
             try:
+                guess = with_channel_field(guess, message)
                 series = FORMATS[guess["format"]](message, options_of(guess), {}).series
             except PayloadError:
                 continue
             if series and all(one.samples.start_us in _PLAUSIBLE_US for one in series):
                 return guess
     return None
+
+
+def with_channel_field(guess: Guess, message: Message, *, any_id: bool = False) -> Guess:
+    """Return a guess with the `channel_field` that the message's records call for, if any."""
+    read = RECORD_READERS.get(guess["format"])
+    paths = naming_fields(read(message, options_of(guess)), any_id=any_id) if read else []
+    return guess | {"channel_field": ",".join(paths)} if paths else guess
 
 
 def options_of(guess: Guess) -> Options:
@@ -65,6 +74,12 @@ def _candidates(payload: bytes) -> Iterator[Guess]:
             for key, records in lists.items():
                 for path in _time_paths(_first_record(records)):
                     yield {"format": "json", "records_field": key, "time_field": path}
+            for key, records in lists.items():
+                # Records that name their sensor may share the document's time, or have none.
+                if naming_fields([Record("", 0, _first_record(records))], any_id=True):
+                    listed = {"format": "json", "records_field": key}
+                    yield from (listed | {"time_field": path} for path in _time_paths(record))
+                    yield listed
         yield from ({"format": "json", "time_field": path} for path in _time_paths(record))
         yield {"format": "json"}
 
@@ -75,7 +90,7 @@ def _first_record(node: object) -> dict[str, Any]:
 
 
 def _is_thingsboards(record: dict[str, Any]) -> bool:
-    return "ts" in record and isinstance(record.get("values"), dict)
+    return ("ts" in record or len(record) == 1) and isinstance(record.get("values"), dict)
 
 
 def _time_paths(record: dict[str, Any]) -> list[str]:

@@ -6,12 +6,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from strainwatch.listening.recognition import Guess, options_of, recognise
+from strainwatch.listening.recognition import Guess, options_of, recognise, with_channel_field
 from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.payloads import PayloadError, decode
 from strainwatch_ingest.payloads.decoding import Memory, Series
 from strainwatch_ingest.payloads.formats import FORMATS
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS
+from strainwatch_ingest.payloads.sparkplug import AWAITING_BIRTH
 
 MAX_TOPICS = 1000
 
@@ -82,13 +83,17 @@ class Survey:
         if guess is None:
             return []
         heard.format = guess["format"]
-        decoded = FORMATS[guess["format"]](
-            message, options_of(guess), self._memories[guess["topic"]]
-        )
+        decode_source, memory = FORMATS[guess["format"]], self._memories[guess["topic"]]
+        decoded = decode_source(message, options_of(guess), memory)
+        if decoded.problem and "channel_field" not in guess:
+            # It takes several messages to show that a number under `id` names a sensor.
+            heard.guess = with_channel_field(guess, message, any_id=True)
+            if heard.guess != guess:
+                heard.channels.clear()
+                decoded = decode_source(message, options_of(heard.guess), memory)
         if problem := decoded.problem:
-            cause, waits, _ = problem.partition("; waiting for the edge node")
             advice = "; listen asks for no rebirth, so listen while the node connects"
-            heard.notes["problem"] = cause + advice if waits else problem
+            heard.notes["problem"] = problem.replace(AWAITING_BIRTH, advice)
         return decoded.series
 
 

@@ -162,6 +162,11 @@ def test_filters_that_overlap_in_part_are_refused(service):
     assert service.http.get("/api/v1/sources/other").status_code == 404
 
 
+def test_the_embedded_broker_is_named_as_the_one_that_allows_no_spaces(service):
+    answer = put_source(service, "spaces", topic="spBv1.0/a b/#", format="sparkplug")
+    assert (answer.status_code, "embedded broker" in answer.text) == (422, True)
+
+
 def test_a_declared_source_outlasts_a_restart_without_counting_a_retained_value_again(
     tmp_path, mosquitto
 ):
