@@ -27,6 +27,7 @@ from strainwatch.broker.embedded import EmbeddedBroker
 from strainwatch.cluster.sessions import Sessions
 from strainwatch.cluster.worker import Worker
 from strainwatch.config.site import SiteFile
+from strainwatch.config.topic_filter import embedded_broker_objection
 from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.delivery.sender import Sender
 from strainwatch.errors import UserError
@@ -120,6 +121,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
     keyring = Keyring(database, admin_token=options.admin_token, run_token=run_token)
     logins = _logins(database)
     _refuse_unprotected_access(options, keyring, logins)
+    _refuse_unfit_topics(options)
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_listen(options.host, options.port))
         url = _url(options.host, listener)
@@ -159,7 +161,14 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
             subscriber = Sessions(writer, worker, [broker, *spares], client_id)
             receive = subscriber.run
         else:
-            subscriber = Subscriber(broker, client_id=client_id, topics=[OWN_TOPICS], spares=spares)
+            subscriber = Subscriber(
+                broker,
+                client_id=client_id,
+                topics=[OWN_TOPICS],
+                spares=spares,
+                objection=embedded_broker_objection if embedded else lambda _: None,
+                wants_reminders=writer.site.may_hold_messages,
+            )
             await subscriber.follow(*filters)
             receive = partial(subscriber.run, writer.receive)
         sender = Sender(writer)
@@ -220,6 +229,14 @@ def _refuse_unprotected_access(
         needs.append("the embedded broker needs a login (run `strainwatch login create NAME`)")
     if needs:
         raise UserError(f"--host {options.host} is open to the network, so {' and '.join(needs)}")
+
+
+def _refuse_unfit_topics(options: Options) -> None:
+    """Refuse a source in site.toml whose topic filter the embedded broker cannot take."""
+    if options.broker is None and options.site:
+        for name, source in options.site.sources.items():
+            if objection := embedded_broker_objection(source.topic):
+                raise UserError(f"sources.{name}.topic: {objection}")
 
 
 def _logins(database: Database) -> list[access.Login]:

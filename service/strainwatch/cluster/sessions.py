@@ -171,7 +171,11 @@ class Sessions:
         first = shard % len(self._brokers)
         address, *spares = *self._brokers[first:], *self._brokers[:first]
         subscriber = Subscriber(
-            address, client_id=f"{self._client_id}-{shard}", topics=None, spares=spares
+            address,
+            client_id=f"{self._client_id}-{shard}",
+            topics=None,
+            spares=spares,
+            wants_reminders=self.worker.site.may_hold_messages,
         )
         handle = partial(
             self._writer.receive, count=lambda _, batch: self.worker.receive_shard(batch, shard)

@@ -43,6 +43,10 @@ class LiveSite:
             self._router = Router(connection, self.ownership.reads_for)
         return self._router
 
+    def may_hold_messages(self) -> bool:
+        """Say whether messages may be held for reordering. Any thread may ask."""
+        return (router := self._router) is None or router.order.is_holding
+
     def forget_sources(self) -> None:
         self._router = None
 

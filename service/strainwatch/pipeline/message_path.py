@@ -12,6 +12,7 @@ from strainwatch.store import gauges
 from strainwatch.store.database import UNAVAILABLE
 from strainwatch.store.dead_letters import Kind, Letter
 from strainwatch_ingest.mqtt import Message
+from strainwatch_ingest.mqtt.inbox import REMINDER
 from strainwatch_ingest.payloads.decoding import Reply
 from strainwatch_ingest.samples import Channel
 
@@ -32,7 +33,10 @@ def receive(site: LiveSite, messages: Sequence[Message]) -> None:
             return
         log.exception("a message on %r could not be counted", messages[0].topic)
         with site.transaction() as batch:
-            _set_aside(batch, messages[0], "internal", f"{type(error).__name__}: {error}")
+            router = site.router(batch.connection)
+            for message in router.order.arrange(messages):
+                _set_aside(batch, message, "internal", f"{type(error).__name__}: {error}")
+            router.save(batch.connection)
 
 
 def _process(site: LiveSite, messages: Sequence[Message]) -> None:
@@ -41,7 +45,7 @@ def _process(site: LiveSite, messages: Sequence[Message]) -> None:
     replies: list[Reply] = []
     with site.begin() as batch:
         router = site.router(batch.connection)
-        for message in messages:
+        for message in router.order.arrange(messages):
             # 1. Decode the payload into channels of timed samples.
             decoded = router.decode(message, batch.gauges.find)
             replies += decoded.replies
@@ -56,7 +60,7 @@ def _process(site: LiveSite, messages: Sequence[Message]) -> None:
         # 5. Commit samples, figures, alerts and the decoders' memory together.
         batch.store()
         router.save(batch.connection)
-    site.statistics.messages += len(messages)
+    site.statistics.messages += sum(message.topic != REMINDER for message in messages)
     site.statistics.samples.add(receipt)
     for reply in replies:
         site.on_reply(reply)

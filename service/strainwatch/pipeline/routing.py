@@ -1,11 +1,12 @@
 """Which source a message belongs to, and which gauges its channels feed."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import orjson
 from sqlalchemy import Connection
 
+from strainwatch.pipeline.message_order import MessageOrder
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import sources
 from strainwatch_ingest.files.units import gauge_unit, is_unit, stated_unit
@@ -14,6 +15,7 @@ from strainwatch_ingest.mqtt.filters import covers
 from strainwatch_ingest.payloads import PayloadError, decode
 from strainwatch_ingest.payloads.decoding import Reply, Series, gauge_name
 from strainwatch_ingest.payloads.formats import FORMATS
+from strainwatch_ingest.payloads.sparkplug_order import Reordering
 from strainwatch_ingest.samples import Channel
 
 _REMEMBERED_TOPICS = 1 << 17
@@ -41,6 +43,7 @@ class Router:
         self._sources = [_LiveSource(source) for source in sources.by_name(connection).values()]
         self._by_topic: dict[str, list[_LiveSource]] = {}
         self._used: set[_LiveSource] = set()
+        self.order = MessageOrder(self._sources, reads_for, self._used.add)
 
     def decode(self, message: Message, find: Finder) -> DecodedMessage:
         """Decode by each source whose filter matches, or as our own payload if none does."""
@@ -79,6 +82,7 @@ class _LiveSource:
         self._options = source.settings.options
         self._saved = source.memory
         self._memory = orjson.loads(source.memory)
+        self.reordering = Reordering(self._memory, source.settings.reorder_timeout_s)
 
     def decode(self, message: Message, find: Finder, result: DecodedMessage) -> None:
         """Decode a message, and add its channels, problems and replies to `result`."""
@@ -91,6 +95,12 @@ class _LiveSource:
         fed: dict[str, list[Series]] = {}
         names = self.settings.channels
         for series in decoded.series:
+            if (
+                series.former
+                and not names
+                and find(self.settings.structure, gauge_name(series.former))
+            ):
+                series = replace(series, channel=series.former)
             if gauge := names.get(series.channel) if names else gauge_name(series.channel):
                 fed.setdefault(gauge, []).append(series)
         problems = [decoded.problem] if decoded.problem else []
