@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from strainwatch_ingest.files.cells import kind_of, steady_step
 from strainwatch_ingest.files.column_roles import is_named_as_time
+from strainwatch_ingest.files.delimiter import MAX_COLUMNS
 from strainwatch_ingest.files.table import Block, Column, FileError, Kind, ReadOptions, Table
 from strainwatch_ingest.files.units import split_label, stated_unit
 
 HEAD_ROWS = 100
 BLOCK_ROWS = 1 << 17
-MOST_COLUMNS = 10_000
 
 
 @contextmanager
@@ -33,10 +33,10 @@ def reporting_corruption(path: Path, what: str) -> Iterator[None]:
 
 def check_width(path: Path, columns: int) -> None:
     """Raise `FileError` if a file has more columns than a record plausibly has channels."""
-    if columns > MOST_COLUMNS:
+    if columns > MAX_COLUMNS:
         raise FileError(
             path,
-            f"has {columns:,} columns, and the limit is {MOST_COLUMNS:,}. The record was probably "
+            f"has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. The record was probably "
             "saved along its rows. Save it with a row for each sample.",
         )
 
