@@ -1,6 +1,6 @@
 """All of a gauge's warnings, as the API, `analyze` and the report give them."""
 
-from strainwatch.assessment import plausibility, signal_warnings
+from strainwatch.assessment import jump_warnings, plausibility, signal_warnings
 from strainwatch.assessment.rule_warnings import rule_warnings
 from strainwatch.assessment.signal_warnings import RecordSource
 from strainwatch.counting.settings import CountingSettings
@@ -28,6 +28,11 @@ def gauge_warnings(
     if not progress.signal:
         return found
     found += [offer.warning for offer in signal_warnings.rezero_offers(counting, progress, source)]
+    if alternation := jump_warnings.alternation_warning(counting, progress, source):
+        # The sampling of mixed sensors says nothing about any of them.
+        return [*found, alternation]
+    if dropouts := jump_warnings.dropout_warning(counting, progress, source):
+        found.append(dropouts)
     if source.clock != "samples":
         has_damage = figures.miner_damage > counting.settings.initial_life_used
         of_sampling = (

@@ -58,7 +58,7 @@ def rezero_offers(
         }
         steps = " and ".join(_describe_step(counting, shift) for shift in together)
         warning = (
-            f"After an outage that ended at {_moment(at_us, source)}, {steps} than before. That "
+            f"After an outage that ended at {moment(at_us, source)}, {steps} than before. That "
             "looks like a shift of the zero, and it is counted as a stress cycle. "
             + _advice(counting, source, request)
         )
@@ -67,13 +67,13 @@ def rezero_offers(
 
 
 def _describe_step(counting: CountingSettings, shift: ZeroShift) -> str:
-    settings, size = counting.settings, f"{_rounded(abs(shift['step_mpa']))} MPa"
+    settings, size = counting.settings, f"{rounded(abs(shift['step_mpa']))} MPa"
     whose = "the readings"
     if shift["member"] is not None:
         whose = f"the stresses of the member {settings.members[shift['member']]}"
     elif settings.unit != "mpa":
         unit = _UNIT_NAMES.get(settings.unit, settings.unit)
-        size = f"{_rounded(abs(shift['step']))} {unit} ({size})"
+        size = f"{rounded(abs(shift['step']))} {unit} ({size})"
     return f"{whose} are about {size} {'higher' if shift['step'] > 0 else 'lower'}"
 
 
@@ -94,7 +94,8 @@ def _advice(
     return f"Unless the load really changed, re-zero the gauge: {post}."
 
 
-def _moment(time_us: int, source: RecordSource) -> str:
+def moment(time_us: int, source: RecordSource) -> str:
+    """Write a time as the record gives it: a date, seconds, or the number of a sample."""
     if source.clock == "samples":
         return f"sample {time_us // SECOND + 1:,}"
     return to_iso(time_us) if source.clock == "dates" else f"{time_us / SECOND:,.3f} s"
@@ -106,11 +107,11 @@ def sampling_loss_warning(progress: Progress) -> str | None:
         return None
     share, vibration_hz = loss["share"], loss["vibration_hz"]
     return (
-        f"A vibration of about {_rounded(vibration_hz, 2)} Hz is sampled at only "
-        f"{_rounded(loss['sampling_hz'])} Hz, so its peaks fall between the samples. An estimated "
+        f"A vibration of about {rounded(vibration_hz, 2)} Hz is sampled at only "
+        f"{rounded(loss['sampling_hz'])} Hz, so its peaks fall between the samples. An estimated "
         f"{share:.0%} of the damage is missing: the true damage is about {1 / (1 - share):.1f} "
         "times the counted, or more if the vibration is faster than the samples can show. Sample "
-        f"at {_rounded(20 * vibration_hz, 1)} Hz or more."
+        f"at {rounded(20 * vibration_hz, 1)} Hz or more."
     )
 
 
@@ -143,14 +144,14 @@ def slow_sampling_warning(
 def _interval(span_us: float) -> str:
     for unit_us, name in ((HOUR, "hours"), (MINUTE, "minutes")):
         if span_us >= 1.99 * unit_us:
-            return f"{_rounded(span_us / unit_us, 2)} {name}"
+            return f"{rounded(span_us / unit_us, 2)} {name}"
     return f"{span_us / SECOND:.0f} seconds"
 
 
-def _rounded(value: float, digits: int = 3) -> str:
+def rounded(value: float, digits: int = 3) -> str:
     """Round to significant digits, and write large numbers in full.
 
-    >>> _rounded(1199.6), _rounded(3.7049, 2), _rounded(0.0012)
+    >>> rounded(1199.6), rounded(3.7049, 2), rounded(0.0012)
     ('1,200', '3.7', '0.0012')
     """
     return f"{float(f'{value:.{digits}g}'):,.12g}"

@@ -89,7 +89,8 @@ SOUND = {
 @pytest.mark.parametrize("curve", [SLOPE_3, "en1993:71"])
 @pytest.mark.parametrize("name", SOUND)
 def test_what_is_no_undersampled_vibration_gets_no_warning(name, curve):
-    assert warnings(SOUND[name], 100, curve=curve) == []
+    found = warnings(SOUND[name], 100, curve=curve)
+    assert ["isolated readings" in each for each in found] == [True] * (name == "spikes in noise")
 
 
 @pytest.mark.parametrize("curve", [SLOPE_3, "en1993:36", "en1993:71"])

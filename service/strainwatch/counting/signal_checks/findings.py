@@ -25,12 +25,50 @@ class SamplingLoss(TypedDict):
     sampling_hz: float
 
 
+class Dropout(TypedDict):
+    """A few readings in a row that the signal jumped to and straight back from."""
+
+    start_us: int
+    end_us: int
+    """The time of the next sound reading."""
+    reading: float
+    """The one that is furthest out, as the logger gave it."""
+    jump_mpa: float
+    member: int | None
+
+
+class Dropouts(TypedDict):
+    """Isolated readings that cause most of the damage."""
+
+    readings: int
+    highest: list[Dropout]
+    """In order of time."""
+    longest: int
+    filter_above_mpa: float
+    filter_below_mpa: float
+    """A spike filter with a `jump_mpa` between the two removes them all, and nothing else."""
+    marker: float | None
+    """The value, such as -999, that they all have."""
+
+
+class Alternation(TypedDict):
+    """A period in which the signal went round a few levels."""
+
+    first_us: int
+    last_us: int
+    levels: int
+    jump_mpa: float
+    member: int | None
+
+
 class SignalFindings(TypedDict, total=False):
     """A sound signal has none of these keys."""
 
     zero_shifts: list[ZeroShift]
     """In order of time."""
     sampling_loss: SamplingLoss
+    dropouts: Dropouts
+    alternation: Alternation
     slow_us: float
     """The measured time in which readings were too far apart to see traffic."""
     slow_readings: int

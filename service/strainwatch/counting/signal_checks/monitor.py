@@ -9,6 +9,7 @@ import numpy as np
 from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.signal_checks import sampling_loss, zero_shift
 from strainwatch.counting.signal_checks.findings import SignalFindings, ZeroShift
+from strainwatch.counting.signal_checks.jumps import JumpChecks
 from strainwatch.times import BEGINNING, SECOND
 from strainwatch_core.internal import (
     Floats,
@@ -34,8 +35,8 @@ _UNTHINNED: Ints = read_only(np.empty(0, np.int64))
 class SignalMonitor:
     """Checks a signal and updates `findings`. Feed it each piece after the counter.
 
-    A derived gauge's zeros are watched on each member. The sampling is judged on a combination's
-    weighted sum, and on a rosette's three members together.
+    A derived gauge's zeros and jumps are watched on each member. The sampling is judged on a
+    combination's weighted sum, and on a rosette's three members together.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class SignalMonitor:
         self._microstrain_per_unit = 1e6 * abs(strain)
         self._zeros = [zero_shift.new_state() for _ in range(signals)]
         self._losses = [sampling_loss.new_state() for _ in range(3 if settings.rosette else 1)]
+        self._jumps = JumpChecks(counting, self._table)
         self._final_shifts: list[ZeroShift] = []
         self._offset = 0.0
         """The sum of a plain gauge's final steps since its last re-zero."""
@@ -62,6 +64,7 @@ class SignalMonitor:
         return {
             "zeros": [state.tolist() for state in self._zeros],
             "losses": [state.tolist() for state in self._losses],
+            "jumps": self._jumps.save(),
             "final_shifts": self._final_shifts,
             "offset": self._offset,
             "last_us": self._last_us,
@@ -77,6 +80,8 @@ class SignalMonitor:
             self._final_shifts, self._offset = saved["final_shifts"], saved["offset"]
             self._last_us = saved["last_us"]
             self._lone_apart_us = saved.get("lone_apart_us", 0)
+            if "jumps" in saved:
+                self._jumps.resume(saved["jumps"])
 
     def feed(
         self,
@@ -102,6 +107,9 @@ class SignalMonitor:
             )
         if has_changed:
             self._update_sampling_loss()
+        has_jumps = self._jumps.scan(readings, sensors, signals, times_us, weights, step_us, scale)
+        if has_jumps or "dropouts" in self.findings:
+            self._jumps.publish(self.findings, step_us, self._all_damage)
         if len(times_us) == 1 and self._last_us != BEGINNING:
             # The rate that a lone reading declares says nothing. One long pause may be an outage.
             apart_us = times_us.item(0) - self._last_us
@@ -121,6 +129,7 @@ class SignalMonitor:
             state.fill(0.0)
         for state in self._losses:
             sampling_loss.start_afresh(state, self._gate_mpa, self._table)
+        self._jumps.start_afresh()
         self._offset = 0.0
         self._publish_shifts([])
 
@@ -165,6 +174,11 @@ class SignalMonitor:
             self.findings["zero_shifts"] = sorted(shifts, key=lambda shift: shift["at_us"])
         else:
             self.findings.pop("zero_shifts", None)
+
+    def _all_damage(self) -> float:
+        """Return Miner's sum of the signals, with their spikes and without mean stress."""
+        gate_mpa, table = self._gate_mpa, self._table
+        return sum(sampling_loss.totals(state, gate_mpa, table)[0] for state in self._losses)
 
     def _update_sampling_loss(self) -> None:
         """Report the lost damage if it is large and comes from a vibration, or withdraw it."""

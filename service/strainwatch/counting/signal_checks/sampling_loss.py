@@ -74,6 +74,20 @@ def curve_table(curve: Curve) -> Floats:
     return np.hstack([branches, np.zeros((len(branches), 1)), 1 / kept - 1])
 
 
+@njit(cache=True, error_model="numpy", inline="always")
+def _branch_damage(range_mpa: float, table: Floats, row: int) -> float:
+    return float(min((0.5 * range_mpa / table[row, 1]) ** table[row, 3] / table[row, 2], 1.0))
+
+
+@njit(cache=True, error_model="numpy")
+def cycle_damage(range_mpa: float, table: Floats) -> float:
+    """Return the damage of one cycle on the curve of a `curve_table`, without mean stress."""
+    for row in range(len(table)):
+        if range_mpa >= 2 * table[row, 0]:
+            return _branch_damage(range_mpa, table, row)
+    return 0.0
+
+
 @njit(cache=True, error_model="numpy")
 def _add_cycle(state: Floats, point: int, count: float, gate_mpa: float, table: Floats) -> None:
     """Add the cycle between a point of the residue and the next one."""
@@ -84,7 +98,7 @@ def _add_cycle(state: Floats, point: int, count: float, gate_mpa: float, table: 
             break
     else:
         return
-    damage = count * min((0.5 * range_mpa / table[row, 1]) ** table[row, 3] / table[row, 2], 1.0)
+    damage = count * _branch_damage(range_mpa, table, row)
     state[_DAMAGE] += damage
     sharpness = 0.5 * (state[one + _SHARPNESS] + state[other + _SHARPNESS])
     if sharpness and range_mpa >= _NOISE_GATES * gate_mpa:
