@@ -26,6 +26,8 @@ def compile_kernels() -> None:
         chain.outlook()
     chain.chains[0].spectrum()
     thin([Segment(0, samples)], chain, plain, follows_on=False)
+    dropout = replace(samples, values=np.array([900.0, 901.0, 0.0, 902.0]))
+    GaugeCounter(plain).add(Segment(0, dropout))
     _compile_for_rosettes(plain, samples)
 
 
