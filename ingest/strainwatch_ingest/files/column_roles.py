@@ -1,49 +1,32 @@
-"""Decide which column of a file is the time, and which columns are gauges."""
+"""Find a file's columns by name, and decide which of them holds the time."""
 
-import re
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
+from strainwatch_ingest.files import column_names as names
+from strainwatch_ingest.files.column_names import words
 from strainwatch_ingest.files.table import Column, FileError, Table
 from strainwatch_ingest.files.units import is_unit, microseconds_in
 
-_TIME_NAME = re.compile(
-    r"(t|ts)( [mun]?s| sec)?|secs?|seconds|millis|x value|"
-    r"(.* )?(time|timestamp|datetime|date|epoch|elapsed|zeit|zeitstempel|temps|tiempo)( .*)?"
-)
-_COUNTER_NAME = re.compile(
-    r"|#|n|i|id|nr|no|index|row|unnamed 0|index level 0|"
-    r"count(er)?|(sample|record|scan)s?( (no|nr|number|id))?"
-)
-_OTHER_SENSOR_NAME = re.compile(
-    r"(.* )?(p?temp(eratur|erature)?|batt(ery|v)?|humidity|acc(el|eleration)?)\d*( .*)?"
-)
-
-
-def _words(name: str) -> str:
-    plain = unicodedata.normalize("NFKC", name).casefold()
-    return " ".join(re.findall(r"[^\W_]+|#", plain))
-
 
 def is_time_name(name: str) -> bool:
-    return _TIME_NAME.fullmatch(_words(name)) is not None
+    return names.TIME.fullmatch(words(name)) is not None
 
 
 def time_unit_us(column: Column) -> float | None:
     """Return the unit of a column of numeric times, from "Time (ms)" or "time_ms"."""
-    return microseconds_in(column.unit) or microseconds_in(_words(column.name).rpartition(" ")[2])
+    return microseconds_in(column.unit) or microseconds_in(words(column.name).rpartition(" ")[2])
 
 
 def find_column(table: Table, wanted: str) -> Column:
     """Return the column of that name, whatever its case and padding, or at that position."""
-    folded = _words(wanted)
+    folded = words(wanted)
     position = int(wanted) - 1 if wanted.strip().isdecimal() else None
     for matches in (
         [c for c in table.columns if c.label == wanted.strip()],
         [c for c in table.columns if c.label.casefold() == wanted.strip().casefold()],
         [c for c in table.columns if wanted in (c.name, c.gauge)],
-        [c for c in table.columns if folded and folded in (_words(c.label), _words(c.name))],
+        [c for c in table.columns if folded and folded in (words(c.label), words(c.name))],
         [c for c in table.columns if c.position == position],
     ):
         if len(matches) == 1:
@@ -63,7 +46,9 @@ def time_columns(table: Table, wanted: str | None, gauges: Sequence[Column]) -> 
         if clock.position is None:
             return [Column(-1, "the sample rate", "", "s", "number", clock=clock)]
         return [replace(table.columns[clock.position], clock=clock)]
-    free = [column for column in table.columns if column not in gauges]
+    taken = {gauge.position for gauge in gauges}
+    free = [column for column in table.columns if column.position not in taken]
+    free.sort(key=_is_other_time)
     dates = [column for column in free if column.kind == "date"]
     clocks = [column for column in free if column.kind == "clock"]
     if wanted is not None:
@@ -73,13 +58,19 @@ def time_columns(table: Table, wanted: str | None, gauges: Sequence[Column]) -> 
         if column.kind == "number":
             return [column]
         dates, clocks = ([column], clocks) if column.kind == "date" else (dates, [column])
-    if dates or clocks:
-        return dates[:1] + clocks[:1]
     numbers = [column for column in free if column.kind == "number"]
     named = [c for c in numbers if is_named_as_time(c)]
+    is_outranked = wanted is None and named and all(map(_is_other_time, dates + clocks))
+    if (dates or clocks) and not (is_outranked and names.is_plain_time(named[0].name)):
+        return dates[:1] + clocks[:1]
     ends = (table.columns[0], table.columns[-1]) if len(table.columns) > 1 else ()
     unnamed = [c for c in numbers if c in ends and not c.name and c.steady_step not in (None, 1)]
     return (named or unnamed)[:1]
+
+
+def _is_other_time(column: Column) -> bool:
+    """Return whether a name is that of a query's bounds, or of when a row was stored."""
+    return names.OTHER_TIME.search(names.terms(column.name)) is not None
 
 
 def is_named_as_time(column: Column) -> bool:
@@ -88,24 +79,3 @@ def is_named_as_time(column: Column) -> bool:
         return microseconds_in(column.unit) is not None
     # A bare "T" is as often a temperature.
     return is_time_name(column.name) and (column.name != "T" or column.steady_step is not None)
-
-
-def why_not_a_gauge(column: Column, alone: bool) -> str | None:
-    """Return why a column is left out when none is asked for by name, or None for a gauge.
-
-    `alone` says that it is the only column of numbers besides the time.
-    """
-    if column.kind != "number":
-        return {"empty": "empty in the first rows", "text": "text"}.get(column.kind, "a time")
-    if column.is_load:
-        return None
-    if is_named_as_time(column):
-        return "a time"
-    if column.unit and is_unit(column.unit):
-        return f"in {column.unit}"
-    if _OTHER_SENSOR_NAME.fullmatch(_words(column.name)):
-        return "another kind of sensor, by its name"
-    is_counter = _COUNTER_NAME.fullmatch(_words(column.name)) is not None
-    if column.steady_step and not alone and (is_counter or column.position == 0):
-        return "rises evenly, like a time or a counter"
-    return None

@@ -51,7 +51,7 @@ def _only_member(path: Path, archive: zipfile.ZipFile) -> IO[bytes]:
         raise FileError(
             path,
             f"holds {len(names)} files ({', '.join(names)[:80]}), and only one can be read. "
-            "Unpack it and name the files in time order, or export the data as CSV.",
+            "Unpack it and name the records, or export the data as CSV.",
         )
     try:
         return archive.open(names[0])

@@ -34,7 +34,7 @@ Integers = NDArray[np.int64]
 class DateParser:
     """Parses one file's time column block by block.
 
-    It remembers the order of day and month, and the last time, from earlier blocks.
+    It remembers the order of day and month, the direction of time and the last time.
     """
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
@@ -42,6 +42,7 @@ class DateParser:
         self._zone = options.timezone
         self._order: str | None = options.date_order
         self._last_us: int | None = None
+        self._rising_steps = 0
         self._texts = pa.chunked_array([], pa.string())
         self._lines: Sequence[int] = ()
 
@@ -60,9 +61,15 @@ class DateParser:
         times = self._time_of_day_us(self._fields(CLOCK_PATTERN))
         days, before = divmod(int(times[0]) if self._last_us is None else self._last_us, _DAY_US)
         # Only a step from the day's last hour into its first is midnight.
-        times += (days + np.cumsum(np.diff(times, prepend=before) < -_DAY_US * 22 // 24)) * _DAY_US
+        steps, direction = np.diff(times, prepend=before), self._direction(times)
+        times += (days + direction * np.cumsum(direction * steps < -_DAY_US * 22 // 24)) * _DAY_US
         self._last_us = int(times[-1])
         return times
+
+    def _direction(self, times: Integers) -> int:
+        """Return -1 if the rows so far are mostly newest first, and otherwise 1."""
+        self._rising_steps += int(np.sign(np.diff(times)).sum())
+        return -1 if self._rising_steps < -1 else 1
 
     def _iso_us(self) -> Integers | None:
         if self._texts.null_count:
@@ -99,7 +106,7 @@ class DateParser:
         found = pc.extract_regex(self._texts.fill_null(""), rf"^\s*{pattern}\s*$").combine_chunks()
         self._refuse(
             found.is_null().to_numpy(zero_copy_only=False),
-            "is not a time. Mend or remove the line, or give --fs to go by the order of rows.",
+            "is not a time. Mend or remove the line.",
         )
         return {field.name: found.field(field.name) for field in found.type}
 
@@ -145,11 +152,13 @@ class DateParser:
         self._refuse(late < early, f"does not exist in {self._zone}. Check --timezone.")
         # When summer time ends an hour comes twice: the second begins where the clock steps back.
         twice = early != late
-        before = early[0] if self._last_us is None else self._last_us
-        for row in np.flatnonzero(twice & (np.diff(early, prepend=before) < 0)):
+        direction = self._direction(wall)
+        times, second = (early, late)[::direction]
+        before = times[0] if self._last_us is None else self._last_us
+        for row in np.flatnonzero(twice & (direction * np.diff(times, prepend=before) < 0)):
             stop = row + np.argmin(np.append(twice[row:], False))
-            early[row:stop] = late[row:stop]
-        return np.asarray(early, dtype=np.int64)
+            times[row:stop] = second[row:stop]
+        return np.asarray(times, dtype=np.int64)
 
     def _refuse(self, wrong: NDArray[np.bool_], cause: str) -> None:
         if wrong.any():

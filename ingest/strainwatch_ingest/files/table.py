@@ -81,6 +81,8 @@ class Column:
     steady_step: float | None = None
     """The step between the first values if they rise evenly, as a time or a counter does."""
     clock: Clock | None = None
+    sensor: str | None = None
+    """In a long table, the sensor to whose rows the column is limited."""
 
     @property
     def gauge(self) -> str:

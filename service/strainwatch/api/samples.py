@@ -105,18 +105,19 @@ async def import_file(
         path = Path(folder, "upload")
         try:
             await _spool(request, path)
-            record, what = await run_in_threadpool(_check, service, structure, path, choices)
+            record, names, series = await run_in_threadpool(
+                _check, service, structure, path, choices
+            )
         except (FileError, UserError) as error:
             kind = type(error) if isinstance(error, UserError) else UserError
             raise kind(_for_http(str(error), path)) from None
-        await service.writer.call(import_plan.announce, structure, what, actor)
+        for what in series:
+            await service.writer.call(import_plan.announce, structure, what, actor)
         receipt = Receipt()
-        async for channels in iterate_in_threadpool(
-            import_plan.pieces(record, structure, what.gauges)
-        ):
+        async for channels in iterate_in_threadpool(import_plan.pieces(record, structure, names)):
             receipt.add(await service.writer.call(message_path.ingest, channels))
     notes = [_for_http(note, path) for note in record.notes]
-    return ImportReceipt(**asdict(receipt), gauges=what.gauges, notes=notes)
+    return ImportReceipt(**asdict(receipt), gauges=names, notes=notes)
 
 
 async def _spool(request: Request, path: Path) -> None:
@@ -133,7 +134,7 @@ async def _spool(request: Request, path: Path) -> None:
 
 def _check(
     service: Parts, structure: str, path: Path, choices: ImportChoices
-) -> tuple[Record, import_plan.Announcement]:
+) -> tuple[Record, list[str], list[import_plan.Announcement]]:
     """Open an uploaded file, and check all of it against the gauges before counting."""
     record = open_record([path], choices.parsed())
     import_plan.check_dated(record)
@@ -145,7 +146,7 @@ def _check(
             import_plan.check_fit(column, name, gauge.counting.settings, {})
         elif column.gauge_unit != "celsius":  # a temperature channel has no settings of its own
             raise gauges.missing(structure, name)
-    return record, import_plan.survey(record, choices.source, names, lambda _: None)
+    return record, names, import_plan.survey(record, choices.source, names, lambda _: None)
 
 
 def _for_http(text: str, path: Path) -> str:

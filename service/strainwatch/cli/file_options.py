@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Several files in time order are one record."),
+    typer.Argument(metavar="FILE...", help="Files, folders or zip archives, read as one record."),
 ]
 
 

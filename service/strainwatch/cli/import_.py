@@ -42,7 +42,7 @@ def import_(
     """Count a recorded file into a site's record. Importing it twice changes no figure."""
     from strainwatch.config.settings_file import read_keys
     from strainwatch.files.import_targets import Remote, local_site
-    from strainwatch.files.replaying import check_name, gauge_names
+    from strainwatch.files.replaying import check_name, gauge_names, samples_of
     from strainwatch.pipeline.intake import Receipt
 
     check_name("--structure", structure)
@@ -60,20 +60,23 @@ def import_(
         ) as target:
             missing = _missing_gauges(target, record, structure, names, keys)
             with progress_bar("Checking", record.size_bytes) as advance:
-                what = import_plan.survey(record, ", ".join(f.name for f in files), names, advance)
+                source = ", ".join(file.name or str(file) for file in files)
+                series = import_plan.survey(record, source, names, advance)
             for name, new in missing.items():
                 target.create(name, new)
                 typer.echo(f"Created the gauge {structure}/{name}, reading {new.unit}.")
-            target.announce(what)
-            with progress_bar("Counting", what.samples) as advance:
+            for what in series:
+                target.announce(what)
+            with progress_bar("Counting", sum(what.samples for what in series)) as advance:
                 rows = 0
                 for channels in import_plan.pieces(record, structure, names):
                     receipt.add(target.count(channels))
                     advance(rows := rows + len(channels[0].samples))
                 target.finish()
+    start, end = min(what.start for what in series), max(what.end for what in series)
     typer.echo(
-        f"Imported {what.samples:,} samples each of {', '.join(names)} to {structure} in {target}, "
-        f"from {what.start:%Y-%m-%dT%H:%M:%SZ} to {what.end:%Y-%m-%dT%H:%M:%SZ}."
+        f"Imported {samples_of([what.samples for what in series])} {', '.join(names)} to "
+        f"{structure} in {target}, from {start:%Y-%m-%dT%H:%M:%SZ} to {end:%Y-%m-%dT%H:%M:%SZ}."
     )
     _summarise(receipt)
 

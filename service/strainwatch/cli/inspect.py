@@ -50,9 +50,12 @@ def _print_channels(found: "Inspection") -> None:
     from rich.console import Console
     from rich.table import Column, Table
 
-    figures = [Column(heading, justify="right") for heading in ("Missing", "Min", "Max")]
+    is_long = any(each.sensor for each in found.channels)
+    headings = ("Missing", "Min", "Max", *(("Rows", "Rate, Hz", "Gaps") if is_long else ()))
+    figures = [Column(heading, justify="right") for heading in headings]
     table = Table("#", "Column", "Gauge", "Unit", *figures, box=box.SIMPLE_HEAD)
     for each in found.channels:
+        rate = f"{each.rate_hz:.6g}" if each.rate_hz else ""
         table.add_row(
             str(each.position),
             each.column,
@@ -60,6 +63,7 @@ def _print_channels(found: "Inspection") -> None:
             each.unit or "not stated",
             f"{each.missing:,}",
             *("" if value is None else f"{value:.6g}" for value in (each.min, each.max)),
+            *((f"{each.rows:,}", rate, f"{each.gap_count:,}") if is_long else ()),
         )
     Console(width=250, markup=False).print(table)
     if found.other_columns:

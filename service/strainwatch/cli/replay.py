@@ -37,7 +37,13 @@ def replay(
     broker_ca: BrokerCa = None,
 ) -> None:
     """Publish a recorded file over MQTT, as a logger would."""
-    from strainwatch.files.replaying import check_name, gauge_names, read_through, windows
+    from strainwatch.files.replaying import (
+        check_name,
+        gauge_names,
+        read_through,
+        samples_of,
+        windows,
+    )
     from strainwatch_ingest.mqtt import BrokerError, Publisher
 
     check_name("--structure", structure)
@@ -49,13 +55,15 @@ def replay(
             raise UserError(f"{files[0]} has no time column. Give --fs, or --time-column.")
         gauges = gauge_names(record, gauge or ())
         with progress_bar("Checking", record.size_bytes) as advance:
-            rows, first_us, last_us = read_through(record, advance)
-        shift_us = 0 if record.dated else _shift_to_modification_time(files[-1], last_us)
+            extents = read_through(record, advance)
+        rows = [each.rows for each in extents]
+        first_us, last_us = min(e.first_us for e in extents), max(e.last_us for e in extents)
+        shift_us = 0 if record.dated else _shift_to_modification_time(record.files[-1], last_us)
         first_us, last_us = first_us + shift_us, last_us + shift_us
         _check_dates(first_us, last_us, speed)
         longest_us = speed * _PACED_MESSAGE_US if speed else None
         try:
-            with Publisher(address) as publisher, progress_bar("Publishing", rows) as advance:
+            with Publisher(address) as publisher, progress_bar("Publishing", sum(rows)) as advance:
                 began, sent = time.monotonic(), 0
                 for window in windows(record, gauges, shift_us=shift_us, longest_us=longest_us):
                     if speed:
@@ -70,7 +78,7 @@ def replay(
         for name, column in zip(gauges, record.columns, strict=True)
     )
     typer.echo(
-        f"Published {sent:,} samples each of {named} to strainwatch/{structure} on {address}, "
+        f"Published {samples_of(rows)} {named} to strainwatch/{structure} on {address}, "
         f"from {to_iso(first_us)} to {to_iso(last_us)}."
     )
 

@@ -1,7 +1,8 @@
 """The damage in a recorded file, through the same chain as live data."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from strainwatch.counting.timing import Progress
 from strainwatch.errors import UserError, validated
 from strainwatch.files.verification import Agreement, Recount
 from strainwatch_core.internal import Floats, Ints, without_apparent_strain
-from strainwatch_ingest.files import Column, Record
+from strainwatch_ingest.files import Chunk, Column, Record
 from strainwatch_ingest.samples import Samples
 
 if TYPE_CHECKING:
@@ -76,16 +77,45 @@ def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
     return settings
 
 
-def _temperatures(record: Record, channel: str) -> Temperatures:
-    """Read a whole temperature column, which must be in °C."""
+def _temperatures(record: Record, channel: str) -> list[Temperatures]:
+    """Read a whole temperature column, which must be in °C, for each of the record's columns.
+
+    In a long table, the channel is a sensor, or a column in which each sensor has its own.
+    """
     other = record.with_columns([channel])
-    if (column := other.columns[0]).unit and column.gauge_unit != "celsius":
-        raise UserError(f"the temperature {column.label!r} is in {column.unit}, and must be in °C.")
-    parts = [Temperatures.of(chunk.samples[0]) for chunk in other.chunks()]
-    found = Temperatures(*map(np.concatenate, zip(*parts, strict=True))).one_a_slot()
-    if not len(found.celsius):
-        raise UserError(f"the temperature {column.label!r} has no valid reading in °C.")
-    return found
+    found = {}
+    for column, chunks in zip(other.columns, other.series(), strict=False):
+        if column.unit and column.gauge_unit != "celsius":
+            raise UserError(
+                f"the temperature {column.label!r} is in {column.unit}, and must be in °C."
+            )
+        parts = [Temperatures.of(chunk.samples[0]) for chunk in chunks]
+        series = Temperatures(*map(np.concatenate, zip(*parts, strict=True))).one_a_slot()
+        if not len(series.celsius):
+            raise UserError(f"the temperature {column.label!r} has no valid reading in °C.")
+        found[column.sensor] = series
+    if len(found) == 1:
+        return [*found.values()] * len(record.columns)
+    if lacking := [column.label for column in record.columns if column.sensor not in found]:
+        raise UserError(f"{lacking[0]!r} has no reading of the temperature {channel!r}.")
+    return [found[column.sensor] for column in record.columns]
+
+
+def _member_chunks(record: Record) -> Iterator[Chunk]:
+    """Yield chunks for one derived gauge, with a column of values for each of its members."""
+    for together in zip_longest(*record.series()):
+        chunks = [chunk for chunk in together if chunk]
+        times_us = chunks[0].samples[0].times_us()
+        if len(chunks) < len(together) or not all(
+            np.array_equal(times_us, chunk.samples[0].times_us()) for chunk in chunks[1:]
+        ):
+            raise UserError(
+                f"{', '.join(repr(column.label) for column in record.columns)} were not sampled "
+                "at the same times, which a derived gauge needs. Export them at common times."
+            )
+        members = {p: s.values for c in chunks for p, s in zip(c.places, c.samples, strict=True)}
+        values = np.array([members[place] for place in sorted(members)]).T
+        yield Chunk([replace(chunks[0].samples[0], values=values)], chunks[-1].bytes_read, [0])
 
 
 def member_columns(keys: Mapping[str, Any], chosen: Sequence[str]) -> Sequence[str]:
@@ -118,6 +148,11 @@ def _counting_settings(
         if len({each.unit for each in settings}) == 1
         else validated(GaugeSettings, keys, "settings")
     )
+    if len(members) != len(own.members):
+        raise UserError(
+            f"the settings derive a gauge from {len(own.members)} columns, but the file has "
+            f"{', '.join(repr(column.label) for column in record.columns)}. Choose with --column."
+        )
     name = "rosette" if own.rosette else "combination"
     return [(name, CountingSettings(settings=own, members=tuple(members)))]
 
@@ -149,37 +184,33 @@ def analyze_record(
         for file_counter, (_, counting) in zip(file_counters, named, strict=True)
     ]
     recounts = [Recount(r.settings.replace(temperature=None)) if verify else None for _, r in named]
-    last_sample_us = None
-    for chunk in record.chunks():
-        blocks = chunk.samples
-        times_us = blocks[0].times_us()
-        celsius = next((each.at(times_us) for each in temperatures.values()), None)
-        if first.members:
-            blocks = [replace(blocks[0], values=np.array([block.values for block in blocks]).T)]
-        for column, file_counter, recount, samples in zip(
-            columns, file_counters, recounts, blocks, strict=True
-        ):
+    last_us: dict[int, int] = {}
+    for chunk in _member_chunks(record) if first.members else record.chunks():
+        times_us = chunk.samples[0].times_us()
+        own = {name: each[chunk.places[0]] for name, each in temperatures.items()}
+        celsius = next((each.at(times_us) for each in own.values()), None)
+        for place, samples in zip(chunk.places, chunk.samples, strict=True):
+            column, file_counter, recount = columns[place], file_counters[place], recounts[place]
+            last_us[place] = samples.end_us
             if file_counter:
-                file_counter.feed(samples, temperatures)
+                file_counter.feed(samples, own)
             elif isinstance(column, _TotalsCounter):
                 column.feed(samples, times_us, celsius)
             if recount:
                 recount.feed(
                     without_apparent_strain(column.counting.settings, samples.values, celsius)
                 )
-        last_sample_us = chunk.samples[0].end_us if record.dated else None
         on_progress(chunk.bytes_read)
     analyses, source = [], RecordSource.of_file(record)
-    for (name, counting), column, file_counter, recount in zip(
-        named, columns, file_counters, recounts, strict=True
-    ):
+    for place, (name, counting) in enumerate(named):
+        column, file_counter, recount = columns[place], file_counters[place], recounts[place]
         figures = column.chain.figures()
         damage = Damage.of(
             gauge=name,
             settings=counting.settings,
             warnings=gauge_warnings(counting, figures, column.progress, source),
             figures=figures,
-            last_sample_us=last_sample_us,
+            last_sample_us=last_us.get(place) if record.dated else None,
         )
         analyses.append(
             Analysis(damage, recount.compare(figures) if recount else None, file_counter)

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from strainwatch.config.gauge import GaugeSettings, Text
 from strainwatch.errors import UserError
 from strainwatch.files.analysis import settings_for
-from strainwatch.files.replaying import read_through
+from strainwatch.files.replaying import Extent, read_through
 from strainwatch.pipeline.intake import EARLIEST_US, FUTURE_US
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.store import audit
@@ -69,9 +69,16 @@ def check_fit(column: Column, name: str, settings: GaugeSettings, keys: Mapping[
 
 def survey(
     record: Record, source: str, names: Sequence[str], on_progress: Callable[[int], None]
-) -> Announcement:
-    """Read the whole record, so that a faulty one fails with nothing counted."""
-    rows, first_us, last_us = read_through(record, on_progress)
+) -> list[Announcement]:
+    """Read the whole record, so that a faulty one fails with nothing counted.
+
+    Each sensor of a long table has an announcement of its own.
+    """
+    return [_announcement(each, source, names) for each in read_through(record, on_progress)]
+
+
+def _announcement(extent: Extent, source: str, names: Sequence[str]) -> Announcement:
+    first_us, last_us = extent.first_us, extent.last_us
     if last_us < EARLIEST_US or first_us > now_us() + FUTURE_US:
         raise UserError(
             f"the record lies before {to_iso(EARLIEST_US)} or in the future, so none of it would "
@@ -82,7 +89,8 @@ def survey(
     except (OverflowError, ValueError):
         raise UserError("the record's times are off the calendar. Check --fs.") from None
     printable = "".join(c if c.isprintable() else "?" for c in source[:200])
-    return Announcement(source=printable, gauges=list(names), start=start, end=end, samples=rows)
+    gauges = [names[place] for place in extent.places]
+    return Announcement(source=printable, gauges=gauges, start=start, end=end, samples=extent.rows)
 
 
 def announce(site: LiveSite, structure: str, what: Announcement, actor: str) -> None:
@@ -101,10 +109,10 @@ def announce(site: LiveSite, structure: str, what: Announcement, actor: str) -> 
 
 def pieces(record: Record, structure: str, names: Sequence[str]) -> Iterator[list[Channel]]:
     """Yield the record in pieces that are small enough for one request each."""
-    step = max(_READINGS_A_PIECE // len(names), 1)
     for chunk in record.chunks():
+        step = max(_READINGS_A_PIECE // len(chunk.places), 1)
         for first in range(0, len(chunk.samples[0]), step):
             yield [
-                Channel(structure, name, samples.cut(first, first + step))
-                for name, samples in zip(names, chunk.samples, strict=True)
+                Channel(structure, names[place], samples.cut(first, first + step))
+                for place, samples in zip(chunk.places, chunk.samples, strict=True)
             ]

@@ -1,11 +1,12 @@
 """A recorded file as the messages that a logger would have sent."""
 
+import heapq
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from strainwatch.errors import UserError
-from strainwatch_ingest.files import Record
+from strainwatch_ingest.files import Chunk, Record
 from strainwatch_ingest.payloads import encode
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE, Samples
 
@@ -20,6 +21,16 @@ class Window:
     payload: bytes
     rows: int
     end_us: int
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    """The number of rows and the first and last time of gauges that share their times."""
+
+    places: Sequence[int]
+    rows: int
+    first_us: int
+    last_us: int
 
 
 def check_name(option: str, name: str) -> None:
@@ -40,22 +51,42 @@ def gauge_names(record: Record, chosen: Sequence[str]) -> list[str]:
     return names
 
 
-def read_through(record: Record, on_progress: Callable[[int], None]) -> tuple[int, int, int]:
-    """Return the rows and the first and last time. A faulty file fails here, with nothing sent."""
-    rows = first_us = last_us = 0
-    for chunk in record.chunks():
-        samples = chunk.samples[0]
-        first_us = first_us if rows else samples.start_us
-        rows, last_us = rows + len(samples), samples.end_us
-        on_progress(chunk.bytes_read)
-    return rows, first_us, last_us
+def read_through(record: Record, on_progress: Callable[[int], None]) -> list[Extent]:
+    """Return the extent of each series. A faulty file fails here, with nothing sent."""
+    extents = []
+    for chunks in record.series():
+        extent = None
+        for chunk in chunks:
+            samples = chunk.samples[0]
+            rows, first_us = (extent.rows, extent.first_us) if extent else (0, samples.start_us)
+            extent = Extent(chunk.places, rows + len(samples), first_us, samples.end_us)
+            on_progress(chunk.bytes_read)
+        if extent is None:
+            raise UserError("the file has no whole row of data.")
+        extents.append(extent)
+    return extents
+
+
+def samples_of(rows: Sequence[int]) -> str:
+    """Return the words for how many samples there are, given the rows of each series."""
+    if min(rows) == max(rows):
+        return f"{rows[0]:,} samples each of"
+    return f"{min(rows):,} to {max(rows):,} samples each of"
 
 
 def windows(
     record: Record, gauges: Sequence[str], *, shift_us: int, longest_us: float | None
 ) -> Iterator[Window]:
-    """Cut a record into messages, with times shifted by `shift_us`."""
-    for chunk in record.chunks():
+    """Cut a record into messages in time order, with times shifted by `shift_us`."""
+    series = (_windows(chunks, gauges, shift_us, longest_us) for chunks in record.series())
+    return heapq.merge(*series, key=lambda window: window.end_us)
+
+
+def _windows(
+    chunks: Iterator[Chunk], names: Sequence[str], shift_us: int, longest_us: float | None
+) -> Iterator[Window]:
+    for chunk in chunks:
+        gauges = [names[place] for place in chunk.places]
         rows, period_us = len(chunk.samples[0]), chunk.samples[0].period_us
         step = _READINGS_A_MESSAGE // len(gauges)
         if longest_us is not None and period_us:

@@ -97,9 +97,9 @@ def file_report(
     by_row = {id(section.row): section for section in sections}
     rows = content.worst_first(section.row for section in sections)
     most = content.MOST_SECTIONS if chosen else content.WORST_SECTIONS
-    files = [_identify(path) for path in paths]
+    files = [_identify(path) for path in record.files]
     return Report(
-        title=files[0].name + (f" and {len(files) - 1} more" if files[1:] else ""),
+        title=paths[0].absolute().name + (f" and {len(paths) - 1} more" if paths[1:] else ""),
         made_us=now_us,
         rows=rows,
         sections=[by_row[id(row)] for row in rows[:most]],

@@ -200,7 +200,7 @@ REFUSED = {
     "lvm that changes unit": (lvm(between=LVM_SEGMENT.replace("ue", "MPa")), "Y_Unit_Label"),
     "lvm spectrum": (lvm().replace("n\tTime", "n\tFrequency"), "Frequency, not time"),
     "toa5 with a damaged first row": (TOA5.replace("12.5", "x"), "line 5: 'x'"),
-    "zip of two": (zipped({"a": TOA5, "b": TOA5}), "holds 2 files"),
+    "zip of two": (zipped({"a": TOA5, "b": TOA5.replace("7.5", "9")}), "upload/b: has other"),
     "pickle": (npy(np.array([{}], dtype=object)), "NumPy array of numbers"),
     "channels as rows": (npy(np.zeros((2, 9))), r"shape \(2, 9\)"),
     "cut-off npy": (npy(VALUES)[:-4], "cannot be read"),

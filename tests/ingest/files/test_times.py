@@ -72,7 +72,7 @@ def test_day_and_month_are_never_guessed(opened, order, day):
         (["2022-02-27 10:00", "2022-02-28 10:00", "2022-02-30 10:00"], "line 4: '2022-02-30"),
         (["2022-02-27 10:00", "", "2022-02-28 10:00"], "line 3: '' is not a time"),
         (["2022-03-27 01:30", "2022-03-27 02:30"], "line 3: .*does not exist in Europe/Berlin"),
-        ([0, 1, 2, 3, 4, 5, 6, 0], "line 9: time runs backwards by 6 s.*--fs"),
+        ([0, 1, 2, 3, 4, 5, 6, 0], "line 9: time runs backwards by 6 s.*--time-column none"),
         ([0, 1, "", 3], "line 4: 'Time' holds no usable time"),
         ([5, 5, 5], "3 rows have the same time.*--fs"),
     ],
@@ -114,7 +114,6 @@ def test_even_times_give_regular_samples_and_a_gap_keeps_its_length(opened):
     assert times(opened([0, 1, 2, 60, 61])) == [s * 1_000_000 for s in (0, 1, 2, 60, 61)]
 
 
-def test_files_in_time_order_are_one_record_and_others_are_refused(opened):
+def test_files_are_one_record_in_the_order_of_their_times(opened):
     assert times(opened([0, 1], [2, 3])) == [0, 1_000_000, 2_000_000, 3_000_000]
-    with pytest.raises(FileError, match=r"part1\.csv, line 2: time runs backwards"):
-        times(opened([2, 3], [0, 1]))
+    assert times(opened([2, 3], [0, 1])) == [0, 1_000_000, 2_000_000, 3_000_000]
