@@ -88,8 +88,11 @@ class EvenTimes:
         rows = changes - changes.mean()
         fitted_us = float((rows * offsets[changes]).sum() / (rows * rows).sum())
         for digits in range(1, 10):
-            rounded = (1e6 / float(f"{1e6 / fitted_us:.{digits}g}"), f"{fitted_us:.{digits}g}")
-            yield from sorted(map(float, rounded), key=lambda each: abs(each - fitted_us))
+            rounded = (
+                1e6 / float(f"{1e6 / fitted_us:.{digits}g}"),
+                float(f"{fitted_us:.{digits}g}"),
+            )
+            yield from sorted(rounded, key=lambda each: abs(each - fitted_us))
 
     def _spaced(self, stamps: Integers, tick_us: int, carries_on: bool) -> Integers:
         """Return the times of rows that have no gap among them."""

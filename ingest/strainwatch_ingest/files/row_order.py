@@ -45,6 +45,10 @@ class RowOrder:
                 yield self._never_falling(new) if self._by_row else new
         if self._unexplained and not self._by_row:
             raise self._unexplained
+        if self._unexplained and self._to_repeat is not None:
+            # A last row that matches an earlier one all alone is a slip, and no repeat.
+            self._tally.update(repeats=-1, slips=1)
+            yield self._never_falling(rows.cut(-1, None))
 
     def _new_rows(self, rows: Rows, line: int) -> Rows:
         """Take rows whose times do not fall, and return those that are no repeats."""

@@ -205,7 +205,7 @@ def _key(
     while True:
         others = [column for column in varying if column not in key]
         texts = [column for column in others if column.kind == "text"]
-        doubtful = []
+        doubtful: list[Column] = []
         for columns in [*combinations(others, 1), *combinations(texts[:6], 2)]:
             is_tag = has_tags and columns[0].kind == "text"
             verdict = Evidence(rows, key, columns, dated=dated).verdict(is_tag=is_tag)

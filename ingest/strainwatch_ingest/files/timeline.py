@@ -40,7 +40,7 @@ class Timeline:
         for block in blocks:
             rows = joined([*held, block])
             settled = self._settled(rows.times_us)
-            held = [rows.cut(settled, None)]
+            held = [rows.take(np.arange(settled, len(rows)))]  # A copy, so that the block can go.
             if settled:
                 yield self._samples(self._timed(rows.cut(0, settled), is_last=False))
         for rows in held:

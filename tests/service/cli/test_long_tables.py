@@ -89,16 +89,17 @@ def test_a_derived_gauge_of_sensors_with_other_times_is_refused(run):
 
 
 def test_the_command_and_the_route_import_the_same_samples(run, tmp_path):
-    site = tmp_path / "site"
-    site.mkdir()
+    site = tmp_path / "data"
     said = run("import", HEADER + "".join(ROWS[:700]), "--structure", "s", "--data-dir", site)
     assert "Imported 100 to 600 samples each of a, b" in said
     body = io.BytesIO()
     with zipfile.ZipFile(body, "w") as archive:
         archive.writestr("1.csv", HEADER + "".join(ROWS[500:]))
         archive.writestr("2.csv", HEADER + "".join(reversed(ROWS[:650])))
-    with Service(site) as service:
-        receipt = service.http.post("/api/v1/structures/s/import", content=body.getvalue()).json()
+    with Service(tmp_path) as service:
+        answer = service.http.post("/api/v1/structures/s/import", content=body.getvalue())
+        assert answer.is_success, answer.text
+        receipt = answer.json()
         assert (receipt["new_samples"], receipt["duplicate_samples"]) == (200, 700)
         assert any(note.startswith("150 rows come twice") for note in receipt["notes"])
         for name in SENSORS:
