@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -133,6 +134,24 @@ def joined_times_us(blocks: Sequence[Samples]) -> NDArray[np.int64]:
     return np.concatenate([block.times_us() for block in blocks])
 
 
+class Sending(IntEnum):
+    """Says what a logger's silence means. The numbers are stored."""
+
+    CONTINUOUSLY = 0
+    """Silence is missing data."""
+    ON_CHANGE = 1
+    """The logger sends on change or on a trigger, so silence is quiet time."""
+    IN_SESSIONS = 2
+    """As `ON_CHANGE`, and the logger's messages also show each outage, as Sparkplug's do."""
+
+
+class Outage(NamedTuple):
+    """Holds a period in which readings may have been lost."""
+
+    start_us: int
+    end_us: int
+
+
 @dataclass(slots=True)
 class Channel:
     """Pairs samples with the structure and gauge that they belong to."""
@@ -140,3 +159,6 @@ class Channel:
     structure: str
     gauge: str
     samples: Samples
+    sending: Sending = Sending.CONTINUOUSLY
+    outages: Sequence[Outage] = ()
+    """The logger's latest outages, by its own clock, if it sends in sessions."""

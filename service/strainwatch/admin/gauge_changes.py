@@ -49,8 +49,10 @@ def set_settings(
         or batch.gauges.find(key[0], settings.temperature.channel)
     ):
         raise ConflictError(f"temperature.channel: {settings.temperature.channel!r} is a gauge")
-    site.cache.forget_temperature_users(key[0])
     live = batch.gauges.find(*key)
+    if live is None:
+        _refuse_a_temperature_channel(batch, key)
+    site.cache.forget_temperature_users(key[0])
     members = membership.members_for(batch, key, settings, live)
     counting = (live.gauge.counting if live else CountingSettings(settings=settings)).replace(
         settings=settings,
@@ -83,6 +85,16 @@ def set_settings(
             deriving.backfill_from_members(batch, live, members)
     silence.expect_data(live)
     return live
+
+
+def _refuse_a_temperature_channel(batch: Batch, key: Key) -> None:
+    """Raise a `ConflictError` if a new gauge would take the readings of a temperature channel."""
+    structure, name = key
+    if users := gauges.compensated_by(batch.connection, structure, name):
+        raise ConflictError(
+            f"{name!r} is the temperature channel of {', '.join(users)}, and a gauge of that name "
+            "would take its readings. Give the gauge another name; a temperature channel needs none"
+        )
 
 
 def recount(site: LiveSite, key: Key, actor: str) -> None:

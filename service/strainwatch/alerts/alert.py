@@ -17,8 +17,8 @@ class Alert(BaseModel):
     structure: str
     gauge: str
     metric: str = Field(
-        description="The figure that crossed, or `overload`, `silent`, `flat_line`, `clipped` or "
-        "`mostly_invalid`."
+        description="The figure that crossed, or `overload`, `silent`, `flat_line`, `clipped`, "
+        "`mostly_invalid` or `no_temperature`."
     )
     threshold: float
     value: float

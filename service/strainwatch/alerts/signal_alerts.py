@@ -7,10 +7,10 @@ from itertools import takewhile
 import numpy as np
 from sqlalchemy import Connection
 
-from strainwatch.alerts import lifecycle, signal_faults
+from strainwatch.alerts import lifecycle, lost_temperature, signal_faults
 from strainwatch.alerts.lifecycle import Breach
 from strainwatch.alerts.signal_faults import FEWEST_SAMPLES, MOST_SAMPLES, Floats
-from strainwatch.config.alert_metrics import CLIPPED, FLAT_LINE, MOSTLY_INVALID
+from strainwatch.config.alert_metrics import CLIPPED, FLAT_LINE, MOSTLY_INVALID, NO_TEMPERATURE
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import alerts, segments
 from strainwatch.store.database import AnyRow
@@ -44,6 +44,7 @@ def _limits_by_condition(live: LiveGauge) -> dict[str, float]:
         FLAT_LINE: limits.flat_after_s,
         CLIPPED: limits.clipped_peaks,
         MOSTLY_INVALID: limits.invalid_share,
+        NO_TEMPERATURE: limits.no_temperature_after_s,
     }
 
 
@@ -76,6 +77,8 @@ def _verdicts(connection: Connection, live: LiveGauge) -> Iterator[_Verdict]:
     """Yield the verdicts on the newest readings of a gauge that is not derived."""
     limits, watched = live.gauge.counted.settings.signal, _limits_by_condition(live)
     yield from ((condition, None) for condition, limit in watched.items() if not limit)
+    if watched.pop(NO_TEMPERATURE):
+        yield NO_TEMPERATURE, lost_temperature.breach(connection, live)
     if not any(watched.values()):
         return
     readings, step_s = _newest_readings(connection, live)
@@ -113,6 +116,9 @@ def _newest_readings(connection: Connection, live: LiveGauge) -> tuple[Floats, f
     readings = np.concatenate([block.values for block in blocks[::-1]])[-MOST_SAMPLES:]
     times_us = np.concatenate([block.times_us() for block in blocks[::-1]])[-MOST_SAMPLES:]
     step_us = max(float(np.median(np.diff(times_us[-FEWEST_SAMPLES:]))), 1.0)
+    if (progress := live.counter.progress).on_change:
+        # A held value that is repeated now and then stands for one step, not for the quiet time.
+        step_us = min(step_us, progress.step_us or step_us)
     return readings[(since_us <= times_us) & (times_us <= last_us)], step_us / SECOND
 
 

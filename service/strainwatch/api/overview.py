@@ -38,7 +38,8 @@ class GaugeSummary(BaseModel):
         "until it is acknowledged."
     )
     silent: bool = Field(
-        description="This is true if the last sample is older than `silent_after_s`, or an hour."
+        description="This is true if the last sample is older than `silent_after_s`, or an hour. "
+        "A logger that sends on change gets `max_quiet_s`."
     )
     life_used: float
     miner_damage: float
@@ -56,6 +57,8 @@ class GaugeSummary(BaseModel):
         settings = counting.settings
         figures, progress = orjson.loads(row.figures), Progress(**orjson.loads(row.progress))
         silent_after_us = (settings.silent_after_s or _DEFAULT_SILENT_AFTER_S) * SECOND
+        if progress.on_change:
+            silent_after_us = max(silent_after_us, settings.max_quiet_s * SECOND)
         # The sample's own time shows an old backfill; the arrival shows a clock that runs ahead.
         newest_us = min(progress.last_us or 0, row.heard_us or 0)
         silent = at_us - newest_us > silent_after_us

@@ -52,10 +52,10 @@ def append(block: Samples, last: Segment | None, latest_us: int) -> Segment | No
     before = last.samples
     if block.index is not None and before.index is not None:
         ahead = block.index - before.index - len(before)
-        drift_us = abs(_drift_us(block, before))
-        if ahead < 0 and drift_us <= MAX_JITTER_US:
+        off_us = abs(drift_us(block, before))
+        if ahead < 0 and off_us <= MAX_JITTER_US:
             return None
-        in_step = ahead == 0 and drift_us <= MAX_JITTER_US and before.end_us == latest_us
+        in_step = ahead == 0 and off_us <= MAX_JITTER_US and before.end_us == latest_us
         if in_step and block.start_us > last.position_us:
             return Segment(block.start_us, block)
     if block.start_us > max(latest_us + block.period_us / 2, last.position_us):
@@ -108,15 +108,15 @@ class _Matcher:
         if block.index is not None and stored.index is not None:
             shift = block.index - stored.index
             first, stop = max(-shift, 0), min(len(stored) - shift, len(block))
-            drift_us = abs(_drift_us(block, stored))
+            off_us = abs(drift_us(block, stored))
             if first >= stop:
-                follows = shift == len(stored) and drift_us <= MAX_CLOCK_STEP_US
-                if follows or drift_us <= MAX_JITTER_US:
+                follows = shift == len(stored) and off_us <= MAX_CLOCK_STEP_US
+                if follows or off_us <= MAX_JITTER_US:
                     self._same_run.append(segment)
-                numbered_apart = drift_us <= MAX_CLOCK_STEP_US
+                numbered_apart = off_us <= MAX_CLOCK_STEP_US
             # A logger that restarts its index begins at 0, perhaps with the same values.
             elif (
-                drift_us <= (MAX_JITTER_US if block.index else self._jitter_us)
+                off_us <= (MAX_JITTER_US if block.index else self._jitter_us)
                 and same(
                     block.values[first:stop], stored.values[first + shift : stop + shift]
                 ).all()
@@ -277,7 +277,7 @@ class _Matcher:
         self._owners[span] = positions_us
 
 
-def _drift_us(block: Samples, stored: Samples) -> float:
+def drift_us(block: Samples, stored: Samples) -> float:
     """Return how far the block's time is from where its index and the stored samples put it."""
     steps = (block.index or 0) - (stored.index or 0)
     return block.start_us - stored.start_us - steps * block.period_us

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from strainwatch.archive.temperature_series import Temperatures
 from strainwatch.times import DAY
 from strainwatch_core import Settings
-from strainwatch_ingest.samples import Packed, Samples
+from strainwatch_ingest.samples import Outage, Packed, Samples, Sending
 
 MAX_SEGMENT_SAMPLES = 1 << 16
 GAP_STEPS = 1.75
@@ -23,6 +23,7 @@ _REGULAR, _PACKED, _IRREGULAR, _THINNED = b"R", b"P", b"I", b"Z"
 _THINNED_BY_ZLIB = b"T"
 _THINNED_HEAD = struct.Struct("<c?I")
 _DERIVED, _DERIVED_HEAD = b"D", struct.Struct("<cBH")
+_MARKED, _MARKED_HEAD = b"M", struct.Struct("<cBIH")
 _PACKING = struct.Struct("<3sdd")
 
 
@@ -53,6 +54,12 @@ class Segment:
     thinning: Thinning | None = None
     temperatures: Mapping[str, Temperatures] | None = None
     """The readings by channel, attached if the gauge is compensated. They are stored apart."""
+    sending: Sending = Sending.CONTINUOUSLY
+    """What the source said of its logger. A gauge's `on_change` applies beside this."""
+    outages: tuple[Outage, ...] = ()
+    """The parts of the silence before this segment that are not quiet time."""
+    doubtful_samples: int = 0
+    """How many of a derived gauge's samples were joined by timestamps that jitter apart."""
 
     def celsius(self, sensor: Settings, times_us: NDArray[np.int64]) -> NDArray[np.float64] | None:
         """Return a sensor's temperature at some times, or None if it is not compensated."""
@@ -62,6 +69,12 @@ class Segment:
 
     def encode(self) -> bytes:
         """Return the stored form: a letter, then little-endian arrays (see docs/storage.md)."""
+        if not (self.sending or self.outages or self.doubtful_samples):
+            return self._encode_readings()
+        head = _MARKED_HEAD.pack(_MARKED, self.sending, self.doubtful_samples, len(self.outages))
+        return head + np.array(self.outages, "<i8").tobytes() + self._encode_readings()
+
+    def _encode_readings(self) -> bytes:
         if self.samples.values.ndim == 1:
             return self._encode_columns()
         marks = self.thinning.fingerprints if self.thinning else ()
@@ -98,6 +111,14 @@ class Segment:
         data: bytes,
     ) -> "Segment":
         """Rebuild a segment from the columns of its database row."""
+        if data[:1] == _MARKED:
+            _, sending, doubtful, count = _MARKED_HEAD.unpack_from(data)
+            outages = np.frombuffer(data, "<i8", 2 * count, _MARKED_HEAD.size).reshape(-1, 2)
+            rest = data[_MARKED_HEAD.size + outages.nbytes :]
+            segment = cls.decode(position_us, start_us, period_us, index, resolution, rest)
+            segment.sending, segment.doubtful_samples = Sending(sending), doubtful
+            segment.outages = tuple(Outage(*outage) for outage in outages.tolist())
+            return segment
         if data[:1] == _PACKED:
             kind, scale, offset = _PACKING.unpack_from(data, 1)
             raw = np.frombuffer(data, kind.decode(), offset=1 + _PACKING.size)

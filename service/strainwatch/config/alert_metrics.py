@@ -8,6 +8,7 @@ from strainwatch_core import Figures
 
 PEAK_STRESS, OVERLOAD, SILENT = "peak_stress_mpa", "overload", "silent"
 FLAT_LINE, CLIPPED, MOSTLY_INVALID = "flat_line", "clipped", "mostly_invalid"
+NO_TEMPERATURE = "no_temperature"
 
 EXCEEDANCE_METRICS = (PEAK_STRESS, OVERLOAD)
 """Their alerts report an event, which is over once it is acknowledged, and not a lasting state."""
@@ -122,6 +123,12 @@ ALWAYS_WATCHED: dict[str, Metric] = {
         "Invalid readings",
         "percent",
         "{value:.0%} of the newest readings are invalid. Check the gauge and unit.",
+    ),
+    NO_TEMPERATURE: Metric(
+        "No temperature",
+        "duration",
+        "The strain has gone on for {value:,.0f} s without a temperature, so thermal drift is "
+        "counted as stress. Check the temperature channel.",
     ),
 }
 """The conditions that raise an alert without a threshold in `alerts`."""

@@ -11,16 +11,17 @@ from typing import Self
 import orjson
 
 from strainwatch.archive.segment import Segment
+from strainwatch.counting import quiet
 from strainwatch.counting.history import Checkpoint, History, Point, grain_between
 from strainwatch.counting.peaks import PeakWatch
 from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.signal_checks.monitor import SignalMonitor
 from strainwatch.counting.thinning import add_dropped_samples, is_too_coarse
 from strainwatch.counting.timing import Progress, advance
-from strainwatch.times import BEGINNING, DAY, MINUTE
+from strainwatch.times import BEGINNING, DAY, END, MINUTE, SECOND
 from strainwatch_core import Chain, Figures
 from strainwatch_core.internal import Celsius, Floats, Ints
-from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.samples import Outage, Samples, Sending
 
 
 class GaugeCounter:
@@ -84,6 +85,7 @@ class GaugeCounter:
             for first, stop in pairwise(self._cuts(samples)):
                 self._count_unless_excluded(segment, first, stop)
         progress.position_us = segment.position_us
+        progress.doubtful_samples += segment.doubtful_samples
         if segment.thinning is None and self.history.needs_checkpoint_after(len(samples.values)):
             self.checkpoint(0)
 
@@ -125,11 +127,12 @@ class GaugeCounter:
     def _count(self, segment: Segment, piece: Samples, first: int) -> None:
         """Count a piece of a segment, which begins at its index `first`."""
         thinning, chain, progress = segment.thinning, self.chain, self.progress
-        follows_on = thinning is not None and (first > 0 or thinning.follows_on)
-        self._move_to(piece, follows_on and not self._after_an_exclusion(piece.start_us))
+        self._move_to(segment, piece, first)
         times_us = piece.times_us()
         if thinning is None and chain.skip_rest(piece.values):
             self.monitor.feed(piece.values, times_us, progress.step_us)
+            if progress.on_change:
+                quiet.withdraw_slow_sampling(progress)
             return
         invalid, celsius = chain.invalid_samples, self._celsius(segment, times_us)
         weights = None if thinning is None else thinning.weights[first : first + len(piece)]
@@ -143,9 +146,16 @@ class GaugeCounter:
             invalid = add_dropped_samples(progress, weights, are_invalid, invalid)
             if is_too_coarse(thinning, weights, are_invalid, chain, self.counting):
                 progress.coarse_samples += int(weights.sum())
-        progress.missing_us += invalid * progress.step_us
+        if not progress.on_change:
+            progress.missing_us += invalid * progress.step_us
+            return
+        quiet.withdraw_slow_sampling(progress)
+        if invalid:
+            quiet.hold_invalid(
+                progress, times_us, chain.are_invalid(piece.values, times_us, celsius)
+            )
 
-    def _move_to(self, piece: Samples, follows_on: bool) -> None:
+    def _move_to(self, segment: Segment, piece: Samples, first: int) -> None:
         """Record what lies between the last sample and a piece: a point of history, a gap."""
         progress, entries = self.progress, self.history.entries
         last_us = progress.last_us
@@ -153,13 +163,35 @@ class GaugeCounter:
             grain = self.history.point_grain(last_us, piece.start_us)
             if grain is not None:
                 entries.history.append(Point.of(last_us, grain, self.figures(), progress))
-        if gap := advance(progress, piece, follows_on):
-            entries.gaps.append(gap)
+        thinning = segment.thinning
+        follows_on = thinning is not None and (first > 0 or thinning.follows_on)
+        on_change = bool(segment.sending) or self.counting.on_change
+        if on_change and (progress.on_change or last_us is None):
+            entries.gaps += quiet.advance(progress, piece, self._outages(segment, piece))
+        else:
+            progress.last_is_invalid = False
+            follows_on = follows_on and not self._after_an_exclusion(piece.start_us)
+            if gap := advance(progress, piece, follows_on):
+                entries.gaps.append(gap)
+        progress.on_change = on_change
+
+    def _outages(self, segment: Segment, piece: Samples) -> tuple[Outage, ...]:
+        """Return the periods that are no quiet time, if they lie in the silence before a piece."""
+        silence_us = piece.start_us - (self.progress.last_us or piece.start_us)
+        is_too_long = (
+            segment.sending is not Sending.IN_SESSIONS
+            and silence_us > self.counting.settings.max_quiet_s * SECOND
+        )
+        if is_too_long or self._after_an_exclusion(piece.start_us):
+            return (Outage(BEGINNING, END),)
+        return segment.outages
 
     def _after_an_exclusion(self, time_us: int) -> bool:
         """Say whether an excluded period ended between the last counted sample and a time."""
         last_us = self.progress.last_us or BEGINNING
-        return any(last_us < a.end_us <= time_us for a in self.counting.in_force)
+        return any(
+            a.kind == "exclusion" and last_us < a.end_us <= time_us for a in self.counting.in_force
+        )
 
     def _celsius(self, segment: Segment, times_us: Ints) -> Celsius:
         return [segment.celsius(sensor, times_us) for sensor in self.counting.sensors]

@@ -114,6 +114,12 @@ class CountingSettings(BaseModel):
     def temperature_channels(self) -> frozenset[str]:
         return frozenset(each.temperature.channel for each in self.sensors if each.temperature)
 
+    @cached_property
+    def on_change(self) -> bool:
+        """Whether the gauge, or each of its members, is set to send on change or on a trigger."""
+        members = self.members
+        return self.settings.on_change or (bool(members) and all(m.on_change for m in members))
+
     @property
     def cuts_us(self) -> list[int]:
         """The times at which an adjustment begins or ends, in order."""
@@ -157,7 +163,8 @@ class CountingSettings(BaseModel):
         own = [getattr(self._on_its_curve, key) for key in Settings.model_fields]
         sensors = self.sensors if self.members else ()
         theirs = [getattr(sensor, key) for sensor in sensors for key in _OF_MEMBERS]
-        return [*own, self.settings.derivation, *theirs]
+        quiet = self.on_change, self.settings.max_quiet_s
+        return [*own, self.settings.derivation, *quiet, *theirs]
 
     def finest_swing(self) -> float:
         """Return the smallest change in the reading that can pass the gate."""

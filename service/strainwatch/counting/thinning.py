@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strainwatch.archive.segment import Segment, Thinning
+from strainwatch.counting.quiet import busy_step_us
 from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.timing import Progress
 from strainwatch.times import MINUTE
@@ -49,10 +50,15 @@ def thin(
     kept = np.flatnonzero(chain.essential_samples(readings, times, celsius, cuts[:-1], limits))
     fingerprints = chain.fingerprints_during(times[0], times[-1])
     period_us = raw[-1].samples.period_us or (times[-1] - times[0]) / max(len(times) - 1, 1)
+    if raw[0].sending or counting.on_change:
+        period_us = busy_step_us(times) or period_us
     return Segment(
         raw[0].position_us,
         Samples(readings[kept], int(times[0]), float(period_us), times[kept]),
         Thinning(resolution, np.diff(kept, prepend=-1), follows_on, fingerprints),
+        sending=raw[0].sending,
+        outages=raw[0].outages,
+        doubtful_samples=sum(segment.doubtful_samples for segment in raw),
     )
 
 

@@ -37,6 +37,12 @@ class Progress:
     rezeroed_us: int = BEGINNING
     first_zero: float | None = None
     """What a zero of "first" in the settings came to."""
+    on_change: bool = False
+    """The last sample is from a logger that sends on change or on a trigger."""
+    last_is_invalid: bool = False
+    """Such a logger's last reading is invalid, so the time until the next one is missing."""
+    doubtful_samples: int = 0
+    """A derived gauge's samples that were joined by timestamps that jitter apart."""
     signal: SignalFindings = field(default_factory=SignalFindings)
 
     @property

@@ -2,15 +2,16 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from strainwatch.archive import raw_limits
-from strainwatch.archive.segment import Segment
+from strainwatch.archive.segment import GAP_STEPS, Segment
 from strainwatch.counting.thinning import thin
 from strainwatch.counting.timing import Gap
 from strainwatch.pipeline.batch import Batch
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import entries, segments, temperatures
-from strainwatch.times import BEGINNING, DAY
+from strainwatch.times import BEGINNING, DAY, MINUTE
 
 _SAMPLES_AT_A_TIME = 1 << 19
 _DERIVED_SAMPLES_AT_A_TIME = 1 << 17
@@ -28,7 +29,7 @@ def thin_oldest(batch: Batch, live: LiveGauge, is_member: bool) -> None:
     counting = gauge.counted
     progress = live.counter.progress
     gaps = live.uncounted_in(connection, old[0].samples.start_us, end_us)
-    after_gaps = _after_gaps(old, gaps)
+    after_gaps = _after_gaps(old, gaps) | _after_quiet(batch, live, old)
     for run in _runs(old, after_gaps):
         follows_on = run[0].position_us not in after_gaps
         run = [temperatures.attach(connection, gauge.structure, counting, s) for s in run]
@@ -89,6 +90,28 @@ def _after_gaps(old: Sequence[Segment], gaps: Sequence[Gap]) -> set[int]:
     return positions
 
 
+def _after_quiet(batch: Batch, live: LiveGauge, old: Sequence[Segment]) -> set[int]:
+    """Return the positions of the segments that follow a long quiet time or an outage.
+
+    They stay apart, so that a recount can judge that time again under other settings.
+    """
+    quiet = {s.position_us for s in old if s.sending or live.gauge.counted.on_change}
+    if not quiet:
+        return quiet
+    before_us = old[0].position_us - 1
+    before = segments.around(batch.connection, live.gauge.id, before_us, before_us)
+    return {
+        segment.position_us
+        for last, segment in pairwise([*before, *old])
+        if segment.position_us in quiet
+        and (
+            segment.outages
+            or segment.samples.start_us - last.samples.end_us
+            > max(MINUTE, GAP_STEPS * segment.samples.period_us)
+        )
+    }
+
+
 def _runs(old: Sequence[Segment], after_gaps: set[int]) -> Iterator[list[Segment]]:
     """Group raw segments that follow one another within a day."""
     run: list[Segment] = []
@@ -96,6 +119,7 @@ def _runs(old: Sequence[Segment], after_gaps: set[int]) -> Iterator[list[Segment
         if run and (
             segment.thinning
             or segment.position_us in after_gaps
+            or segment.sending is not run[0].sending
             or segment.position_us // DAY != run[0].position_us // DAY
         ):
             yield run

@@ -1,5 +1,6 @@
 """One transaction's worth of changes, written in bulk."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
@@ -13,6 +14,7 @@ from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import dead_letters, entries, forecasts, gauges, segments
 from strainwatch.store.dead_letters import Letter
 from strainwatch.times import BEGINNING
+from strainwatch_ingest.samples import Outage
 
 
 @dataclass(slots=True)
@@ -26,6 +28,8 @@ class Batch:
     letters: list[Letter] = field(default_factory=list)
     touched: dict[LiveGauge, int | None] = field(default_factory=dict)
     """The gauges that may have changed, each with its `stale_from_us` as it is stored."""
+    downtime: Sequence[Outage] = ()
+    """When the service did not listen, if the batch's samples come from the broker."""
     alert_events: int = 0
     """How many alerts were raised or cleared: either may have put a delivery in the outbox."""
 

@@ -1,12 +1,12 @@
 """Feeding a derived gauge from its members, in the transaction that stores their samples."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from strainwatch.alerts import silence
-from strainwatch.archive import alignment, placement
+from strainwatch.archive import alignment, held_join, index_join, placement
 from strainwatch.archive.alignment import Member
 from strainwatch.archive.duplicates import Mask
 from strainwatch.archive.segment import Segment, stretches
@@ -16,7 +16,7 @@ from strainwatch.pipeline.batch import Batch
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import segments
 from strainwatch.times import BEGINNING
-from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.samples import Outage, Samples
 
 
 class Arrival(NamedTuple):
@@ -62,7 +62,17 @@ def _join(
     blocks = [segment.samples for own in new.values() for segment in own]
     if not blocks:
         return
-    reach_us = alignment.reach_us(max(member.counter.progress.step_us for member in members))
+    progresses = [member.counter.progress for member in members]
+    if all(p.on_change for p in progresses) and all(b.irregular_us is not None for b in blocks):
+        joined_us = live.newest_us
+        _join_held(batch, live, members, min(block.start_us for block in blocks))
+        # Late readings are joined by their times, as those of any other logger.
+        new = {m: [s for s in own if s.samples.end_us <= joined_us] for m, own in new.items()}
+        if not (blocks := [segment.samples for own in new.values() for segment in own]):
+            return
+    reach_us = alignment.reach_us(
+        max(p.step_us for p in progresses), max(p.jitter_us for p in progresses)
+    )
     period = (
         min(block.start_us for block in blocks) - reach_us,
         max(block.end_us for block in blocks) + reach_us,
@@ -81,8 +91,56 @@ def _join(
             and segment.samples.end_us >= period[0]
         ]
         records.append(_member(member, old, own))
-    for segment in alignment.newly_aligned(records):
+    for segment in _newly_joined(records):
+        for part in _unstored_parts(batch, live, segment):
+            _mark(part, records, _outages(records), live.newest_us)
+            _add(batch, live, part)
+
+
+def _join_held(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge], new_us: int) -> None:
+    """Add the samples of members that send on change, as far as all of them have reported."""
+    after_us, until_us = live.newest_us, min(member.newest_us for member in members)
+    if until_us <= after_us:
+        return
+    reach_us = alignment.reach_us(min(m.counter.progress.step_us for m in members), 0)
+    from_us = after_us if after_us != BEGINNING else min(new_us, until_us)
+    records = []
+    for member in members:
+        stored = intake.stored_near(batch, member, from_us - reach_us, until_us + reach_us)
+        records.append(_member(member, [], [s for s in stored if s.thinning is None]))
+    outages = _outages(records)
+    for segment in held_join.joined_after(records, after_us):
+        _mark(segment, records, outages, live.newest_us)
         _add(batch, live, segment)
+
+
+def _newly_joined(records: Sequence[Member]) -> Iterator[Segment]:
+    """Join the members by their index where that is the surer, and else by time."""
+    if index_join.applies(records):
+        return index_join.newly_joined(records)
+    return alignment.newly_aligned(records)
+
+
+def _unstored_parts(batch: Batch, live: LiveGauge, segment: Segment) -> list[Segment]:
+    """Leave out the samples that an earlier message had joined in the other way."""
+    block, next_index = segment.samples, live.counter.progress.next_index
+    if block.index is None or (block.start_us > live.newest_us and block.index == next_index):
+        return [segment]
+    stored = intake.stored_near(batch, live, block.start_us - 1, block.end_us + 1)
+    return list(index_join.unstored_parts(segment, stored))
+
+
+def _outages(records: Sequence[Member]) -> list[Outage]:
+    return sorted({o for r in records for each in (*r.old, *r.new) for o in each.outages})
+
+
+def _mark(
+    segment: Segment, records: Sequence[Member], outages: Sequence[Outage], after_us: int
+) -> None:
+    """Give a derived segment its members' way of sending, and their outages since a time."""
+    segment.sending = min((record.new or record.old)[-1].sending for record in records)
+    start_us = segment.samples.start_us
+    segment.outages = tuple(o for o in outages if after_us < o.end_us and o.start_us < start_us)
 
 
 def _fill_gaps(
@@ -134,8 +192,16 @@ def backfill_from_members(batch: Batch, live: LiveGauge, members: Sequence[LiveG
         gauge = member.gauge
         stored = segments.after(batch.connection, gauge.id, gauge.status.raw_from_us - 1)
         records.append(_member(member, [], [s for s in stored if s.thinning is None]))
-    position_us = BEGINNING
-    for segment in alignment.newly_aligned(records):
+    are_held = all(m.counter.progress.on_change for m in members) and all(
+        segment.samples.irregular_us is not None for record in records for segment in record.new
+    )
+    position_us = last_us = BEGINNING
+    outages = _outages(records)
+    for segment in (
+        held_join.joined_after(records, BEGINNING) if are_held else _newly_joined(records)
+    ):
+        _mark(segment, records, outages, last_us)
+        last_us = segment.samples.end_us
         position_us = segment.position_us = max(segment.position_us, position_us + 1)
         batch.touch(live)
         batch.add_segment(live, segment)
@@ -148,7 +214,8 @@ def backfill_from_members(batch: Batch, live: LiveGauge, members: Sequence[LiveG
 
 
 def _member(live: LiveGauge, old: Sequence[Segment], new: Sequence[Segment]) -> Member:
-    return Member(old, new, live.counter.progress.step_us, live.counter.critical_chain.to_stress)
+    progress, to_stress = live.counter.progress, live.counter.critical_chain.to_stress
+    return Member(old, new, progress.step_us, to_stress, progress.jitter_us, progress.first_us)
 
 
 def _within(block: Samples, periods: Sequence[Samples | Gap]) -> Mask:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from strainwatch.alerts import silence
 from strainwatch.archive import placement
 from strainwatch.archive.segment import Segment, stretches
+from strainwatch.pipeline import outages
 from strainwatch.pipeline.batch import Batch
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import segments, temperatures
@@ -76,6 +77,8 @@ def place_and_count(
             placed = found.segments
             conflicts += found.conflicts
         for segment in placed:
+            if channel.sending or live.gauge.counting.on_change:
+                outages.mark(batch, live, channel, segment)
             add(batch, live, segment)
             added.append(segment)
             new += len(segment.samples.values)

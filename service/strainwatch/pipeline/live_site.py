@@ -11,6 +11,7 @@ from strainwatch.pipeline.ownership import Ownership, WholeSite
 from strainwatch.pipeline.routing import Router
 from strainwatch.pipeline.statistics import Statistics
 from strainwatch.state.cache import GaugeCache, GaugeLookup
+from strainwatch.state.downtime import Downtime
 from strainwatch.state.work_queue import WorkQueue
 from strainwatch.store.database import UNAVAILABLE, Database
 from strainwatch.times import now_us
@@ -30,6 +31,7 @@ class LiveSite:
         self.ownership: Ownership = WholeSite()
         self.cache = GaugeCache()
         self.queue = WorkQueue()
+        self.downtime = Downtime()
         self.statistics = Statistics()
         self.on_outbox: Callable[[], object] = lambda: None
         """Is called after a commit that may have put a delivery in the outbox."""

@@ -41,6 +41,7 @@ def _process(site: LiveSite, messages: Sequence[Message]) -> None:
     replies: list[Reply] = []
     with site.begin() as batch:
         router = site.router(batch.connection)
+        batch.downtime = site.downtime.periods(batch.connection, batch.now_us)
         for message in messages:
             # 1. Decode the payload into channels of timed samples.
             decoded = router.decode(message, batch.gauges.find)

@@ -47,6 +47,7 @@ class Row:
     after: Point | None
     forecast: Forecast | None
     recounting: bool = False
+    on_change: bool = False
 
     @classmethod
     def between(
@@ -59,7 +60,8 @@ class Row:
         recounting: bool = False,
     ) -> Self:
         points = last_point(before), last_point(after)
-        return cls(gauge, after.counting.settings, *points, forecast, recounting)
+        on_change = after.progress.on_change
+        return cls(gauge, after.counting.settings, *points, forecast, recounting, on_change)
 
     @property
     def measured(self) -> bool:

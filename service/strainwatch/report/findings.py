@@ -12,6 +12,7 @@ _SIGNAL_FAULTS = {
     "flat_line": "the reading has stopped changing",
     "clipped": "the signal's peaks are cut off",
     "mostly_invalid": "many of the newest readings are invalid",
+    "no_temperature": "the temperature has stopped, so thermal drift is counted as stress",
 }
 
 
@@ -108,4 +109,6 @@ def _silence_us(row: Row, report: Report) -> int:
     if report.files or row.after is None:
         return 0
     silence_us = min(report.end_us, report.made_us) - row.after.at_us
+    if row.on_change and silence_us <= row.settings.max_quiet_s * SECOND:
+        return 0
     return silence_us if silence_us > (row.settings.silent_after_s * SECOND or HOUR) else 0

@@ -148,6 +148,19 @@ def derived_by_member(connection: Connection, structure: str) -> dict[str, list[
     return found
 
 
+def compensated_by(connection: Connection, structure: str, channel: str) -> list[str]:
+    """Return the names of the gauges whose own settings name a temperature channel."""
+    query = select(gauges.c.name, gauges.c.recipe).where(
+        gauges.c.structure == structure, gauges.c.recipe.contains(f'"channel":"{channel}"')
+    )
+    return sorted(
+        name
+        for name, counting in connection.execute(query)
+        if (own := parse_counting_settings(counting).settings.temperature)
+        and own.channel == channel
+    )
+
+
 def _names(connection: Connection, query: Select[Any]) -> list[tuple[str, str]]:
     named = query.with_only_columns(gauges.c.structure, gauges.c.name)
     return [(structure, name) for structure, name in connection.execute(named)]

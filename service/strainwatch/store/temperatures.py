@@ -40,6 +40,12 @@ def around(
     return Temperatures(np.array([r[0] for r in rows], np.int64), np.array([r[1] for r in rows]))
 
 
+def newest_times_us(connection: Connection, structure: str, channel: str, limit: int) -> list[int]:
+    """Return the times of a channel's newest readings, in order."""
+    query = select(temperatures.c.at_us).where(*_OF_CHANNEL).order_by(_SLOT.desc()).limit(limit)
+    return list(connection.scalars(query, {"structure": structure, "channel": channel}))[::-1]
+
+
 def put(connection: Connection, structure: str, channel: str, new: Temperatures) -> None:
     """Store a channel's readings, in place of any in the same slots."""
     statement = upsert(connection, temperatures)
