@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from strainwatch_ingest.mqtt import Message
-from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.samples import Outage, Samples
 
 TimeUnit = Literal["s", "ms", "us", "ns"]
 
@@ -58,6 +58,8 @@ class Decoded:
     replies: Sequence[Reply] = ()
     problem: str | None = None
     """Why some readings were unreadable. The others count, and the message is a dead letter."""
+    outages: Sequence[Outage] = ()
+    """The sender's latest outages, if the format shows them."""
 
 
 Memory = dict[str, Any]

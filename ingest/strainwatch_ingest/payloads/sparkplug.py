@@ -21,6 +21,7 @@ from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES, MAX_SAMPLES
 from strainwatch_ingest.payloads.sparkplug_nodes import BirthNeededError, Definition, EdgeNode
 from strainwatch_ingest.payloads.sparkplug_protobuf import parse, rebirth_request
+from strainwatch_ingest.payloads.sparkplug_sessions import Session
 from strainwatch_ingest.payloads.timestamps import END_US
 from strainwatch_ingest.samples import Samples
 
@@ -52,7 +53,10 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
         raise PayloadError(f"payload: over {MAX_MESSAGE_BYTES:,} bytes; send shorter windows")
     document = parse(message.payload)
     node = EdgeNode(memory, f"{group}/{node_id}")
+    published_us = document.timestamp * _NANOSECONDS_IN[options.time_unit or "ms"] // 1000
+    session = Session(memory, f"{group}/{node_id}", published_us, message.received_us)
     if kind == "NDEATH":
+        session.note_node_death(document.metrics)
         node.end_session(document.metrics)
         return Decoded()
     if kind == "NBIRTH":
@@ -80,7 +84,9 @@ def decode(message: Message, options: Options, memory: Memory) -> Decoded:
         replies.append(Reply(f"{NAMESPACE}/{group}/NCMD/{node_id}", request))
     if needs_birth:
         problem = f"{problem}; waiting for the edge node to answer a rebirth request"
-    return Decoded(series, replies, problem)
+    missed = jumped or needs_birth
+    outages = session.note_message(kind, device, document.metrics, series, missed=missed)
+    return Decoded(series, replies, problem, outages=outages)
 
 
 def _address(levels: list[str]) -> tuple[str, str, str, str]:

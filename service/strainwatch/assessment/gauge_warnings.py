@@ -1,6 +1,7 @@
 """All of a gauge's warnings, as the API, `analyze` and the report give them."""
 
 from strainwatch.assessment import plausibility, signal_warnings
+from strainwatch.assessment.join_warnings import doubtful_join
 from strainwatch.assessment.rule_warnings import rule_warnings
 from strainwatch.assessment.signal_warnings import RecordSource
 from strainwatch.counting.settings import CountingSettings
@@ -18,6 +19,7 @@ def gauge_warnings(
     members = [member.settings for member in counting.members]
     found = plausibility.warnings_for(counting.settings, figures, members)
     found += plausibility.late_start(counting, progress)
+    found += doubtful_join(figures, progress)
     found += rule_warnings(counting.settings)
     if counting.curve_is_outdated:
         found.append(

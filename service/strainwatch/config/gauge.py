@@ -58,6 +58,9 @@ class SignalSettings(Document):
     flat_after_s: float = Field(21600.0, ge=0, le=1e7, description="Of one unchanging reading.")
     clipped_peaks: int = Field(3, ge=0, le=1000, description="Cut off at the same level.")
     invalid_share: float = Field(0.5, ge=0, le=1, description="Of the newest 1,000 samples.")
+    no_temperature_after_s: float = Field(
+        1800.0, ge=0, le=1e7, description="Of strain past the newest temperature."
+    )
 
 
 class GaugeSettings(Settings):
@@ -77,6 +80,12 @@ class GaugeSettings(Settings):
     signal: SignalSettings = SignalSettings()
     silent_after_s: float = Field(
         3600.0, ge=0, le=1e9, description="Raise an alert after this long without data; 0 never."
+    )
+    on_change: bool = Field(
+        False, description="True if the logger sends only on change or on a trigger."
+    )
+    max_quiet_s: float = Field(
+        604800.0, gt=0, le=1e9, description="Such a logger's longer silence is an outage."
     )
 
     @property

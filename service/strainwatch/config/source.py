@@ -12,6 +12,7 @@ from strainwatch_ingest.payloads.decoding import Options, TimeUnit
 from strainwatch_ingest.payloads.formats import FORMATS
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS
 from strainwatch_ingest.payloads.source_times import zone_named
+from strainwatch_ingest.samples import Sending
 
 Label = Annotated[str, StringConstraints(min_length=1, max_length=500, pattern=r"^[^\x00]*$")]
 
@@ -34,6 +35,16 @@ class SourceSettings(Document):
     records_field: Label | None = Field(None, description="For `json`: the path of the records.")
     fs: float | None = Field(None, gt=0, le=1e6, description="For `sparkplug`: Hz of its arrays.")
     ignore_units: bool = Field(False, description="True if the payload's units are mislabelled.")
+    on_change: bool = Field(
+        False, description="The logger sends only on change or a trigger; true for `sparkplug`."
+    )
+
+    @property
+    def sending(self) -> Sending:
+        """What the logger's silence means."""
+        if not self.on_change:
+            return Sending.CONTINUOUSLY
+        return Sending.IN_SESSIONS if self.format == "sparkplug" else Sending.ON_CHANGE
 
     @property
     def options(self) -> Options:
@@ -47,6 +58,13 @@ class SourceSettings(Document):
             fs=self.fs,
             channels=tuple(self.channels),
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _sparkplug_sends_on_change(cls, keys: object) -> object:
+        if isinstance(keys, dict) and keys.get("format") == "sparkplug":
+            return {"on_change": True} | keys
+        return keys
 
     @field_validator("topic")
     @classmethod

@@ -99,7 +99,11 @@ class _LiveSource:
                 problems.append(objection)
             else:
                 structure = self.settings.structure
-                result.channels += [Channel(structure, gauge, s.samples) for s in feeding]
+                sending, outages = self.settings.sending, decoded.outages
+                result.channels += [
+                    Channel(structure, gauge, s.samples, sending=sending, outages=outages)
+                    for s in feeding
+                ]
         result.problems += [f"source {self._name}: {problem}" for problem in problems]
 
     def save(self, connection: Connection) -> None:

@@ -6,7 +6,7 @@ import { h } from "../dom.js";
 import { counted, metric } from "../format.js";
 import { facts, note, table } from "../widgets.js";
 
-const SIGNAL_FAULTS = ["flat_line", "clipped", "mostly_invalid"];
+const SIGNAL_FAULTS = ["flat_line", "clipped", "mostly_invalid", "no_temperature"];
 
 const link = (structure, name) => h("a", { href: gaugeLink(structure, name) }, name);
 
