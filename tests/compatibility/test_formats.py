@@ -191,6 +191,17 @@ def test_the_upgrade_recounts_one_gauge_at_a_time_and_once_through_restarts(old_
         assert site.alerts() == alerts
 
 
+@pytest.mark.parametrize(
+    "folder", [each for each in FORMATS if each.name >= "0007"], ids=lambda folder: folder.name
+)
+def test_stored_quiet_time_is_still_no_gap_in_a_recount(old_url, tmp_path):
+    with Site(tmp_path, old_url) as site:
+        gauge_changes.recount(site.live, ("s", "quiet"), "test")
+        site.settle()
+        assert site.figures("quiet").samples == 6
+        assert site.gaps("quiet") == []
+
+
 def test_an_old_backup_can_be_restored(folder, tmp_path, expected):
     (backup := tmp_path / "backup").write_bytes(unpacked(folder / "sqlite.db.gz"))
     restore(backup, tmp_path / SQLITE_FILE, 0, force=False)

@@ -135,6 +135,14 @@ def fill(site):
 
     site.put("warm", temperature={"channel": "t", "microstrain_per_c": [12]})
     site.send(window([18.5, 19.0], 0, 2, fs=0.01), topic="strainwatch/s/t")
+    # A logger that sends on change, and is quiet for ten minutes.
+    source = SourceSettings(
+        topic="changes", format="json", structure="s", time_field="t", on_change=True
+    )
+    source_changes.put_source(site.live, "changes", source, "test")
+    site.put("quiet")
+    for second, stress in zip((0, 1, 2, 600, 601, 602), (0, 50, 0, 40, 0, 30), strict=True):
+        site.send({"t": T0 + second, "quiet": stress}, topic="changes")
     fill_rosettes(site)
     forecasting.refresh(site.live, 60)
     with site.database.read() as connection:
@@ -142,7 +150,7 @@ def fill(site):
             rows = connection.scalar(select(func.count()).select_from(table))
             assert rows or table.name == "site", f"put a row in the table {table.name}"
         forms = {data[:1] for data in connection.scalars(text("SELECT data FROM segments"))}
-        assert forms == {b"R", b"I", b"Z", b"D"}, forms
+        assert forms == {b"R", b"I", b"Z", b"D", b"M"}, forms
         return connection.scalar(text("SELECT version_num FROM alembic_version"))
 
 

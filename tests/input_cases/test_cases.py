@@ -19,6 +19,8 @@ CASES = [
 ]
 # expected.json gives names as a guide. With one column of readings, a sensor's name is enough.
 NAMES = {"east/SG1": "east", "west/SG1": "west"}
+# A unit that is joined to a name stays in the gauge's name, which stored gauges depend on.
+NAMED_WITH_UNIT = {"unit_ksi.csv": "stress_ksi", "unit_mmm.csv": "strain_mm/m"}
 # A wavelength needs its calibration, which this case gives in words and not in its command.
 WAVELENGTHS_NM = {"enlight_peaks.txt": {"CH 1 peak 1": 1530.0, "CH 2 peak 1": 1550.0}}
 # What an acceptable error must name, and the option that then gives the right reading.
@@ -71,7 +73,9 @@ def check(arguments, right, channels):
         assert plain(gauge["settings"]["unit"]) == plain(right["unit"] or "microstrain")
         if "--settings" not in arguments:
             assert (channel["unit"] is None) == (right["unit"] is None)
-        assert channel["rate_hz"] == pytest.approx(right["rate_hz"], rel=1e-3)
+        assert channel["rate_hz"] == (
+            right["rate_hz"] and pytest.approx(right["rate_hz"], rel=1e-3)
+        )
         assert moment(channel["first_sample_at"]) == moment(right["first_time"])
         assert channel["gap_count"] == right.get("gaps", 0)
         if "last_time" in right:
@@ -86,6 +90,9 @@ def test_each_case_gives_its_right_reading(case, monkeypatch, tmp_path):
     monkeypatch.chdir(HERE)
     arguments, right = shlex.split(case["command"])[2:], case["right"]
     if case["file"] in WAVELENGTHS_NM:
+        refused = invoke("analyze", *arguments)
+        assert refused.exit_code
+        assert re.search("--column.*--settings.*bragg", f"{refused.stderr} {refused.exception}")
         for name, nm in WAVELENGTHS_NM[case["file"]].items():
             settings = tmp_path / "bragg.toml"
             settings.write_text(
@@ -99,7 +106,8 @@ def test_each_case_gives_its_right_reading(case, monkeypatch, tmp_path):
         assert cause in said
         assert remedy[0] in said
         arguments += remedy
-    check(arguments, right, right["channels"])
+    own_name = NAMED_WITH_UNIT.get(case["file"])
+    check(arguments, right, [own_name] if own_name else right["channels"])
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case["file"] in ERRORS])

@@ -35,6 +35,13 @@ def likely_gauges(path: Path, columns: Sequence[Column], notes: list[str]) -> li
         by_reason[reason].append(column)
     gauges = by_reason.pop(None, [])
     left_out = "; ".join(f"{_listed(group)} ({reason})" for reason, group in by_reason.items())
+    if not gauges and "in nm" in by_reason:
+        raise FileError(
+            path,
+            f"holds wavelengths, in {_listed(by_reason['in nm'])}, and each needs its grating's "
+            'calibration. Choose one with --column, and give --settings a file with unit = "nm" '
+            "and bragg = {wavelength_nm = ..., gauge_factor = ...}.",
+        )
     if not gauges:
         raise FileError(
             path,

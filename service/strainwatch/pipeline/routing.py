@@ -111,8 +111,10 @@ class _LiveSource:
                 problems.append(objection)
             else:
                 structure = self.settings.structure
+                sending, outages = self.settings.sending, decoded.outages
                 result.channels += [
-                    Channel(structure, gauge, s.samples, self._unit(s)) for s in feeding
+                    Channel(structure, gauge, s.samples, self._unit(s), sending, outages)
+                    for s in feeding
                 ]
         result.problems += [f"source {self._name}: {problem}" for problem in problems]
 

@@ -1,5 +1,7 @@
 """Converts a channel that states its unit to the unit of the gauge that it feeds."""
 
+from dataclasses import replace
+
 from strainwatch.config.reading_units import UnitMismatchError, factor_to_gauge, scaled
 from strainwatch.pipeline import intake
 from strainwatch.pipeline.batch import Batch
@@ -21,7 +23,7 @@ def converted(
         except UnitMismatchError as error:
             why = f"{error}; correct the gauge or the stated unit, and send the samples again"
         else:
-            return Channel(*names, scaled(channel.samples, factor))
+            return replace(channel, samples=scaled(channel.samples, factor), unit=None)
     elif gauge_unit(channel.unit) != "celsius" and batch.gauges.compensated_by(*names):
         why = "but it is a temperature channel; send °C"
     else:
