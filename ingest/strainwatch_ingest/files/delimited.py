@@ -320,6 +320,8 @@ class DelimitedTable:
             cure = (
                 f"The decimal mark was taken to be {decimal!r}: mend the cell, or give --decimal."
             )
+        elif re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
+            cure = "Save negative numbers with a minus sign in front."
         elif unit := split_unit(text)[1]:
             cure = f"The unit {unit!r} is unknown, or is not the column's. Save plain numbers."
         else:

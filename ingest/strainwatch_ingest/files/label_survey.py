@@ -1,6 +1,7 @@
 """Survey the columns whose labels may say which sensor each row is from."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -29,7 +30,8 @@ class Labels:
         if len(encoded.dictionary) > 2 * MOST_SENSORS:
             return None
         labels = (
-            re.sub(r"^(\d+)[.,]0+$", r"\1", cell.strip()) for cell in encoded.dictionary.to_pylist()
+            re.sub(r"^(\d+)[.,]0+$", r"\1", unicodedata.normalize("NFC", cell.strip()))
+            for cell in encoded.dictionary.to_pylist()
         )
         codes = [self.codes.setdefault(label, len(self.codes)) for label in labels]
         if len(self.codes) > MOST_SENSORS:

@@ -1,5 +1,6 @@
 """Split a long table, which has several sensors in one column, into one series for each."""
 
+import unicodedata
 import zlib
 from collections.abc import Sequence
 from contextlib import suppress
@@ -47,6 +48,7 @@ class LongTable:
             f"{'sensor' if len(self.runs) == 1 else 'sensors'}. "
             "Give --sensor-column to choose another column, or none."
         )
+        self.notes += _notes_on_like_names(list(self.runs))
 
     def _data_columns(self, tables: Sequence[Table], times: Sequence[Column]) -> list[Column]:
         """Return the columns of readings: the likely gauges, and any that the user names."""
@@ -190,6 +192,20 @@ class LongTable:
                 return self._gauges_among(table.path, of_data, self.notes)
         labels = ", ".join(repr(column.label) for column in data_of)[:400]
         raise FileError(table.path, f"has no readings of {wanted!r}. Its sensors are {labels}.")
+
+
+def _notes_on_like_names(sensors: Sequence[str]) -> list[str]:
+    """Point out names that differ only in letter case, width, spaces or a final full stop."""
+    alike: dict[str, list[str]] = {}
+    for sensor in sensors:
+        plain = "".join(unicodedata.normalize("NFKC", sensor).casefold().split()).rstrip(".")
+        alike.setdefault(plain, []).append(sensor)
+    return [
+        f"{' and '.join(map(repr, names))} were read as different sensors. If they are one, "
+        "spell its name one way."
+        for names in alike.values()
+        if len(names) > 1
+    ]
 
 
 def _too_many_error(path: Path) -> FileError:

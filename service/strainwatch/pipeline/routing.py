@@ -1,5 +1,6 @@
 """Which source a message belongs to, and which gauges its channels feed."""
 
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -82,6 +83,15 @@ class _LiveSource:
         self.settings = source.settings
         self._name = source.name
         self._options = source.settings.options
+        self._gauge_of = {
+            # An editor and a logger may compose one accented letter in different ways.
+            **{
+                unicodedata.normalize(form, channel): gauge
+                for channel, gauge in source.settings.channels.items()
+                for form in ("NFC", "NFD")
+            },
+            **source.settings.channels,
+        }
         self._saved = source.memory
         self._memory = orjson.loads(source.memory)
         self.reordering = Reordering(self._memory, source.settings.reorder_timeout_s)
@@ -95,7 +105,7 @@ class _LiveSource:
             return
         result.replies += decoded.replies
         fed: dict[str, list[Series]] = {}
-        names = self.settings.channels
+        names = self._gauge_of
         for series in decoded.series:
             if (
                 series.former

@@ -258,3 +258,28 @@ def test_a_zip_is_unpacked_only_inside_its_temporary_folder(tmp_path):
     with pytest.raises(FileError, match=r"logs\.zip/b\.csv, line 3"):
         read(tmp_path / "logs.zip")
     assert read(tmp_path / "logs.zip", missing=["x"])["SG1"][0] == [0, 1, 2, 3, 4]
+
+
+def test_a_sensor_s_name_is_one_however_its_accents_are_composed(write):
+    south, north = signal(1, level=-250), signal(2, level=350)
+    rows = []
+    for second in range(60):
+        name = "su\u0308d" if second == 7 else "s\u00fcd"
+        rows += [(stamp(second), name, south[second]), (stamp(second), "nord", north[second])]
+    found = read(write("time,sensor,strain", rows))
+    assert [values for _, values in found.values()] == [south, north]
+
+
+def test_sensors_that_differ_only_in_letter_case_are_pointed_out(write):
+    rows = [(stamp(s), name, s % 3) for s in range(9) for name in ("north", "south")]
+    rows[4] = (stamp(2), "North", 2)
+    notes = open_record([write("time,sensor,strain", rows)], ReadOptions()).notes
+    assert any("'north' and 'North' were read as different sensors" in note for note in notes)
+
+
+@pytest.mark.parametrize("cell", ["(250)", "250-"])
+def test_an_accountant_s_negative_is_not_advised_to_be_left_out(write, cell):
+    rows = [(second, cell if second == 30 else second % 7) for second in range(60)]
+    with pytest.raises(FileError, match="minus sign") as refusal:
+        read(write("Time (s),strain", rows))
+    assert "--missing" not in str(refusal.value)

@@ -211,3 +211,13 @@ def test_a_filter_that_the_broker_refuses_is_reported_and_the_rest_go_on(service
     for i in range(33):
         service.http.delete(f"/api/v1/sources/n{i}").raise_for_status()
     assert put_source(service, "n32", topic="n/32", format="number").json()["problem"] is None
+
+
+def test_a_listed_channel_matches_however_its_accents_are_composed(site):
+    site.put("south")
+    settings = SourceSettings(
+        topic="log", format="json", structure="s", time_field="t", channels={"su\u0308d": "south"}
+    )
+    store_source(site.live, "logger", settings, "test")
+    site.send({"t": T0, "s\u00fcd": 41.5}, topic="log")
+    assert site.figures("south").samples == 1
