@@ -14,17 +14,18 @@ from strainwatch_core.internal import MAX_SPIKE_SAMPLES
 def dropout_warning(
     counting: CountingSettings, progress: Progress, source: RecordSource
 ) -> str | None:
-    """Return a warning if a few isolated readings cause most of the damage."""
+    """Return a warning if a few isolated readings cause most of the damage, or markers any."""
     if (found := progress.signal.get("dropouts")) is None:
         return None
     runs = found["highest"]
     listed = "; ".join(_describe(counting, run, source) for run in runs)
     jump = rounded(max(run["jump_mpa"] for run in runs))
+    share = "part" if found.get("is_minor") else "most"
     if found["readings"] == 1:
-        what = f"One isolated reading causes most of the damage: {listed}. The signal jumps by"
+        what = f"One isolated reading causes {share} of the damage: {listed}. The signal jumps by"
     else:
         what = (
-            f"{found['readings']:,} isolated readings cause most of the damage. The furthest "
+            f"{found['readings']:,} isolated readings cause {share} of the damage. The furthest "
             f"out: {listed}. The signal jumps by up to"
         )
     return (
@@ -57,13 +58,26 @@ def _remedies(found: Dropouts, source: RecordSource) -> list[str]:
         how = "it:" if len(found["highest"]) == 1 else "each, as in"
         remedies.append(f"exclude {how} `POST {source.gauge_path}/exclusions {body}`")
     elif found["marker"] is not None:
-        remedies.append(f"give `--missing {found['marker']:g}`")
-    return remedies or ["empty those cells of the file"]
+        missing = f"give `--missing {found['marker']:g}`"
+        if not found.get("has_edges"):
+            remedies.append(missing)
+        elif jump_mpa and not remedies:
+            remedies.append(
+                f"{missing} and, for the half-way readings next to those, also set "
+                f"`spike_filter = {{ jump_mpa = {jump_mpa:g}, max_samples = 2 }}`"
+            )
+    periods = "; ".join(
+        f"from {moment(run['start_us'], source)} to before {moment(run['end_us'], source)}"
+        for run in found["highest"]
+    )
+    return remedies or [f"empty those cells of the file ({periods})"]
 
 
 def _filter_jump_mpa(found: Dropouts, least_mpa: float) -> float | None:
     """Return a round `jump_mpa` between the real steps and the dropouts, if there is room."""
     above, below = found["filter_above_mpa"], found["filter_below_mpa"]
+    if not above < below < math.inf:
+        return None
     middle = max((above + below) / 2, least_mpa)
     for digits in (1, 2, 3):
         jump_mpa = round(middle, digits - 1 - math.floor(math.log10(middle)))

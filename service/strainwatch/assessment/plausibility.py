@@ -105,6 +105,24 @@ def _about_the_criterion(settings: GaugeSettings, figures: Figures) -> Iterator[
             yield "The loading is near pure shear. Check it with critical-plane-shear as well."
 
 
+def _about_invalid_readings(settings: GaugeSettings, figures: Figures, share: float) -> str:
+    """Name the likely cause of many invalid readings.
+
+    A wrong unit or an offset leaves no signal, or one that runs up to the limit for valid readings.
+    """
+    if figures.max_range_mpa and figures.peak_stress_mpa < settings.ultimate_strength_mpa:
+        return (
+            f"{share:.0%} of the readings are missing: they are empty, or marked as failed. "
+            "The figures cover only the rest, so the true damage may be higher."
+        )
+    cause = "raw counts" if settings.unit == "microstrain" else "microstrain"
+    return (
+        f"{share:.0%} of the readings are missing or impossibly large. Unless they are empty or "
+        f"the gauge is faulty, they may be {cause} or have an offset: check `unit` "
+        f'(now "{settings.unit}") and `zero`.'
+    )
+
+
 def _about_readings(settings: GaugeSettings, figures: Figures) -> list[str]:
     """Return warnings if the readings suggest a wrong unit or a missing zero."""
     readings = figures.samples + figures.invalid_samples
@@ -112,12 +130,7 @@ def _about_readings(settings: GaugeSettings, figures: Figures) -> list[str]:
         return []
     found = []
     if (share := figures.invalid_samples / readings) >= _INVALID_SHARE:
-        cause = "raw counts" if settings.unit == "microstrain" else "microstrain"
-        found.append(
-            f"{share:.0%} of the readings are missing or impossibly large. Unless the gauge is "
-            f'faulty, they may be {cause} or have an offset: check `unit` (now "{settings.unit}") '
-            "and `zero`."
-        )
+        found.append(_about_invalid_readings(settings, figures, share))
     load_mpa = abs(figures.peak_stress_mpa - abs(settings.static_stress_mpa))
     if load_mpa > 0 and figures.samples and max(load_mpa, figures.max_range_mpa) < _TINY_MPA:
         found.append(

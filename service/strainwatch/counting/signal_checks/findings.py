@@ -1,6 +1,6 @@
 """What the checks of a signal have found. It is stored with a gauge's progress, as JSON."""
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 
 class ZeroShift(TypedDict):
@@ -38,7 +38,7 @@ class Dropout(TypedDict):
 
 
 class Dropouts(TypedDict):
-    """Isolated readings that cause most of the damage."""
+    """Isolated readings that cause most of the damage, or markers that cause any."""
 
     readings: int
     highest: list[Dropout]
@@ -49,6 +49,10 @@ class Dropouts(TypedDict):
     """A spike filter with a `jump_mpa` between the two removes them all, and nothing else."""
     marker: float | None
     """The value, such as -999, that they all have."""
+    has_edges: NotRequired[bool]
+    """Some runs of the marker begin or end with a half-way reading."""
+    is_minor: NotRequired[bool]
+    """They cause less than half of the damage."""
 
 
 class Alternation(TypedDict):

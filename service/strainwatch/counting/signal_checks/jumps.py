@@ -110,9 +110,14 @@ class JumpChecks:
         ]
         tallies = [dropouts.tally(state) for state in states]
         readings, damage, filtered = map(sum, zip(*tallies, strict=True))
-        if damage and damage >= _LEAST_SHARE * (all_damage() - filtered):
-            faulty = [place for place, tally in enumerate(tallies) if tally[0]]
+        if not damage:
+            return
+        faulty = [place for place, tally in enumerate(tallies) if tally[0]]
+        if damage >= _LEAST_SHARE * (all_damage() - filtered):
             findings["dropouts"] = self._describe(states, int(readings), faulty)
+        elif any(dropouts.has_foreign_marker(states[place]) for place in faulty):
+            findings["dropouts"] = self._describe(states, int(readings), faulty)
+            findings["dropouts"]["is_minor"] = True
 
     def _describe(self, states: list[Floats], readings: int, faulty: list[int]) -> Dropouts:
         runs = [
@@ -121,11 +126,14 @@ class JumpChecks:
         runs.sort(key=lambda run: -run["jump_mpa"])
         above, below, longest = zip(*map(dropouts.filter_bounds, states), strict=True)
         markers = {dropouts.marker(states[place]) for place in faulty}
-        return Dropouts(
+        found = Dropouts(
             readings=readings,
             highest=sorted(runs[: dropouts.LISTED], key=lambda run: run["start_us"]),
             longest=max(longest),
             filter_above_mpa=max(above),
             filter_below_mpa=min(below),
-            marker=(markers.pop() or None) if len(markers) == 1 else None,
+            marker=markers.pop() if len(markers) == 1 else None,
         )
+        if found["marker"] is not None and any(dropouts.has_edges(states[at]) for at in faulty):
+            found["has_edges"] = True
+        return found
