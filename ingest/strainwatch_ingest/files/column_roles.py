@@ -1,21 +1,19 @@
 """Find a file's columns by name, and decide which of them holds the time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 from strainwatch_ingest.files import column_names as names
 from strainwatch_ingest.files.column_names import words
+from strainwatch_ingest.files.dates import MINUTES_PATTERN
 from strainwatch_ingest.files.table import Column, FileError, Table
-from strainwatch_ingest.files.units import is_unit, microseconds_in
+from strainwatch_ingest.files.time_units import time_unit_us, without_brackets
+from strainwatch_ingest.files.units import is_unit, microseconds_in, split_label
 
 
 def is_time_name(name: str) -> bool:
     return names.TIME.fullmatch(words(name)) is not None
-
-
-def time_unit_us(column: Column) -> float | None:
-    """Return the unit of a column of numeric times, from "Time (ms)" or "time_ms"."""
-    return microseconds_in(column.unit) or microseconds_in(words(column.name).rpartition(" ")[2])
 
 
 def find_column(table: Table, wanted: str) -> Column:
@@ -38,6 +36,23 @@ def find_column(table: Table, wanted: str) -> Column:
     raise FileError(table.path, f"has no column {wanted!r}. Its columns are {labels}.")
 
 
+def same_column(table: Table, column: Column, wanted: str) -> Column:
+    """Return another file's column in this one, where its label may state another unit."""
+    try:
+        return find_column(table, wanted)
+    except FileError:
+        name = _without_unit(column.label)
+        matches = [c for c in table.columns if name and _without_unit(c.label) == name]
+        if len(matches) != 1:
+            raise
+        return matches[0]
+
+
+def _without_unit(label: str) -> str:
+    unit = words(split_label(label)[1] or "")
+    return words(label).removesuffix(f" {unit}")
+
+
 def time_columns(table: Table, wanted: str | None, gauges: Sequence[Column]) -> list[Column]:
     """Return the time column, or a date column and a time-of-day column, or none."""
     if wanted == "none":
@@ -53,6 +68,8 @@ def time_columns(table: Table, wanted: str | None, gauges: Sequence[Column]) -> 
     clocks = [column for column in free if column.kind == "clock"]
     if wanted is not None:
         column = find_column(table, wanted)
+        if _holds_minutes(table, column):
+            return [replace(column, kind="clock")]
         if column.kind in ("text", "empty"):
             raise FileError(table.path, f"{column.label!r} holds no times. Check --time-column.")
         if column.kind == "number":
@@ -65,7 +82,19 @@ def time_columns(table: Table, wanted: str | None, gauges: Sequence[Column]) -> 
         return dates[:1] + clocks[:1]
     ends = (table.columns[0], table.columns[-1]) if len(table.columns) > 1 else ()
     unnamed = [c for c in numbers if c in ends and not c.name and c.steady_step not in (None, 1)]
-    return (named or unnamed)[:1]
+    if named or unnamed:
+        return (named or unnamed)[:1]
+    likely = (c for c in free if is_time_name(c.name) or not (c.name or c.position))
+    return [replace(c, kind="clock") for c in likely if _holds_minutes(table, c)][:1]
+
+
+def _holds_minutes(table: Table, column: Column) -> bool:
+    """Return whether a column of text starts with a time such as "59:07.5", which has no hour."""
+    if column.kind != "text":
+        return False
+    block = next(table.blocks((), [column.position]), None)
+    first = block.texts[column.position][0].as_py() if block else None
+    return re.fullmatch(MINUTES_PATTERN, str(first).strip()) is not None
 
 
 def _is_other_time(column: Column) -> bool:
@@ -77,5 +106,7 @@ def is_named_as_time(column: Column) -> bool:
     """Return whether a column's unit, or else its name, says that it holds times."""
     if column.unit and is_unit(column.unit):
         return microseconds_in(column.unit) is not None
+    if without_brackets(column.name) == "t" and time_unit_us(column):
+        return True
     # A bare "T" is as often a temperature.
     return is_time_name(column.name) and (column.name != "T" or column.steady_step is not None)

@@ -1,5 +1,6 @@
 """Parse dates and times of day into microseconds since 1970."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
@@ -13,11 +14,13 @@ from numpy.typing import NDArray
 from strainwatch_ingest.files.table import FileError, ReadOptions
 from strainwatch_ingest.times import EPOCH, MICROSECOND
 
-# Both patterns are read by Python's `re` and by Arrow's RE2.
+# The patterns are read by Python's `re` and by Arrow's RE2.
 CLOCK_PATTERN = (
     r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
     r" ?(?P<half>[AaPp][Mm])?"
 )
+MINUTES_PATTERN = r"(?P<minute>\d{1,5}):(?P<second>[0-5]\d)[.,](?P<fraction>\d+)"
+"""Excel's mm:ss.0, which only its fraction tells from hh:mm."""
 DATE_PATTERN = (
     r"(?P<a>\d{1,4}|[A-Za-z]{3,9})(?P<mark>[-/. ])(?P<b>\d{1,2}|[A-Za-z]{3,9}),?[-/. ]"
     rf"(?P<c>\d{{1,4}})(?:(?:T|,? +|[-_]){CLOCK_PATTERN}"
@@ -26,6 +29,7 @@ DATE_PATTERN = (
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _DAY_US = 86_400_000_000
+_HOUR_US = 3_600_000_000
 _QUARTER_HOUR_US = 900_000_000
 
 Integers = NDArray[np.int64]
@@ -43,6 +47,9 @@ class DateParser:
         self._order: str | None = options.date_order
         self._last_us: int | None = None
         self._rising_steps = 0
+        self.lacks_hours = False
+        """Whether the times are minutes and seconds. It is known once the first is read."""
+        self._counts_on = False  # Minutes beyond 59 show that the clock does not turn over.
         self._texts = pa.chunked_array([], pa.string())
         self._lines: Sequence[int] = ()
 
@@ -56,13 +63,24 @@ class DateParser:
         return times
 
     def clocks_us(self, texts: pa.ChunkedArray, lines: Sequence[int]) -> Integers:
-        """Return times of day as time since the first midnight."""
+        """Return times of day as time since the first midnight, or mm:ss.0 since the first hour."""
         self._texts, self._lines = texts, lines
-        times = self._time_of_day_us(self._fields(CLOCK_PATTERN))
-        days, before = divmod(int(times[0]) if self._last_us is None else self._last_us, _DAY_US)
-        # Only a step from the day's last hour into its first is midnight.
-        steps, direction = np.diff(times, prepend=before), self._direction(times)
-        times += (days + direction * np.cumsum(direction * steps < -_DAY_US * 22 // 24)) * _DAY_US
+        if self._last_us is None:
+            self.lacks_hours = bool(re.fullmatch(MINUTES_PATTERN, (texts[0].as_py() or "").strip()))
+        if self.lacks_hours:
+            fields, turn_us = self._fields(MINUTES_PATTERN), _HOUR_US
+            seconds = _to_integers(fields["minute"]) * 60 + _to_integers(fields["second"])
+            times = seconds * 1_000_000 + _fraction_us(fields["fraction"])
+            self._counts_on |= bool(times.max() >= _HOUR_US)
+        else:
+            times, turn_us = self._time_of_day_us(self._fields(CLOCK_PATTERN)), _DAY_US
+        if not self._counts_on:
+            last_us = int(times[0]) if self._last_us is None else self._last_us
+            turns, before = divmod(last_us, turn_us)
+            # Only a step from the very end of the day or hour into its start is a turn.
+            steps, direction = np.diff(times, prepend=before), self._direction(times)
+            turned = np.cumsum(direction * steps < -turn_us * 22 // 24)
+            times += (turns + direction * turned) * turn_us
         self._last_us = int(times[-1])
         return times
 
@@ -134,9 +152,7 @@ class DateParser:
         self._refuse((hour > 24) | (minute > 59) | (second > 60), "is not a time of day. Mend it.")
         half = pc.utf8_lower(fields["half"])
         hour = np.where(_is(half, ""), hour, hour % 12 + 12 * _is(half, "pm"))
-        digits = pc.utf8_slice_codeunits(pc.utf8_rpad(fields["fraction"], 6, "0"), 0, 6)
-        micro: Integers = digits.cast(pa.int64()).to_numpy()
-        return ((hour * 60 + minute) * 60 + second) * 1_000_000 + micro
+        return ((hour * 60 + minute) * 60 + second) * 1_000_000 + _fraction_us(fields["fraction"])
 
     def _from_local(self, wall: Integers) -> Integers:
         """Convert local times to UTC, allowing for changes to and from summer time."""
@@ -172,6 +188,12 @@ class DateParser:
 
 def _is(texts: pa.Array, value: str) -> NDArray[np.bool_]:
     return np.asarray(pc.equal(texts, value))
+
+
+def _fraction_us(fractions: pa.Array) -> Integers:
+    digits = pc.utf8_slice_codeunits(pc.utf8_rpad(fractions, 6, "0"), 0, 6)
+    micro: Integers = digits.cast(pa.int64()).to_numpy()
+    return micro
 
 
 def _to_integers(texts: pa.Array) -> Integers:

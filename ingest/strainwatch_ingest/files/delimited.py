@@ -1,6 +1,5 @@
 """Read delimited text. Arrow parses each clean block; any other is parsed line by line."""
 
-import math
 import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
@@ -25,8 +24,9 @@ from strainwatch_ingest.files.cells import (
 from strainwatch_ingest.files.column_roles import is_named_as_time
 from strainwatch_ingest.files.delimiter import refuse_too_many_columns
 from strainwatch_ingest.files.layout import Layout, detect_layout
+from strainwatch_ingest.files.line_parser import LineParser
 from strainwatch_ingest.files.quoted_breaks import end_of_whole_rows, join_quoted_breaks
-from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions
+from strainwatch_ingest.files.table import Block, Column, ReadOptions
 from strainwatch_ingest.files.text import LEGACY_ENCODING, detect_encoding, line_blocks
 from strainwatch_ingest.files.units import is_unit
 
@@ -93,6 +93,16 @@ class DelimitedTable:
         """Yield the given columns in blocks, without comments, headings and closing totals."""
         line, before, repeated = self._layout.data_line, b"", None
         gratings = self._gratings()
+        parser = LineParser(
+            self.path,
+            self._layout,
+            self._missing,
+            self._missing_numbers,
+            self._decimal_is_certain,
+            self._is_heading,
+            self._note,
+            self._note_matched_peaks,
+        )
         for data, bytes_read, last in self._data_blocks():
             if last:
                 tail = data[-_TAIL_BYTES:]
@@ -109,7 +119,8 @@ class DelimitedTable:
             )
             if block is None:
                 data = self._with_quoted_breaks_joined(data)
-                block = self._parse_line_by_line(data, line, numbers, texts, bytes_read, gratings)
+                text = map(decoded, data.splitlines())
+                block = parser.block(text, line, numbers, texts, bytes_read, gratings)
                 line += _count_lines(data)
             else:
                 line += len(block.lines)
@@ -239,95 +250,6 @@ class DelimitedTable:
     def _has_blank_row(self, data: bytes) -> bool:
         filler = b' \t"' + self._layout.delimiter[0].encode()
         return b"" in data.translate(None, filler).splitlines()
-
-    def _parse_line_by_line(
-        self,
-        data: bytes,
-        first: int,
-        numbers: Sequence[int],
-        texts: Sequence[int],
-        bytes_read: int,
-        gratings: Gratings | None,
-    ) -> Block:
-        readings: dict[int, list[float]] = {position: [] for position in numbers}
-        words: dict[int, list[str]] = {position: [] for position in texts}
-        lines: list[int] = []
-        repeated = None
-        width = self.columns[-1].position + 1
-        least = max(column.position for column in self.columns if column.kind != "empty") + 1
-        for line, raw in enumerate(data.splitlines(), first):
-            cells = split(decoded(raw), self._layout.delimiter)
-            if not any(cells):
-                continue
-            if is_comment(cells):
-                self._note("passed over comment lines among the data")
-                continue
-            if self._is_heading(cells, line):
-                repeated = repeated or line
-                continue
-            if gratings and len(cells) >= (start := width - len(gratings)):
-                for position, cell in enumerate(cells[start:], start):
-                    self._number(cell, cell, min(position, width - 1), line)
-                cells[start:], matched = gratings.sorted(cells[start:])
-                if matched:
-                    self._note_matched_peaks(line)
-            if len(cells) < least or any(cells[width:]):
-                raise FileError(
-                    self.path,
-                    f"{decoded(raw)[:80]!r} has {len(cells)} cells where other rows have {width}. "
-                    "Mend or remove the line, or check --delimiter.",
-                    line,
-                )
-            cells += [""] * (width - len(cells))
-            for position, values in readings.items():
-                values.append(self._reading(cells, position, line))
-            for position, column in words.items():
-                column.append(cells[position])
-            lines.append(line)
-        return Block(
-            {p: np.array(values, dtype=np.float64) for p, values in readings.items()},
-            {p: pa.chunked_array([column], pa.string()) for p, column in words.items()},
-            lines,
-            bytes_read,
-            repeated,
-        )
-
-    def _reading(self, cells: list[str], position: int, line: int) -> float:
-        cell, units = cells[position], self._layout.cell_units.get(position)
-        if units is None or cell in self._missing:
-            return self._number(cell, cell, position, line)
-        number, unit = (cell, cells[position + 1]) if units.in_next_cell else split_unit(cell)
-        value = self._number(number, cell, position, line)
-        if math.isnan(value) or value in self._missing_numbers:
-            return math.nan
-        try:
-            return value * units.factor(unit if unit or value else units.unit)
-        except ValueError as error:
-            cause = f"{cell[:80]!r} in {self.columns[position].label!r} {error}"
-            raise FileError(self.path, cause, line) from None
-
-    def _number(self, text: str, cell: str, position: int, line: int) -> float:
-        """Return the number in `text`, which is all or the start of `cell`."""
-        if text in self._missing:
-            return math.nan
-        decimal = self._layout.decimal
-        value = to_number(text, decimal, decimal_is_certain=self._decimal_is_certain)
-        if value is not None:
-            return value
-        if any(to_number(text, mark) in self._missing_numbers for mark in ".,"):
-            return math.nan
-        if kind_of(text) == "number":
-            cure = (
-                f"The decimal mark was taken to be {decimal!r}: mend the cell, or give --decimal."
-            )
-        elif re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", text):
-            cure = "Save negative numbers with a minus sign in front."
-        elif unit := split_unit(text)[1]:
-            cure = f"The unit {unit!r} is unknown, or is not the column's. Save plain numbers."
-        else:
-            cure = f"Mend the cell, or give --missing {cell[:80]!r} if it marks a missing reading."
-        label = self.columns[position].label
-        raise FileError(self.path, f"{cell[:80]!r} in {label!r} is not a number. {cure}", line)
 
     def _without_tail(self, data: bytes, first_line: int, before: bytes) -> bytes:
         """Remove rows of totals, and a last line that the logger did not finish."""

@@ -29,6 +29,8 @@ class RecordPaths:
         self.notes: list[str] = []
         self.stored: list[Path] = []
         """The files as they are on disk, where an archive is one file."""
+        self.named = set(named)
+        """The paths that the user gave, whose order is deliberate."""
         self._archives: dict[Path, Path] = {}
         for path in named:
             self.stored += self._files_in(path, path) if path.is_dir() else [path]

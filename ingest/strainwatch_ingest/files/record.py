@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from strainwatch_ingest.files.column_roles import find_column, time_columns, time_unit_us
+from strainwatch_ingest.files.column_roles import find_column, time_columns
 from strainwatch_ingest.files.folders import RecordPaths
 from strainwatch_ingest.files.formats import open_table
 from strainwatch_ingest.files.gauge_columns import columns_besides, likely_gauges
@@ -20,6 +20,7 @@ from strainwatch_ingest.files.rows import Rows, Run, in_blocks_of
 from strainwatch_ingest.files.sensor_columns import find_sensor_columns
 from strainwatch_ingest.files.spool import PIECE_ROWS, Spool
 from strainwatch_ingest.files.table import Column, FileError, ReadOptions, Table
+from strainwatch_ingest.files.time_units import time_unit_us
 from strainwatch_ingest.files.timeline import Timeline
 from strainwatch_ingest.files.units import stated_unit, unreadable_unit
 from strainwatch_ingest.samples import Samples
@@ -80,6 +81,7 @@ class Record:
             self.all_columns = tables[0].columns
             self.formats = list(dict.fromkeys(table.format for table in tables))
             self._choose_columns(tables)
+            self._note_later_columns()
             self.size_bytes = sum(part.size_bytes for part in self._parts)
             self.timed = bool(self._parts[0].times) or options.fs is not None
             self._find_start()
@@ -137,6 +139,21 @@ class Record:
         self._parts += [self._parts[0].followed_by(each, options.columns) for each in tables[1:]]
         self._runs = {None: [part.run(spool) for part in self._parts]}
 
+    def _note_later_columns(self) -> None:
+        """Note the columns of numbers that are not read because the first file lacks them."""
+        seen = {column.label for column in self.all_columns}
+        for part in () if self._options.columns else self._parts[1:]:
+            read = {column.position for column in (*part.gauges, *part.times)}
+            unread = [c for c in part.table.columns if c.position not in read and c.name]
+            new = [c.label for c in unread if c.kind in ("number", "empty") and c.label not in seen]
+            seen.update(new)
+            if new:
+                self._notes.append(
+                    f"Left out: {', '.join(map(repr, new))} (in {part.table.path}, but not in "
+                    f"{self._parts[0].table.path}). To read such a column, name only the files "
+                    "that have it."
+                )
+
     def _check_columns(self, table: Table) -> None:
         for column in self.columns:
             if column.kind in ("date", "clock") or column in self._parts[0].times:
@@ -175,8 +192,25 @@ class Record:
             return False
         for runs in () if self.dated else self._runs.values():
             starts = [run.first_us for run in runs]
-            if by_row and len(set(starts)) < len(starts):
-                return False  # Each file counts from its own start.
+            uses = Counter(starts)
+            if by_row and (again := [run.path for run in runs if uses[run.first_us] > 1]):
+                if not self._paths.named.issuperset(again):
+                    return True  # A folder may hold several sensors, so its files must agree.
+                self._notes.append(
+                    f"Warning: time starts again in {again[1]}, and the files were joined end to "
+                    "end. If they are from different sensors the result is wrong: read them one "
+                    "by one."
+                )
+                return False
+            lacks_hours = bool(first.time and first.time.lacks_hours)
+            if lacks_hours and by_row:
+                return False
+            if lacks_hours and starts != sorted(starts):
+                raise FileError(
+                    first.table.path,
+                    "has minutes and seconds but no hours, so the files cannot be put in order. "
+                    "Name them oldest first, and give --fs.",
+                )
             is_long = first.times[0].kind == "clock" and max(starts) - min(starts) > _HALF_A_DAY_US
             if is_long and starts != sorted(starts):
                 if by_row:
@@ -224,7 +258,7 @@ class Record:
             remedy += " If summer time ended, give --timezone."
         else:
             remedy += " If each counts time from its own start, name them oldest first and give "
-            remedy += "--time-column none."
+            remedy += "--time-column none with --fs."
         return merged(checked, self._sensor_remedy() + remedy, tally)
 
     def _checked_rows(self, run: Run, tally: Counter[str]) -> Iterator[Rows]:

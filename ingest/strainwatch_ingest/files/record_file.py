@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from strainwatch_ingest.files.channel_timing import gauge_rows
-from strainwatch_ingest.files.column_roles import find_column, time_columns
+from strainwatch_ingest.files.column_roles import same_column, time_columns
 from strainwatch_ingest.files.dates import Integers
 from strainwatch_ingest.files.rows import Rows, Run
 from strainwatch_ingest.files.spool import Spool, SpooledRows
@@ -35,7 +35,8 @@ class RecordFile:
 
     def followed_by(self, table: Table, wanted: Sequence[str] = ()) -> "RecordFile":
         """Find the same columns in another file, and check that units and timing agree."""
-        gauges = [find_column(table, name) for name in wanted or [c.label for c in self.gauges]]
+        names = wanted or [column.label for column in self.gauges]
+        gauges = [same_column(table, *pair) for pair in zip(self.gauges, names, strict=True)]
         for here, there in zip(gauges, self.gauges, strict=True):
             if (here.gauge_unit or here.unit) != (there.gauge_unit or there.unit):
                 raise FileError(

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from strainwatch_ingest.files.column_roles import time_unit_us
 from strainwatch_ingest.files.dates import DateParser, Integers
 from strainwatch_ingest.files.table import Block, Column, FileError, ReadOptions
+from strainwatch_ingest.files.time_units import is_count, time_unit_us, unknown_time_unit
 from strainwatch_ingest.times import to_us
 
 _EPOCH_TIMES_US = (9e14, 4.1e15)
@@ -25,6 +25,7 @@ class TimeColumn:
         self._path = path
         self._columns = columns
         self._dates = DateParser(path, options)
+        self._has_rate = options.fs is not None
         self._unit_us: float | None = None
         self.may_be_days: FileError | None = None
         """The error to raise if the record starts with this file, whose unit of time is unclear."""
@@ -37,6 +38,11 @@ class TimeColumn:
         self.texts = [column.position for column in columns if column.kind != "number"]
         self.dated = columns[0].kind == "date" or self._origin_us is not None
         """Whether the times are real dates. For numbers, it is known once the first is read."""
+
+    @property
+    def lacks_hours(self) -> bool:
+        """Whether the times are minutes and seconds, which come again every hour."""
+        return self._dates.lacks_hours
 
     def times_us(self, block: Block, rows: int | None = None) -> Integers:
         """Return the times of a block's rows, or of only the first `rows`."""
@@ -60,6 +66,17 @@ class TimeColumn:
             low, high = _EPOCH_TIMES_US
             units = [stated] if stated else [1e6, 1e3, 1.0, 1e-3]
             unix = [unit for unit in units if low < values[0] * unit < high]
+            if unknown := unknown_time_unit(self._columns[0]):
+                # An unknown word over Unix times is a remark, but ticks may be as large by chance.
+                if not self._has_rate and (not unix or is_count(unknown)):
+                    raise FileError(
+                        self._path,
+                        f"{self._columns[0].label!r} gives time in {unknown!r}, which is not "
+                        "understood. If the rows are evenly spaced, give their rate with --fs. "
+                        "Otherwise head the column with its unit: ns, us, ms, s, min, h or d.",
+                    )
+                # The times only order the rows, so any unit will do in which they fit.
+                units = [unit for unit in units if abs(values[0]) * unit < 1e16] or units
             self._unit_us, self.dated = (unix or units)[0], bool(unix) or self.dated
             if not stated and _EXCEL_DAYS[0] <= values[0] < _EXCEL_DAYS[1]:
                 self.may_be_days = FileError(
