@@ -41,7 +41,8 @@ OTHER_TIME = re.compile(
 )
 STRAIN = re.compile(
     r"(?<!re)(?<!con)strain(?!er)|\bstress|dehnung|d[eé]forma[tcçz]|contrainte|esfuerzo|\brek\b|"
-    r"t[oö]jning|odkształc|naprężen|деформац|应变|應變|应力|應力|ひずみ|歪|応力|변형률|응력"
+    r"venymä|nyúlás|t[oöø][jy]ning|odkształc|naprężen|"
+    r"деформац|应变|應變|应力|應力|ひずみ|歪|応力|변형률|응력"
 )
 GAUGE = re.compile(r"(.* )?(sg|dms|eps|epsilon|ε|sigma|σ|gauge|gage|jauge|galga)( .*)?")
 OTHER_SENSOR = re.compile(
@@ -53,6 +54,26 @@ OTHER_QUANTITY = re.compile(
     r"speed|velocity|voltage|pressure|rssi|snr|latitude|longitude|status|quality|flag|rate|"
     r"notes?|comments?|winkel|neigung|frequenz|fréquence|frecuencia|déplacement|desplazamiento|"
     r"\w*(角度|倾角|频率|位移))( (\d+|[xyz]|hz|mm|deg))*"
+)
+_OTHER_QUANTITY_WORDS = (
+    # Angles
+    "inclinaison inclinación inclinazione inclinação ángulo angolo rotación rotazione rotação "
+    "drehung verdrehung hoek helling vinkel lutning hældning kulma kallistus kąt nachylenie "
+    "przechył úhel uhol náklon szög dőlés unghi açı eğim угол наклон кут γωνία 傾斜 傾角 각도 경사",
+    # Frequencies
+    "fréquence frecuencia frequenza frequência frequentie frekvens taajuus częstotliwość "
+    "frekvence frekvencia frekvencija frecvență frekans частота συχνότητα 周波数 頻率 주파수",
+    # Temperatures
+    "température temperatuur lämpötila hőmérséklet teplota sıcaklık θερμοκρασία 溫度 온도",
+    # Accelerations
+    "accélération aceleración accelerazione aceleração beschleunigung versnelling akselerasjon "
+    "kiihtyvyys przyspieszenie zrychlení gyorsulás accelerație ivme ускорение прискорення "
+    "επιτάχυνση 加速度 가속도",
+    # Displacements
+    "déplacement flèche desplazamiento spostamento deslocamento weg verschiebung durchbiegung "
+    "setzung verplaatsing doorbuiging förskjutning forskydning forskyvning siirtymä taipuma "
+    "przemieszczenie ugięcie posun průhyb elmozdulás lehajlás deplasare deplasman перемещение "
+    "смещение прогиб переміщення μετατόπιση 変位 挠度 변위",
 )
 CORRECTED = re.compile(r"\b(comp|corr)")
 
@@ -69,7 +90,42 @@ PLACE = re.compile(
     r"(.* )?(id|name|tags?|key|topic|serial|location|point|station|pier|girder|member|site|"
     r"logger|signal|field|measurement)"
 )
-UNIT = re.compile(r"units?|uom|unit of measure(ment)?|einheit|unité|unidade?|unità|单位|単位")
+POSITION = re.compile(
+    r"(.* )?(pos|position|posición|posizione|posição|positie|pozycja|loc|place|ort|stelle|"
+    r"distance|depth|chainage|位置)( m| mm| ft)?"
+)
+QUANTITY = re.compile(
+    r"(field|metric|quantity|parameter|param|variable|measurement|measurand|measure|property|"
+    r"signal|series|sensor|channel|(mess)?grösse|grandeur|magnitud|grandezza)( name| type)?|"
+    r"name|type|kind"
+)
+_UNIT_WORD = (
+    r"((eng|engineering|physical|measurement) ?)?units?( ?of ?measure(ment)?| name| symbol)?|uom|"
+    r"(mass)?einheit|unité|unidade?|unità|eenheid|enhe[td]|yksikkö|jednostka|единица|单位|単位"
+)
+UNIT = re.compile(_UNIT_WORD)
+UNIT_WORD = re.compile(rf"\b({_UNIT_WORD})\b")
+
+
+def _unaccented(text: str) -> str:
+    parts = unicodedata.normalize("NFKD", text.casefold().translate(str.maketrans("łı", "li")))
+    return "".join(part for part in parts if not unicodedata.combining(part))
+
+
+_OTHER_QUANTITY_ABROAD = re.compile(
+    rf"(.* )?({'|'.join(_unaccented(' '.join(_OTHER_QUANTITY_WORDS)).split())})"
+    r"( (\d+|[xyz]|hz|mm|deg))*"
+)
+
+
+def names_other_quantity(name_terms: str) -> bool:
+    """Return whether `terms` end in a word for an angle, a frequency or the like, in any accents.
+
+    >>> names_other_quantity("kat 2"), names_other_quantity("kąt"), names_other_quantity("weg sg 1")
+    (True, True, False)
+    """
+    is_other = _OTHER_QUANTITY_ABROAD.fullmatch(_unaccented(name_terms))
+    return bool(is_other) and not GAUGE.fullmatch(name_terms)
 
 
 def is_plain_time(name: str) -> bool:

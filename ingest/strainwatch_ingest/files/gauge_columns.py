@@ -83,7 +83,7 @@ def is_strain(column: Column) -> bool:
     """Return whether a column's unit or name shows that it holds strain or stress."""
     if column.gauge_unit in ("microstrain", "strain"):
         return True
-    if _is_other_quantity(column):
+    if is_other_quantity(column):
         return False
     if column.unit and is_unit(column.unit):
         return column.is_load
@@ -92,13 +92,16 @@ def is_strain(column: Column) -> bool:
 
 def is_named_as_gauge(column: Column) -> bool:
     """Return whether a column is evidently strain, or has a gauge's usual name, such as SG1."""
-    is_gauge = names.GAUGE.fullmatch(names.terms(column.name)) and not _is_other_quantity(column)
+    is_gauge = names.GAUGE.fullmatch(names.terms(column.name)) and not is_other_quantity(column)
     return is_strain(column) or bool(is_gauge)
 
 
-def _is_other_quantity(column: Column) -> bool:
+def is_other_quantity(column: Column) -> bool:
+    """Return whether a column's name is that of a quantity such as a temperature or an angle."""
     terms = names.terms(column.name)
     if names.OTHER_QUANTITY.fullmatch(terms) or names.SENSOR_NUMBER.fullmatch(terms):
+        return True
+    if names.names_other_quantity(terms) and not (names.STRAIN.search(terms) or column.is_load):
         return True
     other, strain = names.OTHER_SENSOR.search(terms), names.STRAIN.search(terms)
     if other and (strain or column.is_load):
@@ -122,7 +125,7 @@ def _why_not_a_gauge(column: Column, alone: bool) -> str | None:
         return "a time"
     if column.unit and is_unit(column.unit) and not column.is_load:
         return f"in {column.unit}"
-    if _is_other_quantity(column):
+    if is_other_quantity(column):
         return "another quantity, by its name"
     is_counter = names.COUNTER.fullmatch(names.words(column.name)) is not None
     if column.steady_step and not alone and (is_counter or column.position == 0):

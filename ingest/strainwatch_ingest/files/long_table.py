@@ -12,6 +12,7 @@ import numpy as np
 from strainwatch_ingest.files.column_roles import find_column, time_columns
 from strainwatch_ingest.files.gauge_columns import columns_besides, is_strain, likely_gauges
 from strainwatch_ingest.files.label_survey import MOST_SENSORS, Labels
+from strainwatch_ingest.files.reading_labels import check_quantity, distinct_units
 from strainwatch_ingest.files.record_file import RecordFile
 from strainwatch_ingest.files.rows import Rows, Run
 from strainwatch_ingest.files.sensor_columns import SensorColumns, chosen_by_name
@@ -31,7 +32,8 @@ class LongTable:
         self.notes: list[str] = []
         self.runs: dict[str, list[Run]] = {}
         """The rows of each sensor, with the values of all the files' `gauges`."""
-        self._units: dict[str, str] = {}
+        self._units: dict[tuple[str, int], str] = {}
+        """The units by sensor and position of the readings."""
         self._has_readings: set[tuple[str, int]] = set()
         named = [*sensors.key, *chosen_by_name(first, options.columns)]
         times = time_columns(first, options.time_column, named)
@@ -72,13 +74,16 @@ class LongTable:
 
     def _split(self, file: RecordFile) -> None:
         """Write each sensor's rows to the spool."""
-        table, key, unit_column = file.table, self._sensors.key, self._sensors.unit_column
-        columns = [*key, unit_column] if unit_column and unit_column not in key else key
+        table, key, unit_columns = file.table, self._sensors.key, self._sensors.unit_columns
+        units = {
+            c.position: unit_columns[c.position] for c in self._data if c.position in unit_columns
+        }
+        columns = list(dict.fromkeys([*key, *units.values()]))
         places = [
             c.position if file is self.files[0] else find_column(table, c.label).position
             for c in columns
         ]
-        unit_place = columns.index(unit_column) if unit_column else None
+        unit_places = {position: columns.index(column) for position, column in units.items()}
         labels = [Labels() for _ in columns]
         spooled: dict[str, SpooledRows] = {}
         for block, times_us in file.timed_blocks(places):
@@ -99,9 +104,9 @@ class LongTable:
                 if not (sensor := "/".join(filter(None, cells))):
                     self._check_unnamed(table.path, own)
                     continue
-                if unit_place is not None:
+                for position, unit_place in unit_places.items():
                     for code in np.unique(codes[unit_place][which]).tolist():
-                        self._set_unit(table.path, sensor, texts[unit_place][code])
+                        self._set_unit(table.path, sensor, position, texts[unit_place][code])
                 if sensor not in spooled:
                     spooled[sensor] = SpooledRows(self._spool, table.path, len(file.gauges))
                 spooled[sensor].add(own)
@@ -121,18 +126,21 @@ class LongTable:
                 int(rows.lines[int(filled.argmax())]),
             )
 
-    def _set_unit(self, path: Path, sensor: str, unit: str) -> None:
-        if unit and self._units.setdefault(sensor, unit) != unit:
+    def _set_unit(self, path: Path, sensor: str, position: int, unit: str) -> None:
+        first = self._units.setdefault((sensor, position), unit) if unit else unit
+        if len(distinct_units([first, unit])) > 1:
             raise FileError(
                 path,
-                f"{sensor!r} has readings in {self._units[sensor]} and in {unit}. Convert them to "
+                f"{sensor!r} has readings in {first} and in {unit}. Convert them to "
                 "one unit, or give --ignore-units if they are in one.",
             )
 
     def _column(self, sensor: str, data: Column) -> Column:
         """Return the column of one sensor's readings, named after the sensor."""
         name, unit = split_label(sensor)
-        unit = data.unit or stated_unit(self._units.get(sensor, "")) or unit
+        unit = data.unit or stated_unit(self._units.get((sensor, data.position), "")) or unit
+        data = self._sensors.with_unit(data)
+        unit = unit or data.unit
         if not any(character.isascii() and character.isalnum() for character in name):
             name = f"sensor_{zlib.crc32(sensor.encode()):08x} {name}"
         label = sensor
@@ -151,6 +159,7 @@ class LongTable:
         if not data_of:
             raise FileError(table.path, "has no readings. Check --column and --sensor-column.")
         if not self._options.columns:
+            check_quantity(table.path, self._sensors.quantity, [*self._data, *data_of])
             return self._gauges_among(table.path, data_of, self.notes)
         chosen = []
         for wanted in self._options.columns:

@@ -11,7 +11,7 @@ from pathlib import Path
 from strainwatch_ingest.files.column_roles import find_column, time_columns, time_unit_us
 from strainwatch_ingest.files.folders import RecordPaths
 from strainwatch_ingest.files.formats import open_table
-from strainwatch_ingest.files.gauge_columns import columns_besides, likely_gauges
+from strainwatch_ingest.files.gauge_columns import columns_besides
 from strainwatch_ingest.files.long_table import LongTable
 from strainwatch_ingest.files.overlaps import merged
 from strainwatch_ingest.files.record_file import RecordFile
@@ -21,7 +21,7 @@ from strainwatch_ingest.files.sensor_columns import find_sensor_columns
 from strainwatch_ingest.files.spool import PIECE_ROWS, Spool
 from strainwatch_ingest.files.table import Column, FileError, ReadOptions, Table
 from strainwatch_ingest.files.timeline import Timeline
-from strainwatch_ingest.files.units import stated_unit, unreadable_unit
+from strainwatch_ingest.files.units import unreadable_unit
 from strainwatch_ingest.samples import Samples
 from strainwatch_ingest.times import to_us
 
@@ -128,11 +128,10 @@ class Record:
         gauges = [find_column(first, wanted) for wanted in options.columns]
         if not gauges:
             free = columns_besides(tables, time_columns(first, options.time_column, ()))
-            gauges = likely_gauges(first.path, free, self._notes)
+            gauges = sensors.gauges_among(first.path, free, self._notes)
         times = time_columns(first, options.time_column, gauges)
         self._parts = [RecordFile(first, gauges, times, options)]
-        unit = stated_unit(sensors.unit) if sensors.unit else None
-        self.columns = [c if c.unit or not unit else replace(c, unit=unit) for c in gauges]
+        self.columns = [sensors.with_unit(column) for column in gauges]
         self._check_columns(first)
         self._parts += [self._parts[0].followed_by(each, options.columns) for each in tables[1:]]
         self._runs = {None: [part.run(spool) for part in self._parts]}

@@ -1,20 +1,35 @@
 """Find the columns of a long table that say which sensor each row is from."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import combinations
+from pathlib import Path
 
 import numpy as np
 
 from strainwatch_ingest.files import column_names as names
 from strainwatch_ingest.files.column_roles import find_column, is_named_as_time, time_columns
-from strainwatch_ingest.files.gauge_columns import is_influx, is_named_as_gauge
+from strainwatch_ingest.files.gauge_columns import (
+    is_influx,
+    is_named_as_gauge,
+    is_other_quantity,
+    likely_gauges,
+)
 from strainwatch_ingest.files.label_survey import MOST_SENSORS, Survey, survey
+from strainwatch_ingest.files.reading_labels import (
+    check_quantity,
+    distinct_units,
+    is_unit_column,
+    may_name_the_quantity,
+    stated_quantity,
+    unit_columns_of,
+)
 from strainwatch_ingest.files.record_file import RecordFile
 from strainwatch_ingest.files.sensor_evidence import Evidence
 from strainwatch_ingest.files.table import Column, FileError, ReadOptions, Table
-from strainwatch_ingest.files.units import microseconds_in
+from strainwatch_ingest.files.units import microseconds_in, stated_unit
 
 _MOST_NUMBER_COLUMNS = 12
 """In a wider table, a column of numbers needs a sensor column's name to be taken for one."""
@@ -28,13 +43,33 @@ class SensorColumns:
 
     key: Sequence[Column] = ()
     """The columns whose labels together name a row's sensor. With none, the table is not long."""
-    unit_column: Column | None = None
-    unit: str | None = None
-    """The unit column's label, if it has only one."""
+    unit_columns: Mapping[int, Column] = field(default_factory=dict)
+    """The column that holds the units of each column of readings, by the readings' position."""
+    units: Mapping[int, str] = field(default_factory=dict)
+    """The unit of each column of readings whose unit column has only one."""
+    quantity: Column | None = None
+    """What a label on every row says was measured, as if it were a column's heading."""
     suspects: Sequence[Column] = ()
     """Other columns to name if the times turn out to be those of several sensors."""
     attributes: Sequence[Column] = ()
     """Columns of numbers that describe each sensor, such as its channel, and are no readings."""
+
+    def with_unit(self, column: Column) -> Column:
+        """Return a column of readings with the unit that labels give it, unless it has one."""
+        unit = column.unit or stated_unit(self.units.get(column.position, ""))
+        if self.quantity and not is_other_quantity(column):
+            return replace(column, unit=unit or self.quantity.unit, quantity=self.quantity.name)
+        return replace(column, unit=unit)
+
+    def gauges_among(self, path: Path, columns: Sequence[Column], notes: list[str]) -> list[Column]:
+        """Return the likely gauges. A unit column of a column's own counts as its heading does."""
+        numbers = {column.position for column in columns if column.kind == "number"}
+        users = Counter(self.unit_columns.get(position) for position in numbers)
+        own = {p for p, unit in self.unit_columns.items() if users[unit] == 1 < len(numbers)}
+        described = {self.with_unit(c) if c.position in own else c: c for c in columns}
+        gauges = [described[column] for column in likely_gauges(path, list(described), notes)]
+        check_quantity(path, self.quantity, gauges)
+        return gauges
 
 
 def find_sensor_columns(tables: Sequence[Table], options: ReadOptions) -> SensorColumns:
@@ -50,8 +85,9 @@ def find_sensor_columns(tables: Sequence[Table], options: ReadOptions) -> Sensor
     times = time_columns(first, options.time_column, [*given, *chosen])
     taken = {column.position for column in (*given, *chosen, *times)}
     free = [column for column in first.columns if column.position not in taken]
-    units = [column for column in free if column.kind == "text" and _rank(column) == _UNIT]
-    heads = _candidates(first, units[:1] if is_off else free)
+    heads = _candidates(first, [c for c in free if c.kind == "text" or not is_off])
+    if is_off:
+        heads = {c: h for c, h in heads.items() if is_unit_column(c, h) or _is_quantity(c, h)}
     gauge = _gauge_to_survey(chosen, free, heads)
     candidates = [column for column in heads if column != gauge]
     if gauge is None or not (given or candidates):
@@ -71,28 +107,43 @@ def find_sensor_columns(tables: Sequence[Table], options: ReadOptions) -> Sensor
     if not len(rows.files):
         return SensorColumns()
     for column in [*given, *(c for c in candidates if c.kind == "text" and _rank(c) == _SENSOR)]:
-        if column not in rows.codes:
+        if column not in rows.codes and not is_off:
             cause = f"{column.label!r} names over {MOST_SENSORS:,} sensors. Check --sensor-column."
             raise FileError(first.path, cause)
     candidates = [column for column in candidates if column in rows.codes]
+    units = [c for c in (*given, *candidates) if is_unit_column(c, rows.labels[c])]
+    candidates.sort(key=lambda column: column in units)
     dated = bool(files[0].time and files[0].time.dated)
     key = [] if is_off else _key(first, rows, given, candidates, dated)
-    unit_column = next((c for c in units if c in rows.codes and not options.ignore_units), None)
-    stated = [label for label in rows.labels[unit_column] if label] if unit_column else []
-    if unit_column and len(stated) > 1 and not key:
-        raise _several_units_error(first, unit_column, stated)
     others = [column for column in candidates if column not in key]
+    attributes = [
+        column
+        for column in (others if key else ())
+        if _rank(column) < _OTHER and not Evidence(rows, key, [column], dated=dated).splits
+    ]
+    readings = [
+        c for c in (*chosen, *free) if c.kind in ("number", "empty") and c not in key + attributes
+    ]
+    quantity = stated_quantity({c: rows.labels[c] for c in others if c not in units})
+    if options.ignore_units:
+        units, quantity = [], quantity and replace(quantity, unit=None)
+    unit_columns = unit_columns_of(first.path, readings, units, first.columns)
+    stated = {place: distinct_units(rows.labels[c]) for place, c in unit_columns.items()}
+    for column in () if key else chosen or [c for c in readings if not is_other_quantity(c)]:
+        if len(own := stated.get(column.position, ())) > 1:
+            raise _several_units_error(first, unit_columns[column.position], own)
     return SensorColumns(
         key,
-        unit_column,
-        stated[0] if len(stated) == 1 else None,
-        suspects=[c for c in others if c.kind == "text" or _in_stretches(rows, c)],
-        attributes=[
-            column
-            for column in (others if key else ())
-            if _rank(column) < _OTHER and not Evidence(rows, key, [column], dated=dated).splits
-        ],
+        unit_columns,
+        {place: own[0] for place, own in stated.items() if len(own) == 1},
+        quantity,
+        suspects=[c for c in others if not is_off and (c.kind == "text" or _in_stretches(rows, c))],
+        attributes=attributes,
     )
+
+
+def _is_quantity(column: Column, labels: set[str]) -> bool:
+    return may_name_the_quantity(column) or stated_quantity({column: labels}) is not None
 
 
 def _gauge_to_survey(
@@ -119,8 +170,9 @@ def _gauge_to_survey(
 def _several_units_error(table: Table, column: Column, stated: Sequence[str]) -> FileError:
     return FileError(
         table.path,
-        f"{column.label!r} has several units: {', '.join(stated)[:60]}. Name the column that "
-        "tells the sensors apart with --sensor-column.",
+        f"{column.label!r} has several units: {', '.join(stated)[:60]}. If the rows are one "
+        "sensor's, convert them to one unit. If not, name the column that tells the sensors apart "
+        "with --sensor-column.",
     )
 
 
@@ -146,6 +198,8 @@ def _rank(column: Column) -> int:
     """Return what a column's name suggests: `_SENSOR`, `_PLACE`, `_UNIT` or `_OTHER`."""
     patterns = (names.SENSOR, names.PLACE, names.UNIT)
     terms = names.terms(column.name)
+    if names.POSITION.fullmatch(terms):
+        return _PLACE
     return next((rank for rank, each in enumerate(patterns) if each.fullmatch(terms)), _OTHER)
 
 
@@ -156,17 +210,20 @@ def _candidates(table: Table, free: Sequence[Column]) -> dict[Column, set[str]]:
     # InfluxDB's own columns qualify its tags, so they come last in a sensor's name.
     columns.sort(key=lambda c: (c.kind != "text", c.label.startswith("_"), _rank(c)))
     return {
-        column: labels
+        column: set(labels)
         for column, labels in _first_labels(table, columns).items()
         if column.kind == "text"
         or names.SENSOR_NUMBER.fullmatch(names.terms(column.name))
-        or all(map(_is_whole, labels))
+        or all(map(_is_whole, set(labels)))
+        or 2 * len(set(labels)) <= len(labels)
     }
 
 
 def _may_number_sensors(column: Column, is_narrow: bool) -> bool:
-    if column.kind != "number" or column.unit or is_named_as_time(column):
+    if column.kind != "number" or is_named_as_time(column):
         return False
+    if column.unit:
+        return not column.gauge_unit and bool(names.POSITION.fullmatch(names.terms(column.name)))
     words = names.words(column.name)
     is_time = microseconds_in(words) or column.steady_step
     is_counter = words and names.COUNTER.fullmatch(words)
@@ -174,12 +231,12 @@ def _may_number_sensors(column: Column, is_narrow: bool) -> bool:
     return _rank(column) < _OTHER or (is_narrow and not is_known)
 
 
-def _first_labels(table: Table, columns: Sequence[Column]) -> dict[Column, set[str]]:
+def _first_labels(table: Table, columns: Sequence[Column]) -> dict[Column, list[str]]:
     """Return the labels in the first rows of each column that can be read as text."""
     try:
         for block in table.blocks((), [column.position for column in columns]) if columns else ():
             cells = {c: block.texts[c.position][:_HEAD_ROWS].to_pylist() for c in columns}
-            return {c: {(cell or "").strip() for cell in own} for c, own in cells.items()}
+            return {c: [(cell or "").strip() for cell in own] for c, own in cells.items()}
     except FileError:
         if len(columns) > 1:
             return dict(each for c in columns for each in _first_labels(table, [c]).items())

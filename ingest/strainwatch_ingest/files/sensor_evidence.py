@@ -9,7 +9,9 @@ import numpy as np
 from strainwatch_ingest.files import column_names as names
 from strainwatch_ingest.files.dates import Integers
 from strainwatch_ingest.files.label_survey import Survey
+from strainwatch_ingest.files.reading_labels import is_unit_column
 from strainwatch_ingest.files.table import Column
+from strainwatch_ingest.files.units import is_load_unit, stated_unit
 
 Verdict = Literal["evident", "doubtful", "no"]
 
@@ -29,6 +31,7 @@ class _Series:
     longest_reversal_us: int
     roughness: float
     """The mean change from one reading to the next."""
+    largest_change: float
 
     @property
     def count(self) -> int:
@@ -56,6 +59,7 @@ def _series(rows: Survey, key: Sequence[Column]) -> _Series:
         int(np.sum(against > 0)),
         int(against.max(initial=0)),
         float(changes.mean()) if len(changes) else 0.0,
+        float(changes.max(initial=0)),
     )
 
 
@@ -82,6 +86,10 @@ class Evidence:
             after.longest_reversal_us * 2 < before.longest_reversal_us
             and 2 * before.longest_reversal_us >= np.ptp(rows.times_us)
         )
+        self._switched = earlier[switches], later[switches]
+        self._is_untimed_stack = self._in_stretches and not rows.times_us.any()
+        self._jumps = before.largest_change > 2 * after.largest_change
+        self._fills_times = before.ties >= 0.9 * (1 - before.count / after.count) * len(earlier)
         faults = before.ties + before.reversals
         self._is_interleaved = (
             faults >= max(self._switches / 4, 3) and after.ties + after.reversals <= faults / 50
@@ -96,7 +104,9 @@ class Evidence:
             return self._of_numbers(terms) if self._recurs else "no"
         codes, labels = self._rows.codes[self._column], self._rows.labels[self._column]
         is_sparse = self._has_blanks and "" in labels and np.mean(codes == labels.index("")) > 0.5
-        if is_tag or names.SENSOR.fullmatch(terms) or names.UNIT.fullmatch(terms):
+        if is_unit_column(self._column, labels):
+            return self._of_units()
+        if is_tag or names.SENSOR.fullmatch(terms):
             return "evident"
         if not self._recurs or (is_sparse and not self._is_stacked):
             return "no"
@@ -107,11 +117,35 @@ class Evidence:
             return "evident" if is_certain or self._share >= 0.3 else "doubtful"
         if untangles:
             return "evident" if is_certain and not self._has_blanks else "doubtful"
+        if self._is_untimed_stack and (self._jumps or names.POSITION.fullmatch(terms)):
+            return "doubtful"
         alternates = self._is_smoother and (self._share >= 0.3 or self._switches_within_a_time)
         return "doubtful" if alternates or self._share >= 0.9 else "no"
 
+    def _of_units(self) -> Verdict:
+        """Judge units, which part quantities but may also change within one sensor's rows."""
+        codes, labels = self._rows.codes[self._column], self._rows.labels[self._column]
+        if self._is_interleaved or (self._is_stacked and self._dated):
+            return "evident"
+        may_be_a_gauges = np.array([is_load_unit(u) or not stated_unit(u) for u in labels])
+        earlier, later = (may_be_a_gauges[codes[side]] for side in self._switched)
+        return "no" if (earlier & later).any() else "evident"
+
+    def _of_decimals(self, terms: str, *, rotates: bool) -> Verdict:
+        """Judge numbers such as 1.2, which are readings unless the times or the name say not."""
+        is_stacked = self._is_stacked and self._in_stretches
+        is_sensor = names.SENSOR.fullmatch(terms) and " " not in terms
+        untangles = is_stacked or (self._is_interleaved and (self._fills_times or is_sensor))
+        if not (is_sensor or names.PLACE.fullmatch(terms) or names.POSITION.fullmatch(terms)):
+            return "doubtful" if untangles else "no"
+        if untangles:
+            return "evident" if self._dated or is_sensor or not is_stacked else "doubtful"
+        takes_turns = rotates and self._is_smoother and len(self._rows.labels[self._column]) <= 12
+        is_odd = is_sensor and (rotates or self._is_smoother or self._in_stretches)
+        return "doubtful" if is_odd or takes_turns or self._is_untimed_stack else "no"
+
     def _of_numbers(self, terms: str) -> Verdict:
-        """Judge whole numbers, which may as well be coarse readings."""
+        """Judge numbers, which may as well be coarse readings."""
         codes, labels = self._rows.codes[self._column], self._rows.labels[self._column]
         rotates = np.mean(codes[len(labels) :] == codes[: -len(labels)]) >= 0.9 <= self._share
         is_stacked = self._is_stacked and self._in_stretches
@@ -120,7 +154,12 @@ class Evidence:
         is_numbering = len(numbers) == len(labels) == max(numbers or [0]) - min(numbers or [0]) + 1
         if names.SENSOR_NUMBER.fullmatch(terms):
             return "evident"
-        if names.SENSOR.fullmatch(terms) or names.PLACE.fullmatch(terms):
+        if any(label and not label.isdecimal() for label in labels):
+            return self._of_decimals(terms, rotates=bool(rotates))
+        if names.POSITION.fullmatch(terms):
+            if (verdict := self._of_decimals(terms, rotates=bool(rotates))) != "no":
+                return verdict
+        elif names.SENSOR.fullmatch(terms) or names.PLACE.fullmatch(terms):
             is_certain = is_stacked and (self._dated or names.SENSOR.fullmatch(terms))
             if is_certain or self._is_interleaved or (rotates and is_numbering):
                 return "evident"

@@ -83,6 +83,8 @@ class Column:
     clock: Clock | None = None
     sensor: str | None = None
     """In a long table, the sensor to whose rows the column is limited."""
+    quantity: str | None = None
+    """What a label on every row says was measured."""
 
     @property
     def gauge(self) -> str:

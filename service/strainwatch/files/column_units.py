@@ -79,4 +79,6 @@ def _note(column: Column, unit: str, keys: Mapping[str, Any]) -> str:
 def _doubt(column: Column) -> str | None:
     if word := possible_unit(column.name):
         return f"may be in {word}"
-    return "is named as a stress" if names_stress(column.name) else None
+    return (
+        "is named as a stress" if names_stress(f"{column.name} {column.quantity or ''}") else None
+    )
