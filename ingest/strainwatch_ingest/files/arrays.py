@@ -16,6 +16,7 @@ from strainwatch_ingest.files.units import split_label, stated_unit
 
 HEAD_ROWS = 100
 BLOCK_ROWS = 1 << 17
+_MOST_CHANNELS_AS_ROWS = 64
 
 
 @contextmanager
@@ -39,6 +40,11 @@ def check_width(path: Path, columns: int) -> None:
             f"has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. The record was probably "
             "saved along its rows. Save it with a row for each sample.",
         )
+
+
+def has_channels_as_rows(rows: int, columns: int) -> bool:
+    """Return whether a matrix has so few and so long rows that each must be a channel."""
+    return 0 < rows <= _MOST_CHANNELS_AS_ROWS and columns >= 4 * rows
 
 
 def from_numpy(values: NDArray[np.generic]) -> pa.Array:

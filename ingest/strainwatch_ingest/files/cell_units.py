@@ -104,6 +104,8 @@ def units_in_next_cell(data: Rows, delimiter: str) -> dict[int, Counter[str]]:
 
 def cell_units(seen: Counter[str], header_unit: str | None, *, in_next_cell: bool) -> CellUnits:
     """Choose a column's unit: the header's if any cell agrees with it, or else the commonest."""
-    if header_unit and any(_ratio(unit, header_unit) == 1 for unit in seen):
+    # A ratio may be shown as a percentage.
+    is_ratio = gauge_unit(header_unit) == "strain" and set(seen) == {"%"}
+    if header_unit and (is_ratio or any(_ratio(unit, header_unit) == 1 for unit in seen)):
         return CellUnits(header_unit, header_unit, in_next_cell)
     return CellUnits(seen.most_common(1)[0][0], header_unit, in_next_cell)

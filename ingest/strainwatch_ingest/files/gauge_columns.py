@@ -96,6 +96,12 @@ def is_named_as_gauge(column: Column) -> bool:
     return is_strain(column) or bool(is_gauge)
 
 
+def may_be_gauge(column: Column, alone: bool) -> bool:
+    """Return whether nothing rules a column out as a gauge. `alone`: no other holds numbers."""
+    is_late = column.kind == "empty" and is_named_as_gauge(column)
+    return is_late or _why_not_a_gauge(column, alone) is None
+
+
 def _is_other_quantity(column: Column) -> bool:
     terms = names.terms(column.name)
     if names.OTHER_QUANTITY.fullmatch(terms) or names.SENSOR_NUMBER.fullmatch(terms):

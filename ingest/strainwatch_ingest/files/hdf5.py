@@ -1,6 +1,6 @@
 """Read HDF5 files through h5py, a slice of each dataset at a time."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, BinaryIO
 
@@ -8,7 +8,14 @@ import numpy as np
 
 from strainwatch_ingest.files.channels import Channel, ChannelTable, decoded
 from strainwatch_ingest.files.table import FileError, missing_extra
-from strainwatch_ingest.files.variables import Facts, Variable, channels_of
+from strainwatch_ingest.files.variables import (
+    MOST_CONSTANTS,
+    Facts,
+    Variable,
+    channels_of,
+    facts_within,
+    is_scale_name,
+)
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _MOST_NAMES = 1024
@@ -36,7 +43,10 @@ class Hdf5Table(ChannelTable):
             variables = list(self._variables(root, [], set()))
             yield channels_of(self.path, variables, self._options, self._note)
 
-    def _variables(self, group: Any, around: Sequence[Facts], seen: set[Any]) -> Iterator[Variable]:
+    def _variables(
+        self, group: Any, around: Sequence[Facts], seen: set[Any]
+    ) -> Generator[Variable, None, Facts | None]:
+        """Yield a group's arrays. Return its facts if it has no samples for them to describe."""
         import h5py
 
         if "pandas_type" in group.attrs:
@@ -59,9 +69,14 @@ class Hdf5Table(ChannelTable):
             path = group.name.strip("/")
             yield Variable(path, name, data, _attributes(data), around, self._transposed)
         seen.add(group.id)
-        for member in members.values():
+        has_samples = any(data.size > MOST_CONSTANTS for data in datasets.values())
+        for name, member in members.items():
             if isinstance(member, h5py.Group) and member.id not in seen:
-                yield from self._variables(member, around, seen)
+                inner = yield from self._variables(member, around, seen)
+                has_samples = has_samples or inner is None
+                for key, fact in facts_within(name, inner or {}).items():
+                    facts.setdefault(key, fact)
+        return None if has_samples else facts
 
     def _is_readable(self, name: str, member: Any) -> bool:
         return True
@@ -88,4 +103,8 @@ def plain(value: Any) -> Any:
 
 def _attributes(member: Any) -> dict[str, Any]:
     values = {name: plain(member.attrs[name]) for name in member.attrs}
+    for name in filter(is_scale_name, values):
+        scales = np.ravel(member.attrs[name])
+        if scales.size > 1 and scales.dtype.kind in "fiu" and (scales != 1).any():
+            values[name] = tuple(scales.tolist())
     return {name: value for name, value in values.items() if value is not None}

@@ -31,9 +31,9 @@ from strainwatch_ingest.files.heading import (
     find_header,
     last_filled,
     rows_of,
-    unit_in_comments,
     without_remarks,
 )
+from strainwatch_ingest.files.heading_units import with_heading_units
 from strainwatch_ingest.files.spaced_names import with_spaced_names
 from strainwatch_ingest.files.table import Column, FileError, Kind, ReadOptions
 from strainwatch_ingest.files.units import split_label, stated_unit
@@ -61,8 +61,13 @@ class Layout:
     first_rows: Sequence[list[str]]
 
 
-def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Layout:
-    """Work out the layout from a file's first lines, or raise `FileError` if it is ambiguous."""
+def detect_layout(
+    path: Path, lines: Sequence[str], options: ReadOptions, *, free_heading: bool = True
+) -> Layout:
+    """Work out the layout from a file's first lines, or raise `FileError` if it is ambiguous.
+
+    `free_heading` says that no format lays the heading down, so any line of it may state a unit.
+    """
     delimiter = options.delimiter or guess_delimiter(lines, options)
     as_written = rows_of(lines, delimiter)
     rows, seen_units = without_units(as_written, options.missing)
@@ -106,8 +111,10 @@ def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Lay
     if len(heading) > bool(labels) + bool(units):
         names = f"the names {', '.join(labels)[:60]!r}" if labels else "no names"
         notes.append(f"the data starts on line {data_line}, below a heading with {names}")
-    if not any(c.unit for c in columns) and (unit := unit_in_comments(heading)):
-        notes.append(f"a comment names {unit}, but no column does; set the unit if it applies")
+    if free_heading and not options.ignore_units:
+        used = (_letters(labels), _letters(units))
+        others = (cells for cells in heading.values() if _letters(cells) not in used)
+        columns = with_heading_units(columns, others, notes)
     if spare := ", ".join(filter(None, labels[len(kinds) :])):
         notes.append(f"has more names than columns; those left over are {spare[:60]!r}")
     return Layout(
@@ -122,6 +129,10 @@ def detect_layout(path: Path, lines: Sequence[str], options: ReadOptions) -> Lay
         None if in_cells else first_peak_column(columns, data),
         [*data.values()],
     )
+
+
+def _letters(cells: Sequence[str]) -> str:
+    return re.sub(r"\W", "", "".join(cells))
 
 
 def _no_numbers(path: Path, rows: Rows) -> FileError:
@@ -147,7 +158,7 @@ def declared_layout(
     if options.header_line is not None:
         return detect_layout(path, lines, options)
     options = replace(options, header_line=header_line, data_line=options.data_line or data_line)
-    layout = detect_layout(path, lines, options)
+    layout = detect_layout(path, lines, options, free_heading=False)
     if any(not column.name and column.kind != "empty" for column in layout.columns):
         names = [column.label for column in layout.columns if column.name]
         raise _unmatched_names(path, names, [column.kind for column in layout.columns])

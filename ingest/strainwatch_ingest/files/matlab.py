@@ -12,7 +12,13 @@ from numpy.typing import NDArray
 from strainwatch_ingest.files.channels import Channel, ChannelTable, Reader
 from strainwatch_ingest.files.hdf5 import Hdf5Table, plain
 from strainwatch_ingest.files.table import FileError, missing_extra
-from strainwatch_ingest.files.variables import Facts, Variable, channels_of
+from strainwatch_ingest.files.variables import (
+    MOST_CONSTANTS,
+    Facts,
+    Variable,
+    channels_of,
+    facts_within,
+)
 
 _DATENUM_OF_1970 = 719_529
 _DATENUMS = (726_834, 767_011)
@@ -100,16 +106,32 @@ def _variables(
         for name, value in members.items()
         if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size > 1
     }
-    for name, value in members.items():
-        if name in samples or isinstance(value, dict | list):
-            continue
-        if (fact := plain(value)) is not None:
-            facts[name] = [text.strip() for text in fact] if isinstance(fact, list) else fact
+    facts |= _facts(members)
     for name, value in members.items():
         if name in samples:
             yield Variable(group, name, value, {}, around)
         elif isinstance(value, dict):
             yield from _variables(f"{group}/{name}".lstrip("/"), value, around)
+
+
+def _facts(struct: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a struct's single values and texts, and those of its structs that have no samples."""
+    facts: dict[str, Any] = {}
+    inner: dict[str, Any] = {}
+    for name, value in struct.items():
+        if isinstance(value, dict):
+            inner |= {} if _has_samples(value) else facts_within(name, _facts(value))
+        elif not isinstance(value, list) and (fact := plain(value)) is not None:
+            facts[name] = [text.strip() for text in fact] if isinstance(fact, list) else fact
+    return facts | {name: fact for name, fact in inner.items() if name not in facts}
+
+
+def _has_samples(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_samples, value.values() if isinstance(value, dict) else value))
+    return (
+        isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size > MOST_CONSTANTS
+    )
 
 
 def _finished(

@@ -1,4 +1,4 @@
-"""Read a NumPy array that is one channel, has a column for each channel, or has named fields."""
+"""Read a NumPy array: one channel, a column or a row for each channel, or named fields."""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -43,6 +43,9 @@ class NpyTable:
         if array.ndim == 1 and array.size:
             arrays.check_width(self.path, len(array.dtype.names or ()))
             return [(name, array[name]) for name in array.dtype.names or ()] or [("", array)]
+        if array.ndim == 2 and arrays.has_channels_as_rows(*array.shape):
+            self.notes[:] = [f"{self.path}: each row is taken as a channel."]
+            array = array.T
         if array.ndim != 2 or not 0 < array.shape[1] <= array.shape[0]:
             why = ", as if saved along its rows" if array.ndim == 2 and array.size else ""
             raise FileError(

@@ -1,6 +1,7 @@
 """Choose the sheet of a workbook that holds the record, and find what others say about it."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,17 @@ def choose_sheet(path: Path, sheets: Sequence[Any], wanted: str | None) -> Any:
         titles = _titles([each.sheet for each in found])
         raise FileError(path, f"has data on the sheets {titles}. Choose one with --sheet.")
     return found[0].sheet if found else first
+
+
+def other_records(path: Path, sheets: Sequence[Any], chosen: Any) -> str:
+    """Return the titles of the other visible sheets that hold a record, or "" if none does."""
+    found = []
+    for sheet in sheets:
+        # A sheet that is too wide to be a record does not matter here.
+        with suppress(FileError):
+            if sheet is not chosen and sheet.sheet_state == "visible":
+                found += [sheet] if _survey(path, sheet).is_record else []
+    return _titles(found)
 
 
 def channel_properties(sheets: Sequence[Any], chosen: Any) -> dict[str, dict[str, Any]]:

@@ -83,6 +83,8 @@ class Column:
     clock: Clock | None = None
     sensor: str | None = None
     """In a long table, the sensor to whose rows the column is limited."""
+    doubtful_unit: str | None = None
+    """A unit that the file names elsewhere, and that may be this column's."""
 
     @property
     def gauge(self) -> str:

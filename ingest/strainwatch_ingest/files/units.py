@@ -88,7 +88,8 @@ _UNIT_MARKS = re.compile(
 _LONGEST_LABEL = 300
 _BRACKETS = re.compile(r"\s*[(\[{]([^()\[\]{}]*)[)\]}]")
 _BRACKETED = re.compile(rf"(.*?){_BRACKETS.pattern}")
-_TOKEN = re.compile(r"[%‰]|[^\s_/,;:%‰()\[\]{}]+")
+_QUOTED = re.compile(r"[<«‹〈《【'\"]\s*([^<>«»'\"]+?)\s*[>»›〉》】'\"]")
+_TOKEN = re.compile(r"[%‰]|[^\s_/,;:|=%‰()\[\]{}]+")
 _STRESS_NAME = re.compile(
     r"stress|sigma|σ|contrainte|esfuerzo|tensao|sforzo|naprezeni|напряжени|应力|応力"
 )
@@ -160,6 +161,18 @@ def is_load(name: str, unit: str | None) -> bool:
 def names_stress(name: str) -> bool:
     """Return whether a channel's name says that it is a stress, and not a strain."""
     return bool(_STRESS_NAME.search(_words(name))) and not _STRAIN_NAME.search(_words(name))
+
+
+def names_other_quantity(name: str) -> bool:
+    """Return whether a name is that of a quantity which shares units with strain or stress."""
+    return bool(_OTHER_NAME.search(_words(name)))
+
+
+def contradicts_name(name: str, unit: str) -> bool:
+    """Return whether a name says strain and the unit stress, or the reverse."""
+    if gauge_unit(unit) in _STRESS_UNITS:
+        return bool(_STRAIN_NAME.search(_words(name)))
+    return names_stress(name)
 
 
 def microseconds_in(unit: str | None) -> float | None:
@@ -277,6 +290,9 @@ def _unit_within(label: str) -> tuple[str, str | None]:
     """Find a unit among a label's words. Return the name before it, or "" to keep the label."""
     for match in _BRACKETS.finditer(label):
         if is_load_unit(match[1]) and len(match[1]) > 1 and match[1].casefold() != "strain":
+            return "", match[1]
+    for match in _QUOTED.finditer(label):
+        if _is_bracketed_unit(match[1], square=False) and stated_unit(match[1]):
             return "", match[1]
     tokens = list(_TOKEN.finditer(label))
     for last in reversed(range(len(tokens))):

@@ -20,6 +20,7 @@ from strainwatch_ingest.files import arrays
 from strainwatch_ingest.files.cells import steady_step
 from strainwatch_ingest.files.channels import Channel, Reader, paired_with_times
 from strainwatch_ingest.files.table import FileError, ReadOptions
+from strainwatch_ingest.files.units import gauge_unit, is_load_unit
 
 _RATE = re.compile(r"(fs|sr|fsamp|srate|rate|sampl(e|ing)(rate|freq|frequency))(?P<unit>k?hz)?")
 _PERIOD = re.compile(
@@ -29,11 +30,20 @@ _MICROSECONDS = {None: 1e6, "s": 1e6, "ms": 1e3, "us": 1.0, "hz": 1e6, "khz": 1e
 _UNIT = re.compile(r"(y|eng|engineering|physical)?units?|unitstring")
 _START = re.compile(r"t0|start|(wf)?start(time|date|datetime|timestamp)(utc)?")
 _NAMES = re.compile(r"(channel|column|chan)?(names|labels)|channels|columns")
-_SCALE = re.compile(r"scale|scaling(factor)?|slope|conversion")
+_MULTIPLIER = re.compile(r"(scale|scaling|conversion)(factor)?|slope|multiplier")
+_SCALE = re.compile(
+    r"(?!gau?ge|k|bridge|time|x|safety|stressconc).*"
+    r"(scale|scaling|slope|gain|factor|multiplier|sensitivity|conversion|divisor|divider)"
+    r"(value|coeff(icient)?)?(?<!fullscale)|cal(ib(ration)?)?(coeff(icient)?)?|mult|lsb|"
+    r".*per(count|bit|lsb)|countsper.*"
+)
+_DESCRIPTION = re.compile(
+    r"(file|test|channel)?(info|meta(data)?|header|hdr|config|cfg|settings|setup|"
+    r"param(s|eters)?|prop(s|erties)|attr(s|ibutes))"
+)
 _FILL = re.compile(r"fillvalue|missingvalue")
 _PLAIN_NAME = re.compile(r"data|values?|y|signal", re.I)
-_MOST_CHANNELS_AS_ROWS = 64
-_MOST_CONSTANTS = 10
+MOST_CONSTANTS = 10
 """An array of up to this length, beside far longer ones, holds constants such as gauge factors."""
 
 Facts = Mapping[str, Any]
@@ -70,13 +80,30 @@ class Variable:
         return found[1] if found else None
 
 
+def is_scale_name(name: str) -> bool:
+    return _SCALE.fullmatch(_folded(name)) is not None
+
+
+def facts_within(group: str, facts: Facts) -> dict[str, Any]:
+    """Return the facts of a struct or group that has no samples, as facts of the one around it.
+
+    >>> facts_within("info", {"unit": "MPa"}), facts_within("units", {"sg1": "MPa"})
+    ({'unit': 'MPa'}, {'sg1.unit': 'MPa'})
+    """
+    if _DESCRIPTION.fullmatch(_folded(group)):
+        return dict(facts)
+    if _UNIT.fullmatch(_folded(group)):
+        return {f"{name}.unit": value for name, value in facts.items()}
+    return {f"{group}.{name}": value for name, value in facts.items()}
+
+
 def channels_of(
     path: Path, variables: Sequence[Variable], options: ReadOptions, note: Callable[[str], None]
 ) -> list[Channel]:
     """Return a channel for each vector, each field of a table, and each column of a matrix."""
-    if any(max(each.array.shape) >= 10 * _MOST_CONSTANTS for each in variables):
-        short = [each.name for each in variables if max(each.array.shape) <= _MOST_CONSTANTS]
-        variables = [each for each in variables if max(each.array.shape) > _MOST_CONSTANTS]
+    if any(max(each.array.shape) >= 10 * MOST_CONSTANTS for each in variables):
+        short = [each.name for each in variables if max(each.array.shape) <= MOST_CONSTANTS]
+        variables = [each for each in variables if max(each.array.shape) > MOST_CONSTANTS]
         if short:
             note(f"left out {', '.join(short)[:80]}: too short to be part of the record")
     vectors = (each for each in variables if max(each.array.shape) == each.array.size)
@@ -99,8 +126,59 @@ def channels_of(
                 # A unit stated for a whole matrix or group is that of its readings.
                 is_own = len(parts) == 1 and variable.value(_UNIT, own=True)
                 channel = channel if is_own else replace(channel, unit="")
+            if not (options.ignore_units or channel.holds_times()):
+                stray = "" if unit else _stray_unit(variable, variables)
+                channel = replace(channel, fault=_unclear_scale(variable, note) or stray)
             channels.append(channel)
     return paired_with_times(channels)
+
+
+def _stray_unit(variable: Variable, variables: Sequence[Variable]) -> str:
+    """Return the fault of an array with no unit, if a struct beside it names one for no array."""
+    for key, unit in (fact for facts in variable.around for fact in facts.items()):
+        owner, _, name = key.rpartition(".")
+        if not (owner and isinstance(unit, str) and _UNIT.fullmatch(_folded(name))):
+            continue
+        is_taken = any(_folded(each.name) == _folded(owner) for each in variables)
+        if is_load_unit(unit) and gauge_unit(unit) != "microstrain" and not is_taken:
+            return (
+                f"has no unit, but {key} is {unit}. Give --ignore-units, and its true unit with "
+                "--unit or in the settings."
+            )
+    return ""
+
+
+def _multiplier(variable: Variable) -> tuple[str, float] | None:
+    """Return the name and value of the attribute by which an array is surely to be multiplied."""
+    is_raw = variable.array.dtype.kind != "f"
+    for key in sorted(variable.own, key=lambda key: key != "scale_factor"):
+        if key == "scale_factor" or (is_raw and _MULTIPLIER.fullmatch(_folded(key))):
+            with suppress(TypeError, ValueError):
+                return key, float(variable.own[key])
+    return None
+
+
+def _unclear_scale(variable: Variable, note: Callable[[str], None]) -> str:
+    """Return the fault of an array with a scale that may multiply, divide or be applied already."""
+    applied, _ = _multiplier(variable) or ("", 1)
+    if applied == "scale_factor":
+        return ""
+    for facts in (variable.own, *variable.around):
+        for key, value in facts.items():
+            if (facts is variable.own and key == applied) or not is_scale_name(key):
+                continue
+            number = re.match(r"[-+]?[\d.]+(e[-+]?\d+)?", str(value).strip("( "))
+            if not number or re.fullmatch(r"1(\.0*)?", str(value)):
+                continue
+            if facts is not variable.own and (applied or variable.array.dtype.kind == "f"):
+                note(f"the {key} {value} is not applied to {variable.name!r}")
+                continue
+            return (
+                f"has the {key} {value}, which may multiply or divide the readings, or be applied "
+                "already. Save the multiplier as the attribute scale_factor. Or give "
+                "--ignore-units, with the unit and any multiplier as stress_factor in --settings."
+            )
+    return ""
 
 
 def _split(
@@ -155,7 +233,7 @@ def _runs_along_rows(
         return rows not in time_lengths
     if rows >= columns:
         return False
-    if rows <= _MOST_CHANNELS_AS_ROWS and columns >= 4 * rows:
+    if arrays.has_channels_as_rows(rows, columns):
         return True
     raise FileError(
         path,
@@ -180,14 +258,11 @@ def _scaled(values: NDArray[Any], variable: Variable, note: Callable[[str], None
         return np.char.decode(values.astype("S"), "utf-8", "replace")
     if values.dtype.kind not in "fiu" or not variable.own:
         return values
-    scale, offset = variable.own.get("scale_factor", 1), variable.own.get("add_offset", 0)
-    if "scale_factor" not in variable.own and (found := variable.fact(_SCALE, own=True)):
-        # Under these other names, a scale is as often one that was applied before saving.
-        is_raw = values.dtype.kind != "f" and isinstance(found[1], int | float)
-        done = "applied" if is_raw else "not applied"
-        note(f"the {found[0][0]} {found[1]} of {variable.name!r} is {done}")
-        if is_raw:
-            scale, offset = found[1], variable.own.get("offset", offset)
+    key, scale = _multiplier(variable) or ("", 1)
+    offset = variable.own.get("add_offset", 0)
+    if key not in ("", "scale_factor"):
+        note(f"the {key} {scale} of {variable.name!r} is applied")
+        offset = variable.own.get("offset", offset)
     if (fill := variable.value(_FILL, own=True)) is not None:
         values = np.where(values == fill, np.nan, values)
     return values if (scale, offset) == (1, 0) else values.astype(np.float64) * scale + offset

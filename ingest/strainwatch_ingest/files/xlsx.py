@@ -12,7 +12,8 @@ from strainwatch_ingest.files import arrays
 from strainwatch_ingest.files.column_roles import time_columns
 from strainwatch_ingest.files.compression import CORRUPTION_ERRORS
 from strainwatch_ingest.files.delimited import DelimitedTable
-from strainwatch_ingest.files.sheets import channel_properties, choose_sheet
+from strainwatch_ingest.files.number_formats import as_shown
+from strainwatch_ingest.files.sheets import channel_properties, choose_sheet, other_records
 from strainwatch_ingest.files.table import Clock, Column, FileError, ReadOptions
 from strainwatch_ingest.files.units import stated_unit
 
@@ -78,13 +79,18 @@ class XlsxTable(DelimitedTable):
                         f"read only {sheet.title!r}, {which} of {len(sheets)} sheets; "
                         "--sheet chooses another"
                     )
+                    if others := other_records(self.path, sheets, sheet):
+                        self._note(
+                            f"the data on {others} is not counted. If the record continues "
+                            "there, save each sheet as a file, and name all the files"
+                        )
                 self._properties = channel_properties(sheets, sheet)
                 self._sheet, width = sheet.title, widths[sheet.title]
                 # Some programs state too small a size, which would cut the record short.
                 sheet.reset_dimensions()
-                for row in sheet.iter_rows(values_only=True):
+                for row in sheet.iter_rows():
                     width = max(width, len(row))
-                    arrays.check_width(self.path, len(row) - row.count(None))
+                    arrays.check_width(self.path, sum(cell.value is not None for cell in row))
                     cells = [_text(cell) for cell in row] + [""] * (width - len(row))
                     yield "\t".join(cells) + "\n", file.tell()
             except FileError:
@@ -94,7 +100,10 @@ class XlsxTable(DelimitedTable):
                 raise FileError(self.path, cause) from error
 
 
-def _text(cell: object) -> str:
+def _text(source: Any) -> str:
+    cell = source.value
+    if type(cell) in (int, float):
+        return as_shown(cell, source.number_format)
     if isinstance(cell, datetime | time):
         return cell.isoformat(timespec="microseconds")
     if isinstance(cell, timedelta):

@@ -15,7 +15,7 @@ from strainwatch_ingest.payloads.decoding import Memory, Options
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS
 from strainwatch_ingest.payloads.record_ids import Reading, admit_by_id
-from strainwatch_ingest.payloads.record_units import unit_beside
+from strainwatch_ingest.payloads.record_units import unit_fields, unit_of
 
 _SENSOR = "sensor|channel|chan|ch|gauge|gage|sg|probe"
 _SIGNAL = "tag|point|metric|signal|measurement|variable|field|item|location|position"
@@ -64,11 +64,14 @@ def collect(records: Sequence[Record], options: Options, memory: Memory) -> Seri
             paths = []
         sensor = "/".join(_name_at(record, path) for path in paths)
         others = {path: name for path, name in named.items() if path not in paths}
+        units = unit_fields(record.fields), unit_fields(record.around)
         for path, value in record.fields.items():
             if path in paths:
                 continue
             channel = record.prefix + _channel(sensor, path, record)
-            unit = unit_beside(record.fields, path)
+            unit = (
+                unit_of(path, sensor, *units, options.records_field or "") if any(units) else None
+            )
             if path.lower() in _READING_KEYS:
                 value = None if _is_marked_bad(record) else value
             readings: list[Reading] = [(record.time_us, value)]

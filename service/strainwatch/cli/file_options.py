@@ -30,6 +30,17 @@ def _reading(name: str, help: str, **more: Any) -> Any:
     return option(name, help, rich_help_panel="Reading the file", **more)
 
 
+def _one_sheet(context: typer.Context, sheets: list[str] | None) -> list[str] | None:
+    source = context.get_parameter_source("sheet")
+    if sheets and source and source.name == "ENVIRONMENT":
+        return [" ".join(sheets)]  # A variable is split at its spaces.
+    if len(set(sheets or ())) > 1:
+        raise typer.BadParameter(
+            "only one sheet is read. Save each sheet as a file, and name all the files."
+        )
+    return sheets
+
+
 def _read_options(
     column: Annotated[
         list[str] | None,
@@ -42,7 +53,10 @@ def _read_options(
         str | None,
         _reading("sensor-column", "The column that says which sensor each row is from, or 'none'."),
     ] = None,
-    sheet: Annotated[str | None, _reading("sheet", "The sheet of a workbook, by name.")] = None,
+    sheet: Annotated[
+        list[str] | None,
+        _reading("sheet", "One sheet of a workbook, by name.", callback=_one_sheet),
+    ] = None,
     start: Annotated[
         str | None, _reading("start", "The time of the first sample, in ISO 8601.")
     ] = None,
@@ -74,7 +88,7 @@ def _read_options(
     ] = False,
 ) -> "ReadOptions":
     """Parse the reading options. This signature declares them for every command."""
-    given = dict(locals())
+    given = dict(locals(), sheet=sheet[0] if sheet else None)
     from strainwatch.files.reading_choices import ReadingChoices
 
     return ReadingChoices.model_construct(**given).parsed()

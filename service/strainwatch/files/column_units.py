@@ -31,6 +31,11 @@ def column_factor(column: Column, settings: GaugeSettings, gauge: str | None = N
 
 def check_assumption(column: Column, keys: Mapping[str, Any]) -> None:
     """Refuse to assume microstrain for a stress whose label seems to state an unknown unit."""
+    if _source(column, keys) == "assumed" and column.doubtful_unit:
+        raise UserError(
+            f"the file names {column.doubtful_unit}, which may or may not be the unit of "
+            f"{column.label!r}. Give its true unit with --unit, or {_NAME_IT}."
+        )
     if _source(column, keys) != "assumed" or not (word := possible_unit(column.name)):
         return
     if names_stress(column.name) or ("[" in column.name and "strain" in column.name.casefold()):

@@ -254,7 +254,7 @@ def test_a_matrix_is_read_along_its_long_side(tmp_path, save, turn):
 @pytest.mark.parametrize(
     "save",
     [
-        lambda path: np.save(path, np.zeros((3, 60_000))),
+        lambda path: np.save(path, np.zeros((100, 20_000), "i1")),
         lambda path: write.mat5(path, {"m": np.zeros((100, 20_000), "i1")}),
         lambda path: write.xlsx(path, {"A": [range(10_001)]}),
         lambda path: pyarrow.parquet.write_table(

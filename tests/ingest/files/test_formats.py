@@ -201,7 +201,7 @@ REFUSED = {
     "toa5 with a damaged first row": (TOA5.replace("12.5", "x"), "line 5: 'x'"),
     "zip of two": (zipped({"a": TOA5, "b": TOA5.replace("7.5", "9")}), "upload/b: has other"),
     "pickle": (npy(np.array([{}], dtype=object)), "NumPy array of numbers"),
-    "channels as rows": (npy(np.zeros((2, 9))), r"shape \(2, 9\)"),
+    "channels as rows": (npy(np.zeros((5, 9))), r"shape \(5, 9\)"),
     "cut-off npy": (npy(VALUES)[:-4], "cannot be read"),
     "cut-off parquet": (parquet()[:-9], "cannot be read"),
     "cut-off xlsx": (xlsx()[:-99], "cut-off zip"),
