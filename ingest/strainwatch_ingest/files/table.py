@@ -85,6 +85,8 @@ class Column:
     """In a long table, the sensor to whose rows the column is limited."""
     quantity: str | None = None
     """What a label on every row says was measured."""
+    doubtful_unit: str | None = None
+    """A unit that the file names elsewhere, and that may be this column's."""
 
     @property
     def gauge(self) -> str:

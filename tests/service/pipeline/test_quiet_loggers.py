@@ -209,7 +209,7 @@ def test_a_triggered_logger_is_silent_after_its_longest_quiet_time(site):
 @pytest.mark.parametrize(("step_s", "alerts"), [(60, []), (1, ["flat_line"])])
 def test_a_repeated_value_is_a_flat_line_only_at_the_loggers_full_rate(site, step_s, alerts):
     site.put(on_change=True, signal={"flat_after_s": 2000})
-    burst(site, 0)
+    site.send({"t0": T0, "fs": 1, "values": [0, 10, 25, 40, 50, 45, 30, 20, 5, 0]})
     site.now_us += 2 * DAY
     seconds = np.arange(60, 70_000, step_s)[:2100]
     site.send({"times": (T0 + seconds).tolist(), "values": [0] * len(seconds)})
