@@ -66,6 +66,17 @@ def unit_columns_of(
     )
 
 
+def check_one_unit(path: Path, column: Column, units: Column, stated: Collection[str]) -> None:
+    """Refuse readings whose heading states one unit, while their unit column states another."""
+    for label in stated if column.is_load else ():
+        if gauge_unit(label) not in (None, column.gauge_unit):
+            raise FileError(
+                path,
+                f"{column.label!r} is in {column.unit} by its heading, but in {label} by "
+                f"{units.label!r}. Remove the one that is wrong.",
+            )
+
+
 def _subject(column: Column) -> str:
     """Return what a unit column's name says besides "unit": "sg 1" for "SG1_unit"."""
     return " ".join(names.UNIT_WORD.sub(" ", names.terms(column.name)).split())

@@ -19,6 +19,7 @@ from strainwatch_ingest.files.gauge_columns import (
 )
 from strainwatch_ingest.files.label_survey import MOST_SENSORS, Survey, survey
 from strainwatch_ingest.files.reading_labels import (
+    check_one_unit,
     check_quantity,
     distinct_units,
     is_unit_column,
@@ -129,6 +130,10 @@ def find_sensor_columns(tables: Sequence[Table], options: ReadOptions) -> Sensor
         units, quantity = [], quantity and replace(quantity, unit=None)
     unit_columns = unit_columns_of(first.path, readings, units, first.columns)
     stated = {place: distinct_units(rows.labels[c]) for place, c in unit_columns.items()}
+    for column in readings:
+        own_column = unit_columns.get(column.position)
+        if own_column and sum(unit_columns.get(c.position) == own_column for c in readings) == 1:
+            check_one_unit(first.path, column, own_column, stated[column.position])
     for column in () if key else chosen or [c for c in readings if not is_other_quantity(c)]:
         if len(own := stated.get(column.position, ())) > 1:
             raise _several_units_error(first, unit_columns[column.position], own)

@@ -1,5 +1,6 @@
 """A source's settings: the same document in the API and in site.toml."""
 
+import unicodedata
 from typing import Annotated, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
@@ -58,6 +59,16 @@ class SourceSettings(Document):
         return Sending.IN_SESSIONS if self.format == "sparkplug" else Sending.ON_CHANGE
 
     @property
+    def gauges_by_channel(self) -> dict[str, str]:
+        """`channels`, with each name in both of the ways that Unicode writes an accented letter."""
+        respelled = {
+            unicodedata.normalize(form, channel): gauge
+            for channel, gauge in self.channels.items()
+            for form in ("NFC", "NFD")
+        }
+        return respelled | dict(self.channels)
+
+    @property
     def options(self) -> Options:
         """The settings that the payload's decoder needs."""
         return Options(
@@ -68,7 +79,7 @@ class SourceSettings(Document):
             records_field=self.records_field,
             channel_field=self.channel_field,
             fs=self.fs,
-            channels=tuple(self.channels),
+            channels=tuple(self.gauges_by_channel),
         )
 
     @model_validator(mode="before")

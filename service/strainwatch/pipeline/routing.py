@@ -1,6 +1,5 @@
 """Which source a message belongs to, and which gauges its channels feed."""
 
-import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -83,15 +82,7 @@ class _LiveSource:
         self.settings = source.settings
         self._name = source.name
         self._options = source.settings.options
-        self._gauge_of = {
-            # An editor and a logger may compose one accented letter in different ways.
-            **{
-                unicodedata.normalize(form, channel): gauge
-                for channel, gauge in source.settings.channels.items()
-                for form in ("NFC", "NFD")
-            },
-            **source.settings.channels,
-        }
+        self._gauge_of = source.settings.gauges_by_channel
         self._saved = source.memory
         self._memory = orjson.loads(source.memory)
         self.reordering = Reordering(self._memory, source.settings.reorder_timeout_s)

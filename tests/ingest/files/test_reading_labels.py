@@ -92,3 +92,13 @@ def test_other_quantities_are_known_in_other_languages(read, name):
 def test_a_column_in_degrees_by_its_unit_column_is_no_gauge(read):
     rows = [(t, a, "MPa", b, "degC") for t, a, b in zip(TIMES, A, B, strict=True)]
     assert read("time,P1,P1_unit,P2,P2_unit", rows) == {"P1": ("mpa", list(A))}
+
+
+def test_a_heading_and_a_unit_column_must_agree(read):
+    header = "time,value (um/m),unit"
+    assert read(header, rows_of(A, "µε")) == {"value": ("microstrain", list(A))}
+    with pytest.raises(FileError, match="in um/m by its heading, but in MPa by 'unit'"):
+        read(header, rows_of(A, "MPa"))
+    both = rows_of(A, "µε", "a") + rows_of(B, "ksi", "b")
+    with pytest.raises(FileError, match="but in ksi"):
+        read(f"{header},sensor", both)
