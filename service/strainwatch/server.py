@@ -23,6 +23,7 @@ from strainwatch.api.app import create_app
 from strainwatch.api.context import Parts
 from strainwatch.api.hosts import Hosts, is_loopback
 from strainwatch.api.keyring import Keyring
+from strainwatch.broker.certificate import Certificate
 from strainwatch.broker.embedded import EmbeddedBroker
 from strainwatch.cluster.sessions import Sessions
 from strainwatch.cluster.worker import Worker
@@ -60,6 +61,7 @@ class Options:
     allowed_hosts: tuple[str, ...] = ()
     port: int = 8000
     mqtt_port: int = 1883
+    certificate: Certificate | None = None
     admin_token: str | None = field(default=None, repr=False)
 
 
@@ -122,9 +124,12 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
     logins = _logins(database)
     _refuse_unprotected_access(options, keyring, logins)
     _refuse_unfit_topics(options)
+    certificate = options.certificate
+    if certificate and (problem := certificate.date_problem()):
+        log.warning("the certificate of --tls-cert %s, so loggers and browsers refuse it", problem)
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(_listen(options.host, options.port))
-        url = _url(options.host, listener)
+        url = _url("https" if certificate else "http", options.host, listener)
         worker = Worker(database) if options.cluster else None
         writer = Writer(worker.site if worker else LiveSite(database))
         stack.callback(writer.close)
@@ -149,11 +154,17 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         if broker is None:
             folder = options.data_dir / "broker"
             embedded = EmbeddedBroker(
-                folder, host=options.host, port=options.mqtt_port, logins=logins
+                folder,
+                host=options.host,
+                port=options.mqtt_port,
+                logins=logins,
+                certificate=certificate,
             )
             broker = (await stack.enter_async_context(embedded)).address
             client_id = embedded.client_id
         note = {"url": url, "token": run_token, "database": str(database)}
+        if certificate:
+            note["certificate"] = certificate.chain[0]
         stack.enter_context(service_file.announced(options.data_dir, **note))
         subscriber: Subscriber | Sessions
         spares = options.spare_brokers
@@ -188,6 +199,8 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
                 timeout_graceful_shutdown=5,
             )
         )
+        http.config.load()  # first, since loading resets the TLS context
+        http.config.ssl = certificate.context if certificate else None
         failure = None
         async with asyncio.TaskGroup() as tasks:
             receiving = tasks.create_task(receive())
@@ -273,10 +286,10 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _url(host: str, listener: socket.socket) -> str:
+def _url(scheme: str, host: str, listener: socket.socket) -> str:
     """Return the URL at which this machine reaches the HTTP socket."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
+    return f"{scheme}://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
 
 
 def tune_the_interpreter() -> None:

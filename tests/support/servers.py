@@ -1,5 +1,6 @@
 """Real servers on free loopback ports, in folders of their own."""
 
+import json
 import os
 import pwd
 import shutil
@@ -15,6 +16,7 @@ import psutil
 import psycopg
 import pytest
 
+from strainwatch.broker.embedded import _nats_server
 from strainwatch_ingest.mqtt import BrokerAddress
 from tests.support.waiting import wait_until
 
@@ -151,6 +153,29 @@ class Mosquitto(Server):
 
     def command(self):
         return [self._program, "-c", self.config]
+
+
+class WebsocketBroker(Server):
+    """nats-server with MQTT over websockets, which not every build of Mosquitto has."""
+
+    def __init__(self, tls=None):
+        super().__init__()
+        self.url = f"{'wss' if tls else 'ws'}://127.0.0.1:{self.port}"
+        security = {"tls": tls} if tls else {"no_tls": True}
+        config = {
+            "server_name": "test",
+            "listen": "127.0.0.1:-1",
+            "jetstream": {"store_dir": str(self.folder)},
+            "mqtt": {"listen": "127.0.0.1:-1"},
+            "websocket": {"listen": f"127.0.0.1:{self.port}", **security},
+        }
+        (self.folder / "nats.conf").write_text(json.dumps(config, indent=2))
+
+    def command(self):
+        return [_nats_server(), "--config", "nats.conf"]
+
+    def is_ready(self):
+        return "Server is ready" in self.log()
 
 
 class Postgres(Server):

@@ -16,17 +16,19 @@ from tests.support.waiting import wait_until
 class Service:
     """A context manager. Its data is in `folder/data`; `start` runs it again on the same ports."""
 
-    def __init__(self, folder, *args, env=None):
+    def __init__(self, folder, *args, env=None, verify=True):
         self.folder = Path(folder).absolute()
         self.data_dir = self.folder / "data"
         self.port, self.mqtt_port = free_port(), free_port()
         self.args = [str(arg) for arg in args]
         self.env = dict(env or {})
         self.process = None
-        self.url = f"http://127.0.0.1:{self.port}"
+        self.url = f"{'https' if self._option('tls-cert') else 'http'}://127.0.0.1:{self.port}"
         token = self.env.get("STRAINWATCH_ADMIN_TOKEN")
         headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self.http = httpx.Client(base_url=self.url, headers=headers, timeout=30, trust_env=False)
+        self.http = httpx.Client(
+            base_url=self.url, headers=headers, timeout=30, trust_env=False, verify=verify
+        )
 
     def _option(self, name):
         if f"--{name}" in self.args:

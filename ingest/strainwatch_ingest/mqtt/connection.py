@@ -17,7 +17,7 @@ each name:
 
 import asyncio
 import logging
-import socket
+import ssl
 import struct
 import time
 from collections.abc import Callable, Coroutine, Sequence, Set
@@ -32,9 +32,11 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from strainwatch_ingest.mqtt.acknowledgements import PendingAcks
 from strainwatch_ingest.mqtt.address import BrokerAddress
+from strainwatch_ingest.mqtt.connect import tls_context
 from strainwatch_ingest.mqtt.errors import BrokerError, refused, unanswered, unreachable
 from strainwatch_ingest.mqtt.inbox import BATCH_MESSAGES, Delivery, Inbox, Message
 from strainwatch_ingest.mqtt.packets import plain_publishes
+from strainwatch_ingest.mqtt.sockets import prepare_socket
 
 _KEEPALIVE_S = 30
 _ANSWER_S = 10
@@ -71,7 +73,8 @@ class Connection:
         self._chunk = b""
         self._at = self._chunk_us = 0
 
-        self._client = _persistent_client(address, client_id, v5=v5)
+        self._tls = tls_context(address)
+        self._client = _persistent_client(address, client_id, self._tls, v5=v5)
         paho = self._paho = self._client._client
         assert paho.on_connect and paho.on_socket_open
         self._aiomqtt_on_connect: Callable[..., None] = paho.on_connect
@@ -96,8 +99,8 @@ class Connection:
             granted = await self._unless_ended(self._client.subscribe([(t, 1) for t in topics]))
         except aiomqtt.MqttError as error:
             if isinstance(error.__context__, OSError) and self._paho.socket() is None:
-                raise unreachable(self._address, error.__context__) from None
-            raise (self._lost(error) if self._accepted else unanswered(self._address)) from None
+                raise unreachable(self._address, error.__context__, self._tls) from None
+            raise (self._lost(error) if self._accepted else self._unanswered()) from None
         for topic, grant in zip(topics, granted, strict=False):
             if grant != 1:
                 raise BrokerError(self._refusal(topic, grant))
@@ -192,6 +195,9 @@ class Connection:
     def _lost(self, cause: object) -> BrokerError:
         return BrokerError(f"the connection to {self._address} was lost ({cause})")
 
+    def _unanswered(self) -> BrokerError:
+        return unanswered(self._address, self._tls)
+
     def _end(self, error: BrokerError) -> None:
         if not self._ended.done():
             self._ended.set_result(error)
@@ -201,7 +207,7 @@ class Connection:
         if self._closing:
             sock.close()
             raise ConnectionAbortedError
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        prepare_socket(sock)
         self._aiomqtt_on_socket_open(paho, userdata, sock)
         # aiomqtt has just scheduled its own reader for the socket. Ours follows and replaces it.
         self._loop.call_soon_threadsafe(self._start_reading)
@@ -209,6 +215,16 @@ class Connection:
     def _start_reading(self) -> None:
         if sock := self._paho.socket():
             self._loop.add_reader(sock.fileno(), self._read_chunk)
+            self._loop.call_soon(self._read_decrypted)
+
+    def _read_decrypted(self) -> None:
+        """Read the websocket frames that TLS has already taken off the socket.
+
+        One TLS record may hold several, and the event loop cannot see them.
+        """
+        sock: Any = self._paho.socket()
+        if self._address.websocket_path and sock and not self._paused and sock.pending():
+            self._read_chunk()
 
     def _on_output(self, _paho: Any, _userdata: Any, sock: Any) -> None:
         def watch() -> None:
@@ -228,7 +244,7 @@ class Connection:
 
     def _on_disconnect(self, _paho: Any, _data: Any, flags: Any, reason: Any, _: Any) -> None:
         if not self._accepted:
-            self._end(unanswered(self._address))
+            self._end(self._unanswered())
         elif reason == "Unspecified error" and not flags.is_disconnect_packet_from_server:
             self._end(self._lost("the broker stopped, or another client took this client id"))
         else:
@@ -264,12 +280,14 @@ class Connection:
                         self._deliver(*publish)
                 self._paho.loop_read()
         except Exception as error:  # paho's parser raises many types on bytes that are not MQTT
-            self._end(self._lost(repr(error)) if self._accepted else unanswered(self._address))
+            self._end(self._lost(repr(error)) if self._accepted else self._unanswered())
             self._paho._sock_close()
         if self._inbox.full and not self._closing and (sock := self._paho.socket()):
             # The broker keeps the rest. If this outlasts the keep-alive, the client reconnects.
             self._paused = True
             self._loop.remove_reader(sock.fileno())
+        elif self._address.websocket_path:
+            self._loop.call_soon(self._read_decrypted)
 
     def _read_buffered(self, size: int) -> bytes:
         """Stand in for paho's socket read, serving bytes from the buffered chunk."""
@@ -284,7 +302,9 @@ class Connection:
         return data
 
 
-def _persistent_client(address: BrokerAddress, client_id: str, *, v5: bool) -> aiomqtt.Client:
+def _persistent_client(
+    address: BrokerAddress, client_id: str, tls: ssl.SSLContext | None, *, v5: bool
+) -> aiomqtt.Client:
     session: dict[str, Any] = {"clean_session": False}
     if v5:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call,unused-ignore]
@@ -296,10 +316,6 @@ def _persistent_client(address: BrokerAddress, client_id: str, *, v5: bool) -> a
             "clean_start": False,
             "properties": properties,
         }
-    try:
-        tls_context = address.tls_context()
-    except OSError as error:
-        raise BrokerError(f"the CA file {address.ca_file} cannot be read: {error}") from None
     return aiomqtt.Client(
         address.host,
         address.port,
@@ -307,7 +323,9 @@ def _persistent_client(address: BrokerAddress, client_id: str, *, v5: bool) -> a
         password=address.password,
         identifier=client_id,
         logger=_aiomqtt_log,
-        tls_context=tls_context,
+        tls_context=tls,
+        transport="websockets" if address.websocket_path else "tcp",
+        websocket_path=address.websocket_path,
         keepalive=_KEEPALIVE_S,
         timeout=_ANSWER_S,
         **session,

@@ -1,6 +1,5 @@
 """Publish at QoS 1 from ordinary, blocking code."""
 
-import socket
 import threading
 import uuid
 from collections.abc import Callable
@@ -11,7 +10,7 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from strainwatch_ingest.mqtt.address import BrokerAddress
-from strainwatch_ingest.mqtt.connect import connect
+from strainwatch_ingest.mqtt.connect import connect, tls_context
 from strainwatch_ingest.mqtt.errors import (
     BrokerError,
     VersionError,
@@ -85,12 +84,12 @@ class Publisher:
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_publish = self._on_publish
-        client.on_socket_open = _send_without_delay
-        connect(client, address)
+        self._tls = tls_context(address)
+        connect(client, address, self._tls)
         client.loop_start()
         try:
             if not self._wait(lambda: self._accepted, min(_ANSWER_S, self._timeout_s)):
-                raise unanswered(address)
+                raise unanswered(address, self._tls)
         except BaseException:
             self._disconnect()
             raise
@@ -134,7 +133,7 @@ class Publisher:
 
     def _on_disconnect(self, client: Client, *_: Any) -> None:
         if not self._accepted:
-            self._report(unanswered(self._address))
+            self._report(unanswered(self._address, self._tls))
             client.disconnect()  # or paho would pause, then try again
 
     def _on_publish(self, _client: Any, _data: Any, _mid: int, reason: ReasonCode, _: Any) -> None:
@@ -145,7 +144,3 @@ class Publisher:
                 if reason.is_failure
                 else None
             )
-
-
-def _send_without_delay(_client: Any, _data: Any, sock: Any) -> None:
-    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

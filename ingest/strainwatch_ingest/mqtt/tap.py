@@ -13,7 +13,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from strainwatch_ingest.mqtt.address import BrokerAddress
-from strainwatch_ingest.mqtt.connect import connect
+from strainwatch_ingest.mqtt.connect import connect, tls_context
 from strainwatch_ingest.mqtt.errors import BrokerError, refused, unanswered
 from strainwatch_ingest.mqtt.inbox import Message
 
@@ -57,7 +57,8 @@ def tap(
     client_id = f"swlisten{uuid.uuid4().hex[:15]}"
     client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=True)
     client.on_connect, client.on_subscribe, client.on_message = connected, granted, arrived
-    connect(client, address)
+    tls = tls_context(address)
+    connect(client, address, tls)
     try:
         lost = False
         while not lost and (left_s := deadline - time.monotonic()) > 0:
@@ -68,6 +69,6 @@ def tap(
     finally:
         client.disconnect()
     if not subscribed:
-        raise unanswered(address)
+        raise unanswered(address, tls)
     if lost:
         raise BrokerError(f"the connection to {address} was lost")

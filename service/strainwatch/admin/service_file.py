@@ -11,8 +11,13 @@ log = logging.getLogger(__name__)
 
 
 @contextmanager
-def announced(data_dir: Path, *, url: str, token: str, database: str) -> Iterator[None]:
-    """Write service.json for the length of the block. A failure to write it is only logged."""
+def announced(
+    data_dir: Path, *, url: str, token: str, database: str, certificate: str | None = None
+) -> Iterator[None]:
+    """Write service.json for the length of the block. A failure to write it is only logged.
+
+    With TLS, `certificate` is the PEM by which a command recognises the service.
+    """
     path = data_dir / "service.json"
     try:
         data_dir.mkdir(parents=True, exist_ok=True, mode=0o700)
@@ -21,6 +26,8 @@ def announced(data_dir: Path, *, url: str, token: str, database: str) -> Iterato
             draft = Path(folder) / path.name
             draft.touch(mode=0o600)
             content = {"url": url, "token": token, "database": database}
+            if certificate:
+                content["certificate"] = certificate
             draft.write_text(json.dumps(content), encoding="utf-8")
             draft.replace(path)
     except OSError as error:

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Self
 
 from strainwatch.broker import guard, permissions
+from strainwatch.broker.certificate import Certificate
 from strainwatch.errors import UserError
 from strainwatch.store.access import Login
 from strainwatch_ingest.mqtt import BrokerAddress
@@ -25,6 +26,7 @@ from strainwatch_ingest.payloads.limits import MAX_MESSAGE_BYTES
 log = logging.getLogger(__name__)
 
 _START_S = 300  # after a crash, a long queue is checked before the broker listens
+_KEY_COPY = "tls-key.pem"
 _LISTENING = re.compile(r"Listening for MQTT clients on \S+:(\d+)")
 _TROUBLE = re.compile(r"\[(?:WRN|ERR|FTL)\] (.*)")
 # Our own clients offer MQTT 5 first, and the plain passwords are random for each run.
@@ -42,7 +44,16 @@ class EmbeddedBroker:
     take over or wipe a session whose id it knows."""
     _guard: asyncio.subprocess.Process
 
-    def __init__(self, folder: Path, *, host: str, port: int, logins: Sequence[Login] = ()) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        *,
+        host: str,
+        port: int,
+        logins: Sequence[Login] = (),
+        certificate: Certificate | None = None,
+    ) -> None:
+        self._certificate = certificate
         self._folder = folder.absolute()
         self._host = host
         self._port = port
@@ -61,6 +72,8 @@ class EmbeddedBroker:
             self._port,
             username=permissions.SERVICE,
             password=self._password,
+            tls=self._certificate is not None,
+            pinned_certificate=self._certificate.chain[0] if self._certificate else None,
         )
         self._supervisor = asyncio.create_task(self._supervise())
         return self
@@ -112,6 +125,8 @@ class EmbeddedBroker:
         except BaseException:
             await self._stop()
             raise
+        finally:
+            (self._folder / _KEY_COPY).unlink(missing_ok=True)
 
     async def _stop(self) -> None:
         assert self._guard.stdin
@@ -187,6 +202,7 @@ class EmbeddedBroker:
                 "host": self._host,
                 "port": self._port or -1,
                 **({} if self._logins else {"no_auth_user": permissions.ANONYMOUS}),
+                **({"tls": self._write_tls(self._certificate)} if self._certificate else {}),
                 # What is unacknowledged comes back after this long, not on reconnection.
                 "ack_wait": "3s",
                 # For each topic filter; a session's filters share 65,535.
@@ -197,6 +213,19 @@ class EmbeddedBroker:
         path.touch(mode=0o600)
         path.write_text(json.dumps(config, indent=2, ensure_ascii=False), encoding="utf-8")
         return path
+
+    def _write_tls(self, certificate: Certificate) -> dict[str, object]:
+        """Write the certificate and key for the broker to start with, and return its settings.
+
+        They are copies, since the service's own link would refuse a broker that restarted with
+        renewed files.
+        """
+        chain, key = self._folder / "tls-chain.pem", self._folder / _KEY_COPY
+        chain.write_text("\n".join(certificate.chain), encoding="ascii")
+        key.touch(mode=0o600)
+        key.write_bytes(certificate.key)
+        # The default of 2 s for a handshake is too short for a small logger on a mobile link.
+        return {"cert_file": str(chain), "key_file": str(key), "timeout": 30}
 
 
 def _nats_server() -> str:

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from strainwatch.cli.file_options import option
-from strainwatch.cli.site_options import BrokerCa, BrokerPassword, BrokerUser, broker_address
+from strainwatch.cli.site_options import (
+    BrokerCa,
+    BrokerCert,
+    BrokerKey,
+    BrokerPassword,
+    BrokerUser,
+    broker_address,
+)
 from strainwatch.errors import UserError
 
 if TYPE_CHECKING:
@@ -20,7 +27,7 @@ _CHANNELS_SHOWN = 20
 
 def listen(
     broker: Annotated[
-        str, option("broker", "mqtt://HOST:PORT, or mqtts:// for TLS.")
+        str, option("broker", "mqtt://HOST:PORT, mqtts:// for TLS, or ws[s]:// for websockets.")
     ] = "mqtt://127.0.0.1:1883",
     topic: Annotated[
         list[str] | None, option("topic", "An MQTT topic filter. Repeatable. Default: #.")
@@ -30,6 +37,8 @@ def listen(
     broker_user: BrokerUser = None,
     broker_password: BrokerPassword = None,
     broker_ca: BrokerCa = None,
+    broker_cert: BrokerCert = None,
+    broker_key: BrokerKey = None,
 ) -> None:
     """Show what arrives on a broker, and suggest the sources to read it."""
     from strainwatch.listening.suggestion import printable, site_toml
@@ -40,7 +49,9 @@ def listen(
     if not duration > 0:
         raise UserError(f"--duration must be above 0 seconds, not {duration:g}.")
     filters = _filters(topic or ["#"])
-    address = broker_address(broker, broker_user, broker_password, broker_ca)
+    address = broker_address(
+        broker, broker_user, broker_password, broker_ca, broker_cert, broker_key
+    )
     survey, began = Survey(), time.monotonic()
 
     def subscribed() -> None:

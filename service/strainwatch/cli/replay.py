@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from strainwatch.cli.file_options import Files, option, progress_bar, reading, with_file_options
-from strainwatch.cli.site_options import BrokerCa, BrokerPassword, BrokerUser, broker_address
+from strainwatch.cli.site_options import (
+    BrokerCa,
+    BrokerCert,
+    BrokerKey,
+    BrokerPassword,
+    BrokerUser,
+    broker_address,
+)
 from strainwatch.errors import UserError
 from strainwatch.times import SECOND, now_us, to_iso
 
@@ -30,11 +37,13 @@ def replay(
         float | None, option("speed", "1 is real time. Default: as fast as the broker takes it.")
     ] = None,
     broker: Annotated[
-        str, option("broker", "mqtt://HOST:PORT, or mqtts:// for TLS.")
+        str, option("broker", "mqtt://HOST:PORT, mqtts:// for TLS, or ws[s]:// for websockets.")
     ] = "mqtt://127.0.0.1:1883",
     broker_user: BrokerUser = None,
     broker_password: BrokerPassword = None,
     broker_ca: BrokerCa = None,
+    broker_cert: BrokerCert = None,
+    broker_key: BrokerKey = None,
 ) -> None:
     """Publish a recorded file over MQTT, as a logger would."""
     from strainwatch.files.replaying import (
@@ -49,7 +58,9 @@ def replay(
     check_name("--structure", structure)
     if speed is not None and not speed > 0:
         raise UserError(f"--speed must be above 0, not {speed:g}. Leave it out for full speed.")
-    address = broker_address(broker, broker_user, broker_password, broker_ca)
+    address = broker_address(
+        broker, broker_user, broker_password, broker_ca, broker_cert, broker_key
+    )
     with reading(files, options) as record:
         if not record.timed:
             raise UserError(f"{files[0]} has no time column. Give --fs, or --time-column.")

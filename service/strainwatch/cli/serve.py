@@ -10,6 +10,8 @@ from strainwatch.cli.file_options import option
 from strainwatch.cli.site_options import (
     DEFAULT_DATA_DIR,
     BrokerCa,
+    BrokerCert,
+    BrokerKey,
     BrokerPassword,
     BrokerUser,
     DatabaseUrl,
@@ -28,12 +30,15 @@ def serve(
     broker: Annotated[
         str | None,
         option(
-            "broker", "mqtt[s]://HOST:PORT; commas between a cluster's nodes. Default: embedded."
+            "broker",
+            "mqtt[s]:// or ws[s]://HOST:PORT; commas between a cluster's nodes. Default: embedded.",
         ),
     ] = None,
     broker_user: BrokerUser = None,
     broker_password: BrokerPassword = None,
     broker_ca: BrokerCa = None,
+    broker_cert: BrokerCert = None,
+    broker_key: BrokerKey = None,
     client_id: Annotated[
         str | None,
         option("client-id", "Names the session at --broker. Default: made for this site."),
@@ -46,24 +51,49 @@ def serve(
     ] = None,
     port: Annotated[int, option("port", "The HTTP port.", min=0, max=65535)] = 8000,
     mqtt_port: Annotated[
-        int, option("mqtt-port", "The embedded broker's port.", min=0, max=65535)
-    ] = 1883,
+        int | None,
+        option(
+            "mqtt-port",
+            "The embedded broker's port. Default: 1883, or 8883 with TLS.",
+            min=0,
+            max=65535,
+        ),
+    ] = None,
+    tls_cert: Annotated[
+        Path | None, option("tls-cert", "A PEM certificate: HTTP and the embedded broker use TLS.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, option("tls-key", "The key of --tls-cert, unless that file holds it.")
+    ] = None,
     cluster: Annotated[
         bool, option("cluster", "Be one of several workers on this --database and --broker.")
     ] = False,
 ) -> None:
     """Run the service: MQTT in; damage, REST and webhooks out."""
     from strainwatch import server
+    from strainwatch.broker.certificate import Certificate
     from strainwatch.config.site import read_site
 
     if not broker and (broker_user or broker_password or broker_ca):
         raise UserError("--broker-user, --broker-password and --broker-ca need --broker")
+    if not broker and (broker_cert or broker_key):
+        raise UserError(
+            "--broker-cert and --broker-key need --broker; the embedded broker takes --tls-cert"
+        )
+    if tls_key and not tls_cert:
+        raise UserError("--tls-key needs --tls-cert")
+    certificate = Certificate.read(tls_cert, tls_key) if tls_cert else None
+    if mqtt_port is None:
+        mqtt_port = 8883 if certificate else 1883
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     for package in ("strainwatch", "strainwatch_ingest"):
         logging.getLogger(package).setLevel(logging.INFO)
     # A comma elsewhere may be part of a password.
     urls = re.split(r",\s*(?=\w+://)", broker) if broker else []
-    nodes = [broker_address(url, broker_user, broker_password, broker_ca) for url in urls]
+    nodes = [
+        broker_address(url, broker_user, broker_password, broker_ca, broker_cert, broker_key)
+        for url in urls
+    ]
     server.tune_the_interpreter()
     server.serve(
         server.Options(
@@ -78,6 +108,7 @@ def serve(
             allowed_hosts=tuple(allowed_host or ()),
             port=port,
             mqtt_port=mqtt_port,
+            certificate=certificate,
             admin_token=os.environ.get("STRAINWATCH_ADMIN_TOKEN", "").strip() or None,
         )
     )

@@ -22,14 +22,32 @@ BrokerPassword = Annotated[
 BrokerCa = Annotated[
     Path | None, option("broker-ca", "The CA certificate of a TLS broker, as PEM.")
 ]
+BrokerCert = Annotated[
+    Path | None, option("broker-cert", "A client certificate for a TLS broker, as PEM.")
+]
+BrokerKey = Annotated[
+    Path | None, option("broker-key", "The key of --broker-cert, unless that file holds it.")
+]
 
 
 def broker_address(
-    url: str, user: str | None, password: str | None, ca_file: Path | None
+    url: str,
+    user: str | None,
+    password: str | None,
+    ca_file: Path | None,
+    cert_file: Path | None,
+    key_file: Path | None,
 ) -> "BrokerAddress":
     from strainwatch_ingest.mqtt import BrokerAddress
 
     try:
-        return BrokerAddress.parse(url, username=user, password=password, ca_file=ca_file)
+        return BrokerAddress.parse(
+            url,
+            username=user,
+            password=password,
+            ca_file=ca_file,
+            cert_file=cert_file,
+            key_file=key_file,
+        )
     except ValueError as error:
         raise UserError(str(error)) from None

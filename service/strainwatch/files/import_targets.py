@@ -19,6 +19,7 @@ from strainwatch.pipeline.intake import Receipt
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.store import gauges
 from strainwatch.store.database import UNAVAILABLE, Database, InUseError, cause, locate
+from strainwatch_ingest.mqtt.tls import pinned_context
 from strainwatch_ingest.payloads import encode
 from strainwatch_ingest.samples import Channel
 
@@ -67,7 +68,9 @@ class Direct:
 class Remote:
     """An import target that sends the samples to a running service over HTTP."""
 
-    def __init__(self, url: str, token: str | None, structure: str) -> None:
+    def __init__(
+        self, url: str, token: str | None, structure: str, certificate: str | None = None
+    ) -> None:
         try:
             base = httpx.URL(url)
         except httpx.InvalidURL:
@@ -83,7 +86,8 @@ class Remote:
             | ({"authorization": f"Bearer {token}"} if token else {}),
             timeout=httpx.Timeout(120, connect=10),
             # A proxy must not see a token in the clear.
-            trust_env=base.scheme == "https",
+            trust_env=base.scheme == "https" and not certificate,
+            verify=pinned_context(certificate) if certificate else True,
         )
 
     def __str__(self) -> str:
@@ -114,11 +118,26 @@ class Remote:
     def finish(self) -> None:
         """Do nothing, because the service recounts and thins by itself."""
 
+    def _advice(self, error: httpx.TransportError) -> str:
+        """Return what to do about a request that got no answer."""
+        if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            return (
+                "Use a name that its certificate carries, and name a private CA in SSL_CERT_FILE."
+            )
+        if isinstance(error, httpx.ConnectError) and "[SSL" in str(error):
+            return "Check whether it needs http://."
+        hung_up = isinstance(error, httpx.ReadError | httpx.RemoteProtocolError)
+        if hung_up and self._origin.startswith("http:"):
+            return f"If it has a certificate, use https://. {_AGAIN}"
+        return _AGAIN
+
     def _request(self, method: str, path: str, body: str | bytes | None = None) -> Any:
         try:
             answer = self._http.request(method, path, content=body)
         except httpx.TransportError as error:
-            raise UserError(f"no answer from {self}: {cause(error)}. {_AGAIN}") from None
+            raise UserError(
+                f"no answer from {self}: {cause(error)}. {self._advice(error)}"
+            ) from None
         if answer.status_code == 204:
             return None
         try:
@@ -169,7 +188,7 @@ def _running_service(database: Database, data_dir: Path, structure: str) -> Remo
         raise UserError(
             f"another process is using {database}, but {note} is not known to be its. {advice}"
         )
-    return Remote(url, token, structure)
+    return Remote(url, token, structure, found.get("certificate"))
 
 
 def _is_same(named: str, database: Database) -> bool:
