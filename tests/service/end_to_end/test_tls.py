@@ -2,9 +2,9 @@
 
 import json
 import ssl
-import subprocess
 
 import pytest
+from paho.mqtt.publish import single
 from typer.testing import CliRunner
 
 from strainwatch.broker.certificate import Certificate
@@ -15,10 +15,12 @@ from strainwatch.store.access import Login
 from strainwatch_ingest.mqtt import BrokerAddress, BrokerError, Publisher
 from tests.support.certificates import EXPIRED, Authority
 from tests.support.listening import Listener, publish
-from tests.support.servers import Mosquitto, program
+from tests.support.servers import Mosquitto
 from tests.support.service import Service
+from tests.support.site import PLAIN
 from tests.support.waiting import until, wait_until
 
+GAUGES = "/api/v1/structures/bridge/gauges"
 SAMPLES = {"t0": "2026-03-01T10:00:00Z", "fs": 1, "values": [0, 50, 0, 80]}
 
 
@@ -38,8 +40,12 @@ def run(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def has_gauge(service, name):
-    return service.http.get(f"/api/v1/structures/bridge/gauges/{name}").status_code == 200
+def create_gauge(service, name):
+    service.http.put(f"{GAUGES}/{name}", json=PLAIN).raise_for_status()
+
+
+def samples(service, name):
+    return service.http.get(f"{GAUGES}/{name}/damage").json()["samples"]
 
 
 def test_with_a_certificate_the_service_speaks_only_tls(tmp_path, authority, record):
@@ -48,15 +54,17 @@ def test_with_a_certificate_the_service_speaks_only_tls(tmp_path, authority, rec
     trust = ssl.create_default_context(cafile=authority.file)
     trust.check_hostname = False
     with Service(tmp_path, "--tls-cert", cert, "--tls-key", key, verify=trust) as service:
-        command = [program("mosquitto_pub"), "-h", "localhost", "-p", str(service.mqtt_port)]
-        command += ["--cafile", authority.file, "-q", "1", "-t", "strainwatch/bridge/north"]
-        subprocess.run([*command, "-m", json.dumps(SAMPLES)], check=True, timeout=30)
-        wait_until(lambda: has_gauge(service, "north"))
+        create_gauge(service, "north")
+        checking = {"ca_certs": str(authority.file)}
+        logger = {"hostname": "localhost", "port": service.mqtt_port, "qos": 1, "tls": checking}
+        single("strainwatch/bridge/north", json.dumps(SAMPLES), **logger)
+        wait_until(lambda: samples(service, "north") == 4)
 
+        create_gauge(service, "south")
         importing = ["import", record, "--structure", "bridge"]
         imported = run(*importing, "--data-dir", service.data_dir)
         assert imported.exit_code == 0, imported.output
-        assert has_gauge(service, "south")
+        assert samples(service, "south") == 2
         assert f"HTTP on https://127.0.0.1:{service.port} " in service.log()
         assert f"MQTT on mqtts://127.0.0.1:{service.mqtt_port}" in service.log()
 
@@ -88,8 +96,9 @@ def test_the_commands_connect_to_a_broker_that_requires_a_certificate(tmp_path, 
         link = ["--broker", broker.url, "--broker-ca", authority.file]
         link += ["--broker-cert", cert, "--broker-key", key]
         with Service(tmp_path, *link) as service:
+            create_gauge(service, "south")
             assert run("replay", record, "--structure", "bridge", *link).exit_code == 0
-            wait_until(lambda: has_gauge(service, "south"))
+            wait_until(lambda: samples(service, "south") == 2)
         assert "Listening to #" in run("listen", "--duration", "0.01", *link).output
 
 
