@@ -22,8 +22,8 @@ ENV PATH=/opt/strainwatch/bin:$PATH \
 USER 10001
 WORKDIR /data
 VOLUME /data
-EXPOSE 8000 1883
+EXPOSE 8000 1883 8883
 HEALTHCHECK --interval=15s --start-period=120s CMD ["python", "-c", \
-    "import os, urllib.request as r; r.urlopen('http://127.0.0.1:%s/readyz' % os.environ['STRAINWATCH_PORT'], timeout=5)"]
+    "import os, ssl, urllib.request as r; e = os.environ; r.urlopen('http%s://127.0.0.1:%s/readyz' % ('s' * bool(e.get('STRAINWATCH_TLS_CERT')), e['STRAINWATCH_PORT']), timeout=5, context=ssl._create_unverified_context())"]
 ENTRYPOINT ["strainwatch"]
 CMD ["serve"]
