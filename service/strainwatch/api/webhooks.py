@@ -30,9 +30,15 @@ class Webhook(BaseModel):
     events: list[str]
     declared: bool = Field(description="This is true if the webhook comes from site.toml.")
     created_at: datetime
+    state: Literal["active", "failing", "stopped"] = Field(
+        description="`failing` lasts until a delivery succeeds, and `stopped`, after an answer "
+        "of 410, until the webhook is resumed."
+    )
+    held_until: datetime | None = Field(description="A failing one is sent nothing before this.")
+    last_error: str | None = Field(description="Why it is failing or stopped.")
 
     @classmethod
-    def of(cls, row: Any, **more: Any) -> Self:
+    def of(cls, row: Any, hold: outbox.Hold | None = None, **more: Any) -> Self:
         settings = WebhookSettings.model_validate_json(row.settings)
         return cls(
             id=row.id,
@@ -40,6 +46,9 @@ class Webhook(BaseModel):
             **settings.model_dump(exclude={"url"}),
             declared=row.declared,
             created_at=to_datetime(row.created_us),
+            state="active" if not hold else "failing" if hold.until_us else "stopped",
+            held_until=optional_datetime(hold.until_us) if hold else None,
+            last_error=hold.error if hold else None,
             **more,
         )
 
@@ -67,14 +76,17 @@ class Delivery(BaseModel):
     body: dict[str, Any]
 
     @classmethod
-    def of(cls, row: Any) -> Self:
+    def of(cls, row: Any, hold: outbox.Hold | None) -> Self:
+        next_us = row.due_us
+        if next_us and hold:
+            next_us = max(next_us, hold.until_us) if hold.until_us else None
         return cls(
             id=row.id,
             message_id=row.message_id,
             state="pending" if row.due_us else "delivered" if row.delivered_us else "failed",
             attempts=row.attempts,
             created_at=to_datetime(row.created_us),
-            next_attempt_at=optional_datetime(row.due_us),
+            next_attempt_at=optional_datetime(next_us),
             delivered_at=optional_datetime(row.delivered_us),
             last_error=row.last_error,
             body=orjson.loads(row.body),
@@ -101,7 +113,21 @@ def list_webhooks(service: Service, paging: Paging) -> Page[Webhook]:
     """List the webhooks, without their secrets."""
     with service.database.read() as connection:
         rows = outbox.list_webhooks(connection, after=paging.number(0), limit=paging.limit)
-    return paging.of(rows, Webhook.of, lambda row: row.id)
+        holds = {row.id: outbox.get_hold(connection, row.id) for row in rows}
+    return paging.of(rows, lambda row: Webhook.of(row, holds[row.id]), lambda row: row.id)
+
+
+@router.post("/webhooks/{webhook_id}/resume")
+async def resume_webhook(service: Service, actor: Actor, webhook_id: Id) -> Webhook:
+    """Send again to a stopped or failing webhook, beginning with all that waits for it."""
+
+    def resume(connection: Connection) -> Webhook:
+        row, now = outbox.get_webhook(connection, webhook_id), now_us()
+        outbox.resume(connection, webhook_id, now)
+        audit.add(connection, now, actor, "webhook.resumed", id=webhook_id)
+        return Webhook.of(row)
+
+    return await service.writer.transact(resume, alone=True)
 
 
 @router.delete("/webhooks/{webhook_id}", status_code=204)
@@ -120,8 +146,8 @@ async def delete_webhook(service: Service, actor: Actor, webhook_id: Id) -> None
 @router.post("/webhooks/{webhook_id}/test", status_code=202)
 async def send_test(service: Service, webhook_id: Id) -> Delivery:
     """Queue a `webhook.test` event. The list of deliveries shows how it went."""
-    return Delivery.of(
-        await service.writer.transact(lambda c: events.test(c, webhook_id, now_us()))
+    return await service.writer.transact(
+        lambda c: _send_soon(c, events.test(c, webhook_id, now_us()))
     )
 
 
@@ -133,12 +159,19 @@ def list_deliveries(service: Service, webhook_id: Id, paging: Paging) -> Page[De
         rows = outbox.newest_deliveries(
             connection, webhook_id, before=paging.number(END), limit=paging.limit
         )
-    return paging.of(rows, Delivery.of, lambda row: row.id)
+        hold = outbox.get_hold(connection, webhook_id)
+    return paging.of(rows, lambda row: Delivery.of(row, hold), lambda row: row.id)
 
 
 @router.post("/webhooks/{webhook_id}/deliveries/{delivery_id}/resend", status_code=202)
 async def resend_delivery(service: Service, webhook_id: Id, delivery_id: Id) -> Delivery:
     """Send a delivery again now, under the same `webhook-id`."""
-    return Delivery.of(
-        await service.writer.transact(lambda c: outbox.resend(c, webhook_id, delivery_id, now_us()))
+    return await service.writer.transact(
+        lambda c: _send_soon(c, outbox.resend(c, webhook_id, delivery_id, now_us()))
     )
+
+
+def _send_soon(connection: Connection, row: Any) -> Delivery:
+    """Spare a delivery that a user asked for the pause after a failure, and describe it."""
+    outbox.probe_now(connection, row.webhook_id, now_us())
+    return Delivery.of(row, outbox.get_hold(connection, row.webhook_id))

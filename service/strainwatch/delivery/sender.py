@@ -14,26 +14,20 @@ from standardwebhooks.webhooks import Webhook
 
 from strainwatch.config.webhook import WebhookSettings
 from strainwatch.config.webhook_hosts import refusal
+from strainwatch.delivery.retries import Failure, failure_of, hold_after, next_attempt_us
 from strainwatch.pipeline.writer import Writer
 from strainwatch.store import outbox
 from strainwatch.store.database import UNAVAILABLE, AnyRow
-from strainwatch.times import SECOND, now_us, to_datetime
+from strainwatch.times import now_us, to_datetime
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
-RETRY_AFTER_S = (1, 2, 5, 15, 60, 300, 900, 1800, 3600)
-"""The pause after each failed attempt. The last one repeats."""
-
 _TIMEOUT_S = 15.0
 _POLL_S = 0.5
-
-
-def next_attempt_us(attempts: int, failed_us: int, give_up_us: int) -> int | None:
-    """Return when to retry a failed delivery, or None if it is time to give up."""
-    due_us = failed_us + RETRY_AFTER_S[min(attempts, len(RETRY_AFTER_S)) - 1] * SECOND
-    return due_us if due_us <= give_up_us else None
+_CHAT_PAUSE_S = 1.0
+"""Slack takes one message a second on a webhook."""
 
 
 class Sender:
@@ -82,7 +76,10 @@ class Sender:
             while row := await self._read(lambda c: outbox.next_due(c, webhook_id, now_us())):
                 if not self._is_ours(webhook_id):
                     break
-                await self._record(row, await _attempt(client, row))
+                settings = WebhookSettings.model_validate_json(row.settings)
+                await self._record(row, await _attempt(client, httpx.URL(settings.url), row))
+                if settings.format != "standard":
+                    await asyncio.sleep(_CHAT_PAUSE_S)
         except Exception as error:
             if not isinstance(error, UNAVAILABLE):
                 log.exception("webhook %d could not be served", webhook_id)
@@ -90,26 +87,37 @@ class Sender:
         finally:
             self._sending.discard(webhook_id)
 
-    async def _record(self, delivery: AnyRow, error: str | None) -> None:
+    async def _record(self, delivery: AnyRow, failure: Failure | None) -> None:
         """Store the outcome of an attempt and the time of the next, waiting for the database."""
-        ended_us, due_us = now_us(), None
-        if error:
-            due_us = next_attempt_us(delivery.attempts + 1, ended_us, delivery.give_up_us)
-            then = "will retry" if due_us else "giving up"
-            log.warning(
-                "webhook %d, delivery %d: %s; %s", delivery.webhook_id, delivery.id, error, then
-            )
+        webhook_id, ended_us = delivery.webhook_id, now_us()
+        error, due_us = None, None
+        if failure:
+            error, due_us = failure.error, _due_again_us(delivery, failure, ended_us)
+            then = "it waits" if due_us else "giving up"
+            log.warning("webhook %d, delivery %d: %s; %s", webhook_id, delivery.id, error, then)
 
         def record(connection: Connection) -> None:
             # A failure from before a stall must not undo the next sender's success.
-            if not error or self._is_ours(delivery.webhook_id):
-                outbox.record_attempt(connection, delivery.id, ended_us, error, due_us)
+            if failure and not self._is_ours(webhook_id):
+                return
+            if outbox.record_attempt(connection, delivery.id, ended_us, error, due_us):
+                before = outbox.get_hold(connection, webhook_id)
+                hold = hold_after(failure, before, ended_us) if failure else None
+                if hold != before:
+                    outbox.put_hold(connection, webhook_id, hold)
 
         # With the disk full, sending again would flood the receiver: wait until this is stored.
         while True:
             with suppress(*UNAVAILABLE):
                 return await self._writer.transact(record)
             await asyncio.sleep(_POLL_S)
+
+
+def _due_again_us(delivery: AnyRow, failure: Failure, failed_us: int) -> int | None:
+    """Return when a failed delivery is due. If the receiver asked for a hold, it stays first."""
+    if failure.gone or (failure.wait_us and failed_us < delivery.give_up_us):
+        return int(delivery.due_us)
+    return next_attempt_us(delivery.attempts + 1, failed_us, delivery.give_up_us)
 
 
 async def resolve(host: str, port: int | None) -> list[str]:
@@ -122,9 +130,8 @@ async def resolve(host: str, port: int | None) -> list[str]:
     return addresses
 
 
-async def _attempt(client: httpx.AsyncClient, delivery: AnyRow) -> str | None:
-    """Sign and post a delivery. Return what went wrong, without the URL, or None."""
-    url = httpx.URL(WebhookSettings.model_validate_json(delivery.settings).url)
+async def _attempt(client: httpx.AsyncClient, url: httpx.URL, delivery: AnyRow) -> Failure | None:
+    """Sign and post a delivery. Return what went wrong, or None."""
     sent = to_datetime(now_us())
     host = url.raw_host.decode()
     headers = {
@@ -138,7 +145,7 @@ async def _attempt(client: httpx.AsyncClient, delivery: AnyRow) -> str | None:
         ),
     }
 
-    async def post(address: str, connect_s: float) -> int:
+    async def post(address: str, connect_s: float) -> Failure | None:
         # By address, so that a second look-up cannot give another answer than the checked one.
         async with client.stream(
             "POST",
@@ -148,22 +155,17 @@ async def _attempt(client: httpx.AsyncClient, delivery: AnyRow) -> str | None:
             timeout=httpx.Timeout(None, connect=connect_s),
             extensions={"sni_hostname": host},
         ) as response:
-            return response.status_code
+            retry_after = response.headers.get("retry-after", "")
+            return failure_of(response.status_code, retry_after, now_us())
 
     try:
         async with asyncio.timeout(_TIMEOUT_S):
             *others, last = await resolve(host, url.port)
             for address in others:
                 with suppress(httpx.ConnectError, httpx.ConnectTimeout):
-                    return _error_for_status(await post(address, 3.0))
-            return _error_for_status(await post(last, _TIMEOUT_S))
+                    return await post(address, 3.0)
+            return await post(last, _TIMEOUT_S)
     except TimeoutError:
-        return f"no answer within {_TIMEOUT_S:g} s"
+        return Failure(f"no answer within {_TIMEOUT_S:g} s")
     except (OSError, httpx.HTTPError, httpx.InvalidURL) as error:
-        return f"{type(error).__name__}: {error}"
-
-
-def _error_for_status(status: int) -> str | None:
-    if 300 <= status < 400:
-        return f"the receiver answered {status}, and redirects are not followed"
-    return None if 200 <= status < 300 else f"the receiver answered {status}"
+        return Failure(f"{type(error).__name__}: {error}")

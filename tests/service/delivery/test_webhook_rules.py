@@ -7,7 +7,8 @@ import pytest
 
 from strainwatch.config.webhook import WebhookSettings
 from strainwatch.config.webhook_hosts import refusal
-from strainwatch.delivery.sender import next_attempt_us, resolve
+from strainwatch.delivery.retries import next_attempt_us
+from strainwatch.delivery.sender import resolve
 from strainwatch.times import DAY, HOUR, SECOND
 
 
