@@ -2,6 +2,7 @@
 
 import logging
 import re
+import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -23,6 +24,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 import strainwatch_migrations
 from strainwatch.errors import UserError
+from strainwatch.store import encodings
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +38,9 @@ LETTERS_LOCK = 0x5357_0003
 
 EVICT_AFTER_S = 10
 """PostgreSQL ends the writing connection of a cluster's worker that is silent for so long."""
+
+_OLDEST_SQLITE = (3, 35)
+"""The first version with RETURNING."""
 
 _PERMANENT = re.compile("authentication failed|does not exist|no password|pg_hba")
 
@@ -108,6 +113,7 @@ class Database:
     def __enter__(self) -> Self:
         try:
             if self.file:
+                _require_recent_sqlite()
                 self._claim_file(self.file)
             self._migrate()
         except BaseException:
@@ -159,6 +165,8 @@ class Database:
                 with self.write() as connection:
                     if self._cluster:
                         wait_for_turn(connection, SITE_LOCK)
+                    if not self.file:
+                        encodings.check(connection, str(self))
                     strainwatch_migrations.upgrade(connection)
                 return
             except strainwatch_migrations.NewerDatabaseError as error:
@@ -187,17 +195,18 @@ class Database:
                 event.listen(engine, "connect", _make_room_for_batches)
             event.listen(engine, "begin", lambda connection: connection.exec_driver_sql(begin))
             return engine
-        # Without these, a server that vanishes would hold a commit for a quarter of an hour.
-        limits = {"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 30_000}
-        options["connect_args"] = {k: v for k, v in limits.items() if k not in self.url.query}
+        from strainwatch.store import postgres_link  # its driver is slow to import
+
         if not writes:
             options |= {"isolation_level": "REPEATABLE READ", "pool_pre_ping": True}
         elif self._cluster:
             options["pool_pre_ping"] = True
         engine = create_engine(self.url, **options)
+        event.listen(engine, "do_connect", postgres_link.connect)
         if writes and self._exclusive:
             event.listen(engine, "connect", self._claim_server)
         event.listen(engine, "handle_error", _report_lost_connection)
+        event.listen(engine, "handle_error", encodings.report_missing_character)
         return engine
 
     def _claim_server(self, connection: Any, _: object) -> None:
@@ -226,6 +235,17 @@ def _report_lost_connection(context: ExceptionContext) -> None:
     """Raise a lost connection as an outage. PostgreSQL calls its idle timeout an internal error."""
     if context.is_disconnect and isinstance(context.sqlalchemy_exception, InternalError):
         raise OperationalError(None, None, context.original_exception, connection_invalidated=True)
+
+
+def _require_recent_sqlite() -> None:
+    if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+        found, needed = (
+            ".".join(map(str, version)) for version in (sqlite3.sqlite_version_info, _OLDEST_SQLITE)
+        )
+        raise UserError(
+            f"this Python has SQLite {found}, and Strainwatch needs {needed} or newer; upgrade the "
+            "system's SQLite, use a Python that brings its own, or give --database postgresql://..."
+        )
 
 
 def _prepare_sqlite(connection: Any, _: object) -> None:
