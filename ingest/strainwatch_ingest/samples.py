@@ -15,6 +15,10 @@ NAME_PATTERN = r"^[A-Za-z0-9_][A-Za-z0-9_.-]{0,63}$"
 
 NAME_RULE = "1 to 64 letters, digits, '_', '.' or '-', not starting with '.' or '-'"
 
+EARLIEST_US = 978_307_200_000_000
+"""The start of 2001. An earlier time is stray: unset clocks start in 1970, 1980, 1990 or 2000."""
+FUTURE_US = 86_400_000_000
+"""A time further ahead of its arrival than this is stray."""
 
 _USUAL_SIZE = 1 << 15
 
@@ -120,6 +124,11 @@ class Samples:
             None if self.index is None else self.index + first,
             self.packed and Packed(self.packed.raw[first:stop], *self.packed[1:]),
         )
+
+
+def usual_step_us(times_us: NDArray[np.int64]) -> float:
+    """Return the median step between increasing times, or 0 if there is only one time."""
+    return float(np.median(np.diff(times_us))) if len(times_us) > 1 else 0.0
 
 
 def joined_times_us(blocks: Sequence[Samples]) -> NDArray[np.int64]:

@@ -10,7 +10,7 @@ from strainwatch_ingest.payloads.decoding import Decoded, Options, Series
 from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_MESSAGE_BYTES, MAX_SAMPLES
 from strainwatch_ingest.payloads.timestamps import END_US
-from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.samples import EARLIEST_US, Samples, usual_step_us
 
 _NUMBER = re.compile(
     r"[-+]?(?:(?:\d++\.?\d*+|\.\d++)(?:e[-+]?\d++)?|nan|inf(?:inity)?)", re.IGNORECASE | re.ASCII
@@ -87,6 +87,9 @@ class SeriesCollector:
             )
         if isinstance(unit, str) and unit and self._units.setdefault(channel, unit) != unit:
             self.refuse(channel, "has two units in one message")
+        if time_us < EARLIEST_US and time_us in readings:
+            # An unset clock repeats its time, which must not cost the channel its other readings.
+            time_us += self._count
         first, _ = readings.setdefault(time_us, (reading, number))
         if first != reading and not (math.isnan(first) and math.isnan(reading)):
             self.refuse(channel, "has two readings for one time; send a finer time with each")
@@ -120,5 +123,5 @@ def _samples(readings: dict[int, tuple[float, int | None]]) -> Samples:
     if index is not None and numbers != tuple(range(index, index + len(numbers))):
         index = None
     times_us = np.array(times, np.int64)
-    step_us = float(np.median(np.diff(times_us))) if len(times) > 1 else 0.0
+    step_us = usual_step_us(times_us)
     return Samples(np.array(values, np.float64), times[0], step_us, times_us, index)

@@ -23,7 +23,7 @@ from strainwatch_ingest.payloads.errors import PayloadError, shown
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS, MAX_INDEX, MAX_RATE_HZ, MAX_SAMPLES
 from strainwatch_ingest.payloads.readings import may_hold_booleans, to_readings
 from strainwatch_ingest.payloads.timestamps import END_US, to_time_us, to_times_us
-from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE, Channel, Samples
+from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE, Channel, Samples, usual_step_us
 from strainwatch_ingest.times import to_datetime
 
 _KEYS = frozenset({"t0", "fs", "times", "index", "values", "channels", "units"})
@@ -34,7 +34,7 @@ _KEY_END = re.compile(rb'"\s*:')
 _Column = tuple[str, str, list[object]]
 
 
-def decode(topic: str, payload: bytes) -> list[Channel]:
+def decode(topic: str, payload: bytes, received_us: int = END_US) -> list[Channel]:
     """Return the message's channels that hold samples, or raise `PayloadError`."""
     structure, gauge = topic_names(topic)
     skeleton = without_numbers(payload)
@@ -48,11 +48,13 @@ def decode(topic: str, payload: bytes) -> list[Channel]:
         )
     columns = _channel_columns(document) if gauge is None else _value_column(document, gauge)
     longest = _longest(columns)
+    irregular_us = order = None
     if "times" in document:
-        start_us, period_us, irregular_us = _irregular_timing(document, columns)
+        irregular_us, order = _irregular_times(document, columns, received_us)
+        start_us = int(irregular_us[0]) if len(irregular_us) else 0
+        period_us = usual_step_us(irregular_us)
     else:
         start_us, period_us = _regular_timing(document, longest)
-        irregular_us = None
     index = checked_index(document.get("index"))
     booleans = may_hold_booleans(skeleton)
     units = _units(document["units"], columns) if "units" in document else {}
@@ -60,6 +62,8 @@ def decode(topic: str, payload: bytes) -> list[Channel]:
     for name, field, items in columns:
         if items:
             values = to_readings(field, items, check_booleans=booleans)
+            if order is not None:
+                values, index = values[order], None
             samples = Samples(values, start_us, period_us, irregular_us, index)
             channels.append(Channel(structure, name, samples, units.get(name)))
     # The parser keeps only the last of two equal keys, which would lose readings unseen.
@@ -189,9 +193,9 @@ def checked_period_us(rate_hz: Any, start_us: int, count: int) -> float:
     return period_us
 
 
-def _irregular_timing(
-    document: dict[str, Any], columns: list[_Column]
-) -> tuple[int, float, NDArray[np.int64] | None]:
+def _irregular_times(
+    document: dict[str, Any], columns: list[_Column], received_us: int
+) -> tuple[NDArray[np.int64], NDArray[np.intp] | None]:
     if "t0" in document or "fs" in document:
         raise PayloadError('times: send either "times", or "t0" and "fs", not both')
     times = document["times"]
@@ -205,11 +209,7 @@ def _irregular_timing(
                 f"{field}: {len(items)} readings for {len(times)} times; "
                 "send null for a missing reading"
             )
-    if not times:
-        return 0, 0.0, None
-    times_us = to_times_us("times", times)
-    usual_step_us = float(np.median(np.diff(times_us))) if len(times) > 1 else 0.0
-    return int(times_us[0]), usual_step_us, times_us
+    return to_times_us("times", times, received_us)
 
 
 def checked_index(index: object) -> int | None:

@@ -23,7 +23,7 @@ from strainwatch_ingest.payloads.sparkplug_nodes import BirthNeededError, Defini
 from strainwatch_ingest.payloads.sparkplug_protobuf import parse, rebirth_request
 from strainwatch_ingest.payloads.sparkplug_sessions import Session
 from strainwatch_ingest.payloads.timestamps import END_US
-from strainwatch_ingest.samples import Samples
+from strainwatch_ingest.samples import EARLIEST_US, Samples, usual_step_us
 
 NAMESPACE = "spBv1.0"
 AWAITING_BIRTH = "; waiting for the edge node to answer a rebirth request"
@@ -153,7 +153,7 @@ class _Readings:
             times = sorted(points)
             values = np.array([points[time] for time in times])
             times_us = np.array(times, dtype=np.int64)
-            period_us = float(np.median(np.diff(times_us))) if len(times) > 1 else 0.0
+            period_us = usual_step_us(times_us)
             series.append(Series(channel, Samples(values, times[0], period_us, times_us), unit))
         if sum(len(one.samples) for one in series) > MAX_SAMPLES:
             raise PayloadError(f"metrics: over {MAX_SAMPLES:,} readings; send shorter windows")
@@ -194,6 +194,10 @@ class _Readings:
         points = self._points[metric.is_historical, channel, definition.unit]
         first = points.setdefault(time_us, value)
         if first != value and not math.isnan(value):
+            if time_us < EARLIEST_US:
+                # An unset clock repeats its time. The reading is kept, to be set aside as stray.
+                points.setdefault(time_us + len(points), value)
+                return
             raise PayloadError(f"{shown(channel)}: two readings at one time; give each a timestamp")
 
     def _add_window(

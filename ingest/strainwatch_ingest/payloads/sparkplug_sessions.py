@@ -9,13 +9,11 @@ from typing import Any
 
 from strainwatch_ingest.payloads.decoding import Memory, Series
 from strainwatch_ingest.payloads.limits import MAX_CHANNELS
-from strainwatch_ingest.samples import Outage
+from strainwatch_ingest.samples import EARLIEST_US, FUTURE_US, Outage, Samples
 
 # No edge node has this key in the memory: theirs hold a slash.
 _KEY = "sessions"
 _OUTAGES_KEPT = 8
-_FUTURE_US = 86_400_000_000
-"""A time that is further ahead of its arrival is wrong, and says nothing of the node's clock."""
 
 
 class Session:
@@ -24,7 +22,9 @@ class Session:
     def __init__(self, memory: Memory, node: str, published_us: int, received_us: int) -> None:
         new: dict[str, Any] = {"number": None, "last_us": 0, "heard_us": received_us, "devices": {}}
         self._state: dict[str, Any] = memory.setdefault(_KEY, {}).setdefault(node, new)
-        self._published_us = published_us if published_us < received_us + _FUTURE_US else 0
+        self._published_us = (
+            published_us if EARLIEST_US <= published_us <= received_us + FUTURE_US else 0
+        )
         self._received_us = received_us
 
     def note_node_death(self, metrics: Any) -> None:
@@ -53,7 +53,7 @@ class Session:
         device: dict[str, Any] = {"lost_us": 0, "died_us": None, "outages": [], "channels": {}}
         if device_id in devices or len(devices) < MAX_CHANNELS:
             device = devices.setdefault(device_id, device)
-        blocks = [s.samples for s in series if s.samples.end_us < self._received_us + _FUTURE_US]
+        blocks = [block for each in series if (block := self._without_strays(each.samples))]
         if kind == "DDEATH":
             self._die(device)
         elif blocks or kind.endswith("BIRTH"):
@@ -64,6 +64,14 @@ class Session:
         sent_us = max((block.end_us for block in blocks), default=self._published_us)
         state.update(last_us=max(state["last_us"], sent_us), heard_us=self._received_us)
         return [Outage(*outage) for outage in device["outages"]]
+
+    def _without_strays(self, samples: Samples) -> Samples | None:
+        """Cut off the samples whose time is wrong, and so says nothing of the node's clock."""
+        latest_us = self._received_us + FUTURE_US
+        if samples.start_us >= EARLIEST_US and samples.end_us <= latest_us:
+            return samples
+        first, stop = samples.times_us().searchsorted([EARLIEST_US, latest_us + 1]).tolist()
+        return samples.cut(first, stop) if first < stop else None
 
     def _die(self, device: dict[str, Any]) -> None:
         device["died_us"] = device["died_us"] or self._received_us

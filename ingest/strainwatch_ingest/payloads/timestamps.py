@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strainwatch_ingest.payloads.errors import PayloadError, shown
+from strainwatch_ingest.samples import EARLIEST_US, FUTURE_US
 from strainwatch_ingest.times import to_us
 
 END_US = 253_402_300_800_000_000
@@ -34,20 +35,34 @@ def to_time_us(field: str, value: object) -> int:
     raise PayloadError(f"{field}: {shown(value)} is outside the years 1970 to 9999")
 
 
-def to_times_us(field: str, items: list[object]) -> NDArray[np.int64]:
-    """Convert a list of times, which must be strictly increasing, to microseconds."""
+def to_times_us(
+    field: str, items: list[object], received_us: int = END_US
+) -> tuple[NDArray[np.int64], NDArray[np.intp] | None]:
+    """Convert a list of times to strictly increasing microseconds.
+
+    Only stray times may be out of order. If any is, they are sorted to the ends, where they can be
+    cut off, and the items' new order is returned too.
+    """
     times_us = _epoch_times_us(items)
     if times_us is None:
         each = (to_time_us(f"{field}[{i}]", item) for i, item in enumerate(items))
         times_us = np.fromiter(each, np.int64, len(items))
-    backwards = np.flatnonzero(np.diff(times_us) <= 0)
+    if (np.diff(times_us) > 0).all():
+        return times_us, None
+    sound = np.flatnonzero((times_us >= EARLIEST_US) & (times_us <= received_us + FUTURE_US))
+    if not len(sound):
+        sound = np.arange(len(items))
+    backwards = np.flatnonzero(np.diff(times_us[sound]) <= 0)
     if len(backwards):
-        i = int(backwards[0]) + 1
+        before, i = sound[backwards[0] : backwards[0] + 2].tolist()
         raise PayloadError(
-            f"{field}[{i}]: {shown(items[i])} is not after {shown(items[i - 1])}; "
+            f"{field}[{i}]: {shown(items[i])} is not after {shown(items[before])}; "
             "times must be strictly increasing, to the microsecond"
         )
-    return times_us
+    order = np.argsort(times_us, kind="stable")
+    # Equal stray times are moved a microsecond apart.
+    places = np.arange(len(order))
+    return np.maximum.accumulate(times_us[order] - places) + places, order
 
 
 def _epoch_times_us(items: list[object]) -> NDArray[np.int64] | None:

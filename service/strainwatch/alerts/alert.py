@@ -18,7 +18,7 @@ class Alert(BaseModel):
     gauge: str
     metric: str = Field(
         description="The figure that crossed, or `overload`, `silent`, `flat_line`, `clipped`, "
-        "`mostly_invalid` or `no_temperature`."
+        "`mostly_invalid`, `no_temperature` or `damaged_record`."
     )
     threshold: float
     value: float

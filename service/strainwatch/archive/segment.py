@@ -133,6 +133,8 @@ class Segment:
             values = np.frombuffer(bytearray(data[1:]), "<f8")
             values = values if width == 1 else values.reshape(width, -1).T
             return cls(position_us, Samples(values, start_us, period_us, None, index))
+        if data[:1] not in ((_IRREGULAR,) if resolution is None else (_THINNED, _THINNED_BY_ZLIB)):
+            raise ValueError(f"unknown form {data[:1]!r}")
         body = bytearray(data[1:] if resolution is None else _unpacked(data))
         rows = np.frombuffer(body, "<i8").reshape(width + (1 if resolution is None else 2), -1)
         values = rows[0].view("<f8") if width == 1 else rows[:width].view("<f8").T

@@ -18,11 +18,12 @@ def forecast_for(
     gauge: Gauge,
     counter: GaugeCounter,
     settings: ForecastSettings | None = None,
+    damaged: replay.DamagedCheckpoints | None = None,
 ) -> Forecast:
     """Forecast a stored gauge's remaining life from its counter, now or at an earlier time."""
     settings = settings or gauge.counting.settings.forecast
-    checkpoint = entries.checkpoint_before(connection, gauge.id, window_start_us(counter, settings))
-    before = GaugeCounter.resume(counter.counting, checkpoint)
+    start_us = window_start_us(counter, settings)
+    before = replay.resume_before(connection, gauge.id, counter.counting, start_us, damaged)
     period = before.progress.last_us or BEGINNING, counter.progress.last_us or BEGINNING
     history = entries.points(connection, gauge, *period, grain=1)
     if len(history) < 4:

@@ -107,7 +107,7 @@ def _shift_to_modification_time(path: Path, last_us: int) -> int:
 
 def _check_dates(first_us: int, last_us: int, speed: float | None) -> None:
     """Refuse what the service would set aside."""
-    from strainwatch.pipeline.intake import EARLIEST_US, FUTURE_US
+    from strainwatch_ingest.samples import EARLIEST_US, FUTURE_US
 
     if first_us < EARLIEST_US:
         raise UserError(

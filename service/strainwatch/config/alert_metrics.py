@@ -8,7 +8,7 @@ from strainwatch_core import Figures
 
 PEAK_STRESS, OVERLOAD, SILENT = "peak_stress_mpa", "overload", "silent"
 FLAT_LINE, CLIPPED, MOSTLY_INVALID = "flat_line", "clipped", "mostly_invalid"
-NO_TEMPERATURE = "no_temperature"
+NO_TEMPERATURE, DAMAGED_RECORD = "no_temperature", "damaged_record"
 
 EXCEEDANCE_METRICS = (PEAK_STRESS, OVERLOAD)
 """Their alerts report an event, which is over once it is acknowledged, and not a lasting state."""
@@ -129,6 +129,11 @@ ALWAYS_WATCHED: dict[str, Metric] = {
         "duration",
         "The strain has gone on for {value:,.0f} s without a temperature, so thermal drift is "
         "counted as stress. Check the temperature channel.",
+    ),
+    DAMAGED_RECORD: Metric(
+        "Record damaged",
+        "number",
+        "The stored record is damaged, so the figures stand still. New samples are kept.",
     ),
 }
 """The conditions that raise an alert without a threshold in `alerts`."""

@@ -11,12 +11,11 @@ from strainwatch.errors import UserError
 from strainwatch.files.analysis import settings_for
 from strainwatch.files.column_units import column_factor
 from strainwatch.files.replaying import Extent, read_through
-from strainwatch.pipeline.intake import EARLIEST_US, FUTURE_US
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.store import audit
 from strainwatch.times import now_us, to_datetime, to_iso
 from strainwatch_ingest.files import Column, Record
-from strainwatch_ingest.samples import NAME_PATTERN, Channel
+from strainwatch_ingest.samples import EARLIEST_US, FUTURE_US, NAME_PATTERN, Channel
 
 _READINGS_A_PIECE = 100_000
 """A piece is so small that live data hardly waits, and its JSON fits in one request."""

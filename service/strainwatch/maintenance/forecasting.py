@@ -13,13 +13,22 @@ REFRESH_US = 10 * SECOND
 
 def refresh(site: LiveSite, slice_s: float) -> None:
     """Renew the oldest forecasts for a while. With many gauges, turns come less often."""
+    site.despite_damage(lambda: _refresh(site, slice_s))
+
+
+def _refresh(site: LiveSite, slice_s: float) -> None:
     deadline = time.monotonic() + slice_s
     with site.transaction() as batch:
         connection = batch.connection
         own = site.ownership.structures(batch.connection)
         for key in forecasts.outdated(connection, batch.now_us - REFRESH_US, limit=200, among=own):
             live = batch.gauges.get(*key)
-            forecast = forecast_for(connection, live.gauge, live.counter)
+            if live.fault is not None:
+                continue
+            forecast = forecast_for(
+                connection, live.gauge, live.counter, damaged=live.damaged_checkpoints
+            )
+            batch.record_damage(live)
             forecasts.put(connection, live.gauge.id, batch.now_us, forecast.model_dump_json())
             if live.gauge.stale_from_us is None:
                 batch.alert_events += thresholds.judge_forecast(

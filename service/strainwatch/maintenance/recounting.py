@@ -3,7 +3,7 @@
 import time
 from dataclasses import replace
 
-from strainwatch.alerts import exceedance_review, thresholds
+from strainwatch.alerts import damaged_record, exceedance_review, thresholds
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.pipeline.batch import Batch
 from strainwatch.state import replay
@@ -37,8 +37,12 @@ def _begin(batch: Batch, live: LiveGauge) -> GaugeCounter:
     """Start a recount from the last checkpoint before the change."""
     gauge = live.gauge
     assert gauge.stale_from_us is not None
-    checkpoint = entries.checkpoint_before(batch.connection, gauge.id, gauge.stale_from_us)
-    live.recount = counter = GaugeCounter.resume(gauge.counting, checkpoint)
+    from_us = gauge.stale_from_us if live.fault is None else BEGINNING
+    counter = replay.resume_before(
+        batch.connection, gauge.id, gauge.counting, from_us, live.damaged_checkpoints
+    )
+    batch.record_damage(live)
+    live.recount = counter
     counter.watch_peaks()
     live.recount_base = replace(counter.progress)
     live.stale_again_us = END
@@ -49,6 +53,8 @@ def _begin(batch: Batch, live: LiveGauge) -> GaugeCounter:
 def _finish(batch: Batch, live: LiveGauge, counter: GaugeCounter) -> None:
     """Put the recounted figures and history in place of the old, and review the alerts."""
     gauge = live.gauge
+    if live.fault is not None:
+        replay.check_figures(gauge, counter)
     entries.remove_since(batch.connection, gauge.id, live.recount_base)
     live.counter, live.recount = counter, None
     gauge.status.progress = counter.progress
@@ -62,4 +68,6 @@ def _finish(batch: Batch, live: LiveGauge, counter: GaugeCounter) -> None:
         # An alert that an upgrade cleared would be raised again a little later.
         if upgraded != counter.counting:
             batch.alert_events += thresholds.rearm(batch.connection, live, batch.now_us)
+    if live.fault is not None:
+        batch.alert_events += damaged_record.release(batch.connection, live, batch.now_us)
     batch.alert_events += exceedance_review.review(batch.connection, live, batch.now_us)

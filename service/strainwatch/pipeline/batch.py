@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
 
-from strainwatch.alerts import exceedance_alerts, thresholds
+from strainwatch.alerts import damaged_record, exceedance_alerts, thresholds
 from strainwatch.archive.segment import Segment
 from strainwatch.counting.peaks import stress_limits
 from strainwatch.counting.settings import CountingSettings
@@ -44,6 +44,12 @@ class Batch:
         self.touch(live)
         gauge.counting = counting
         live.recount = None
+        if live.fault is not None:
+            # The settings take effect with the recount that ends the quarantine.
+            if counting.differs_from_us(gauge.counted) is not None:
+                live.mark_stale(BEGINNING)
+            gauges.save(self.connection, gauge)
+            return
         if _adds_an_exceeded_threshold(live, counting):
             # Only a recount can tell when the exceedances were.
             live.mark_stale(BEGINNING)
@@ -65,9 +71,19 @@ class Batch:
         segments.add(self.connection, self.rows)
         self.rows.clear()
 
+    def record_damage(self, live: LiveGauge) -> None:
+        """Deal with any damage that has been found in a gauge's checkpoints or archive."""
+        if live.fault or live.damaged_checkpoints:
+            self.touch(live)
+            self.alert_events += damaged_record.record(self.connection, live, self.now_us)
+
     def judge(self) -> None:
         """Renew the figures of the touched gauges, and raise the alerts that they call for."""
+        for live in self.gauges.take_damaged():
+            self.record_damage(live)
         for live in self.touched:
+            if live.fault is not None:
+                continue
             status, counter = live.gauge.status, live.counter
             status.figures, status.progress = counter.figures(), counter.progress
             self.alert_events += thresholds.judge_figures(self.connection, live, self.now_us)

@@ -34,6 +34,8 @@ def count_joined(
     arrivals: Mapping[LiveGauge, Arrival],
 ) -> None:
     """Count the derived samples that its members' new readings complete."""
+    if live.fault or any(member.fault for member in members):
+        return
     follow_member_starts(batch, live, members)
     came = {member: arrivals[member] for member in members if member in arrivals}
     _join(batch, live, members, {member: arrival.new for member, arrival in came.items()})
@@ -43,6 +45,18 @@ def count_joined(
         and all(each.sent and not each.receipt.refused_samples for each in came.values())
     ):
         _fill_gaps(batch, live, members, [arrival.sent for arrival in came.values()])
+
+
+def catch_up(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:
+    """Count what the members got while a derived gauge was quarantined, and still have raw."""
+    if any(member.fault for member in members):
+        return
+    new = {}
+    for member in members:
+        from_us = max(member.gauge.status.raw_from_us - 1, live.newest_us)
+        stored = segments.after(batch.connection, member.gauge.id, from_us)
+        new[member] = [segment for segment in stored if segment.thinning is None]
+    _join(batch, live, members, new)
 
 
 def follow_member_starts(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> None:

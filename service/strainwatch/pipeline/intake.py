@@ -1,6 +1,6 @@
 """Putting a channel's samples into its gauge's record, each exactly once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from strainwatch.alerts import silence
 from strainwatch.archive import placement
@@ -10,13 +10,9 @@ from strainwatch.pipeline.batch import Batch
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import segments, temperatures
 from strainwatch.store.dead_letters import Kind, Letter
-from strainwatch.times import DAY, to_iso
+from strainwatch.times import to_iso
 from strainwatch_ingest.payloads import encode
-from strainwatch_ingest.samples import Channel, Samples
-
-EARLIEST_US = 978_307_200_000_000
-"""The start of 2001. Unset clocks start in 1970, 1980, 1990 or 2000."""
-FUTURE_US = DAY
+from strainwatch_ingest.samples import EARLIEST_US, FUTURE_US, Channel, Samples, usual_step_us
 
 _LETTER_SAMPLES = 1 << 17
 """Samples can take more room when written out again, and a letter must stay a valid message."""
@@ -31,7 +27,7 @@ class Receipt:
     conflicting_samples: int = 0
     """Duplicates by their time, but with other values. The first to arrive stand."""
     set_aside_samples: int = 0
-    """Their time cannot be right, or their gauge is derived. They are among the dead letters."""
+    """Their time cannot be right, or their gauge is derived or quarantined: see dead letters."""
 
     @property
     def refused_samples(self) -> int:
@@ -67,6 +63,13 @@ def place_and_count(
     if not (size := len(samples.values)):
         return []
     batch.touch(live)
+    if live.fault is not None:
+        # This kind of letter has the most room, and is counted once its gauge can take it.
+        reason = f"{channel.gauge!r} is quarantined, since its stored record is damaged"
+        set_aside(batch, replace(channel, samples=samples), "unknown-gauge", reason, received_us)
+        receipt.set_aside_samples += size
+        batch.alert_events += silence.heard(batch.connection, live, batch.now_us)
+        return []
     new = conflicts = 0
     added = []
     for block in stretches(samples):
@@ -136,4 +139,10 @@ def plausible_part(batch: Batch, channel: Channel, received_us: int, receipt: Re
             reason = f"the time {to_iso(part.samples.start_us)} {why}"
             set_aside(batch, part, "clock", reason, received_us)
             receipt.set_aside_samples += end - start
-    return samples.cut(first, stop) if first < stop else samples.cut(0, 0)
+    if first >= stop:
+        return samples.cut(0, 0)
+    kept = samples.cut(first, stop)
+    if kept.irregular_us is None:
+        return kept
+    # The decoder's usual step includes the steps to the stray times.
+    return replace(kept, period_us=usual_step_us(kept.irregular_us))

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from sqlalchemy import Connection
 
+from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.errors import UserError
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.ownership import Ownership, WholeSite
@@ -16,6 +18,8 @@ from strainwatch.state.work_queue import WorkQueue
 from strainwatch.store.database import UNAVAILABLE, Database
 from strainwatch.times import now_us
 from strainwatch_ingest.payloads.decoding import Reply
+
+T = TypeVar("T")
 
 
 class LiveSite:
@@ -38,6 +42,7 @@ class LiveSite:
         self.on_reply: Callable[[Reply], object] = lambda _: None
         """Is called with each message that a decoder wants published in answer."""
         self._router: Router | None = None
+        self._quarantines = 0
 
     def router(self, connection: Connection) -> Router:
         """Return the sources, loading them if they are not in memory."""
@@ -51,6 +56,19 @@ class LiveSite:
 
     def forget_sources(self) -> None:
         self._router = None
+
+    def despite_damage(self, work: Callable[[], T]) -> T:
+        """Run a transaction, and again each time that it fails by finding a damaged archive.
+
+        That gauge is quarantined by then, so the work goes through for all the others.
+        """
+        while True:
+            before = self._quarantines
+            try:
+                return work()
+            except DamagedRecordError:
+                if self._quarantines == before:
+                    raise
 
     @contextmanager
     def transaction(self, *, alone: bool = False) -> Iterator[Batch]:
@@ -85,8 +103,12 @@ class LiveSite:
         """Drop from memory whatever a failed transaction may have changed."""
         self.forget_sources()
         self.cache.forget_links()
+        if isinstance(error, DamagedRecordError) and (key := self.cache.note_damage(error)):
+            self._quarantines += 1
+            self.queue.add(key)
+            self.queue.needs_survey = True
         if isinstance(error, UserError) and not isinstance(error, UNAVAILABLE) and batch:
-            for live in batch.touched:
+            for live in (*batch.touched, *batch.gauges.take_damaged()):
                 self.cache.forget(live)
         else:
             # A commit may have gone through unheard, or another service may have taken over.
@@ -95,6 +117,7 @@ class LiveSite:
 
     def _after_commit(self, batch: Batch) -> None:
         """Queue the maintenance that a committed batch calls for, and wake the webhook sender."""
+        self.cache.forget_faults(batch.touched)
         for live in batch.touched:
             gauge = live.gauge
             is_member = bool(self.cache.known_derived_from(gauge.structure, gauge.name))

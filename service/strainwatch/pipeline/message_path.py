@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 def receive(site: LiveSite, messages: Sequence[Message]) -> None:
     """Count or set aside every message, and commit. This raises only if the database fails."""
     try:
-        _process(site, messages)
+        site.despite_damage(lambda: _process(site, messages))
     except UNAVAILABLE:
         raise
     except Exception as error:
@@ -103,6 +103,10 @@ def place_and_count(
 
 def ingest(site: LiveSite, channels: Sequence[Channel]) -> Receipt:
     """Count decoded samples whose sender waits for the answer. An unknown gauge is an error."""
+    return site.despite_damage(lambda: _ingest(site, channels))
+
+
+def _ingest(site: LiveSite, channels: Sequence[Channel]) -> Receipt:
     receipt = Receipt()
     with site.transaction() as batch:
         if unknown := place_and_count(batch, channels, batch.now_us, receipt):

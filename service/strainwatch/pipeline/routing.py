@@ -57,7 +57,7 @@ class Router:
                     source.decode(message, find, result)
             return result
         try:
-            result.channels = decode(message.topic, message.payload)
+            result.channels = decode(message.topic, message.payload, message.received_us)
         except PayloadError as error:
             result.problems.append(str(error))
         return result

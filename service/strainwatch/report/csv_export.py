@@ -9,7 +9,6 @@ from itertools import pairwise
 import numpy as np
 from sqlalchemy import Connection
 
-from strainwatch.counting.counter import GaugeCounter
 from strainwatch.state import replay
 from strainwatch.store import entries
 from strainwatch.store.gauges import Gauge
@@ -47,9 +46,7 @@ def cycles(connection: Connection, gauge: Gauge, start_us: int, end_us: int) -> 
     yield "time", "range_mpa", "mean_mpa", "count", "cycles_to_failure"
     # A segment lies within a day, so a checkpoint before that day is before the period.
     day_us = start_us if start_us == BEGINNING else start_us // DAY * DAY
-    counter = GaugeCounter.resume(
-        gauge.counted, entries.checkpoint_before(connection, gauge.id, day_us)
-    )
+    counter = replay.resume_before(connection, gauge.id, gauge.counted, day_us)
     counter.history.newest_us = END
     critical = (
         replay.present_counter(connection, gauge).chain.critical if gauge.counted.members else 0

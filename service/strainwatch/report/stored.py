@@ -6,6 +6,7 @@ from dataclasses import replace
 from sqlalchemy import Connection
 
 from strainwatch.alerts.alert import Alert
+from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.archive.segment import Segment
 from strainwatch.assessment.forecast import Forecast
 from strainwatch.assessment.stored import forecast_for
@@ -45,10 +46,14 @@ def structure_report(
     rows = worst_first(
         _row(connection, gauge, start_us, end_us, stored[name]) for name, gauge in found.items()
     )
-    sections = {
-        name: _section(connection, found[name], start_us, end_us)
-        for name in set(asked) or _most_urgent(rows)
-    }
+    sections = {}
+    for name in set(asked) or _most_urgent(rows):
+        try:
+            sections[name] = _section(connection, found[name], start_us, end_us)
+        except DamagedRecordError:
+            # Unless it was asked for, the gauge keeps its summary row and its alert.
+            if asked:
+                raise
     rows = worst_first(sections[row.gauge].row if row.gauge in sections else row for row in rows)
     in_order = [sections[row.gauge] for row in rows if row.gauge in sections]
     raised = _alerts(connection, structure, start_us, end_us)
@@ -65,8 +70,7 @@ def counter_before(connection: Connection, gauge: Gauge, cut_us: int) -> GaugeCo
     reaching_in = segments.around(connection, gauge.id, cut_us, cut_us)
     position_us = reaching_in[0].position_us if reaching_in else cut_us
     while True:
-        checkpoint = entries.checkpoint_before(connection, gauge.id, position_us)
-        counter = GaugeCounter.resume(gauge.counted, checkpoint)
+        counter = replay.resume_before(connection, gauge.id, gauge.counted, position_us)
         if counter.progress.last_us is None or counter.progress.last_us < cut_us:
             break
         position_us = counter.progress.position_us

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 from sqlalchemy import Connection
 
+from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import gauges
 
@@ -21,6 +22,10 @@ class GaugeCache:
         self._live: dict[Key, LiveGauge] = {}
         self._derived: dict[str, _Users] = {}
         self._compensated: dict[str, _Users] = {}
+        self._faults: dict[int, str] = {}
+        """By a gauge's id, the damage that undid a transaction. The gauge loads quarantined."""
+        self.found_damaged: dict[Key, LiveGauge] = {}
+        """The gauges that were loaded with damage that no transaction has dealt with yet."""
 
     @property
     def structures(self) -> set[str]:
@@ -31,8 +36,26 @@ class GaugeCache:
         """Return a gauge, loading it if it is not in memory, or None if there is none."""
         live = self._live.get((structure, name))
         if live is None and (gauge := gauges.find(connection, structure, name)):
-            live = self._live[structure, name] = LiveGauge(connection, gauge)
+            live = self._live[structure, name] = LiveGauge(
+                connection, gauge, self._faults.get(gauge.id)
+            )
+            if live.fault or live.damaged_checkpoints:
+                self.found_damaged[structure, name] = live
         return live
+
+    def note_damage(self, error: DamagedRecordError) -> Key | None:
+        """Have a gauge quarantined when it is next used. Return it, unless it already is."""
+        for key, live in self._live.items():
+            if live.gauge.id == error.gauge_id and live.fault is None:
+                self._faults[error.gauge_id] = error.cause
+                self.forget(live)
+                return key
+        return None
+
+    def forget_faults(self, settled: Iterable[LiveGauge]) -> None:
+        """Drop the noted damage of gauges whose quarantine is stored, or that are deleted."""
+        for live in settled if self._faults else ():
+            self._faults.pop(live.gauge.id, None)
 
     def derived_from(self, connection: Connection, structure: str, name: str) -> Sequence[str]:
         """Return the names of the gauges that have a gauge among their members."""
@@ -61,6 +84,7 @@ class GaugeCache:
         """Drop a gauge that is deleted, or whose changes were not committed."""
         structure = live.gauge.structure
         self._live.pop((structure, live.gauge.name), None)
+        self.found_damaged.pop((structure, live.gauge.name), None)
         self.forget_members(structure)
         self.forget_temperature_users(structure)
 
@@ -79,6 +103,7 @@ class GaugeCache:
         """Drop all that is held of some structures."""
         for key in [key for key in self._live if key[0] in structures] if structures else ():
             del self._live[key]
+            self.found_damaged.pop(key, None)
         for structure in structures:
             self.forget_members(structure)
             self.forget_temperature_users(structure)
@@ -103,6 +128,12 @@ class GaugeLookup:
         if live := self.find(structure, name):
             return live
         raise gauges.missing(structure, name)
+
+    def take_damaged(self) -> list[LiveGauge]:
+        """Return the gauges that were loaded with damage since the last call."""
+        found = list(self._cache.found_damaged.values())
+        self._cache.found_damaged.clear()
+        return found
 
     def derived_from(self, structure: str, name: str) -> Sequence[str]:
         """Return the names of the gauges that have a gauge among their members."""

@@ -3,7 +3,9 @@
 from sqlalchemy import Connection
 
 from strainwatch.archive import placement
+from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.archive.segment import Segment
+from strainwatch.config.alert_metrics import DAMAGED_RECORD
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.counting.timing import Gap, Progress
 from strainwatch.state import replay
@@ -19,11 +21,13 @@ _RECENT_SEGMENTS = 64
 class LiveGauge:
     """Holds a gauge in memory: its row, counter, newest segments and any recount under way."""
 
-    def __init__(self, connection: Connection, gauge: Gauge) -> None:
+    def __init__(self, connection: Connection, gauge: Gauge, fault: str | None = None) -> None:
         self.gauge = gauge
-        self.counter = replay.present_counter(connection, gauge)
-        self.counter.history.stagger(gauge.id)
-        self.counter.watch_peaks()
+        self.fault = fault
+        """What is wrong with the archive. With a fault, the gauge is quarantined: it keeps its
+        stored figures and counts nothing."""
+        self.damaged_checkpoints: replay.DamagedCheckpoints = {}
+        """Those that have been found, and not yet removed."""
         self.holding = alerts.holding(connection, gauge.id)
         """The conditions that have raised an alert and not cleared."""
         self.recount: GaugeCounter | None = None
@@ -34,7 +38,25 @@ class LiveGauge:
         """Where the record has changed behind the recount."""
         self._recent: list[Segment] = []
         self._complete_from_us = END
-        self.reload_recent(connection)
+        if DAMAGED_RECORD in self.holding:
+            self.fault = fault or "it could not be counted again"
+        if self.fault is None:
+            try:
+                self.counter = replay.present_counter(connection, gauge, self.damaged_checkpoints)
+                self.reload_recent(connection)
+            except DamagedRecordError as error:
+                self.fault = error.cause
+        if self.fault is not None:
+            self.quarantine(self.fault)
+        self.counter.history.stagger(gauge.id)
+        self.counter.watch_peaks()
+
+    def quarantine(self, fault: str) -> None:
+        """Stop counting. The counter that is left only says how far the record went."""
+        self.fault, self.recount = fault, None
+        self.damaged_checkpoints.clear()
+        self.counter = GaugeCounter(self.gauge.counted)
+        self.counter.progress = self.gauge.status.progress
 
     def reload_recent(self, connection: Connection) -> None:
         """Load the newest segments, against which new samples are placed."""
@@ -95,7 +117,7 @@ class LiveGauge:
 
     def mark_stale_since(self, connection: Connection, time_us: int) -> None:
         """Ask for a recount from the first segment that can hold samples of a time or later."""
-        if time_us != BEGINNING:
+        if time_us != BEGINNING and self.fault is None:
             time_us -= placement.MAX_CLOCK_STEP_US + SECOND
             before = segments.around(connection, self.gauge.id, time_us, time_us)
             time_us = before[0].position_us if before else time_us

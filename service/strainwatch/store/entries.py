@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sqlalchemy import Connection, Table, bindparam, delete, select
+from sqlalchemy import Connection, LargeBinary, Table, bindparam, cast, delete, select
 
 from strainwatch.counting.history import HISTORY_KEPT_US, Checkpoint, Entries, Point
 from strainwatch.counting.timing import Gap, Progress
@@ -18,6 +18,12 @@ _CHECKPOINT_BEFORE = (
     .where(checkpoints.c.gauge_id == bindparam("id"), checkpoints.c.position_us < bindparam("at"))
     .order_by(checkpoints.c.position_us.desc())
     .limit(1)
+)
+# SQLite reports text that is no longer UTF-8 as a failure of the whole database.
+_CHECKPOINT_BEFORE_AS_BYTES = _CHECKPOINT_BEFORE.with_only_columns(
+    *checkpoints.c["position_us", "grain"],
+    cast(checkpoints.c.progress, LargeBinary),
+    cast(checkpoints.c.chain, LargeBinary),
 )
 
 
@@ -77,10 +83,22 @@ def remove_checkpoints(connection: Connection, gauge_id: int, first_us: int, las
     )
 
 
+def remove_checkpoint(connection: Connection, gauge_id: int, position_us: int) -> bool:
+    """Remove one checkpoint, and return whether it was there."""
+    at = checkpoints.c.gauge_id == gauge_id, checkpoints.c.position_us == position_us
+    return bool(connection.execute(delete(checkpoints).where(*at)).rowcount)
+
+
 def checkpoint_before(connection: Connection, gauge_id: int, position_us: int) -> Checkpoint | None:
     """Return a gauge's last checkpoint before a position, if it has one."""
-    row = connection.execute(_CHECKPOINT_BEFORE, {"id": gauge_id, "at": position_us}).first()
-    return Checkpoint(*row) if row else None
+    is_sqlite = connection.dialect.name == "sqlite"
+    query = _CHECKPOINT_BEFORE_AS_BYTES if is_sqlite else _CHECKPOINT_BEFORE
+    if (row := connection.execute(query, {"id": gauge_id, "at": position_us}).first()) is None:
+        return None
+    at_us, grain, progress, chain = tuple(row)
+    return Checkpoint(
+        at_us, grain, progress.decode(errors="replace") if is_sqlite else progress, chain
+    )
 
 
 def points(

@@ -13,11 +13,12 @@ from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, delete, func, select
 
+from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.archive.segment import Segment
 from strainwatch.store import bulk
 from strainwatch.store.database import AnyRow
 from strainwatch.store.schema import segments
-from strainwatch.times import BEGINNING, END
+from strainwatch.times import BEGINNING, DAY, END
 
 _NEIGHBOURS = 16
 """So many gauges with consecutive ids have one lane. This is part of the stored format."""
@@ -79,6 +80,22 @@ def add(connection: Connection, rows: Sequence[NewRow]) -> None:
     bulk.insert(connection, _INSERT, rows)
 
 
+def _decode(gauge_id: int, stored: AnyRow) -> Segment:
+    """Decode a row, or raise `DamagedRecordError`."""
+    where = f"the segment at position_us {stored[0]}"
+    try:
+        segment = Segment.decode(*stored)
+    except MemoryError:
+        raise
+    except Exception as error:
+        raise DamagedRecordError(gauge_id, f"{where} cannot be read ({error})") from error
+    if not len(segment.samples.values):
+        raise DamagedRecordError(gauge_id, f"{where} is empty")
+    if abs(segment.samples.end_us - segment.samples.start_us) > 2 * DAY:
+        raise DamagedRecordError(gauge_id, f"{where} has impossible times")
+    return segment
+
+
 def _pages(
     connection: Connection, query: Select[Any], lane: dict[str, int], at_us: int, limit: int
 ) -> Iterator[AnyRow]:
@@ -90,18 +107,18 @@ def _pages(
             return
         at_us = page[-1][0]
         largest = max(len(row[-1]) for row in page)
-        limit = max(2, min(4 * limit, 256, _PAGE_BYTES // largest))
+        limit = max(2, min(4 * limit, 256, _PAGE_BYTES // max(largest, 1)))
 
 
 def after(connection: Connection, gauge_id: int, position_us: int) -> Iterator[Segment]:
     """Yield a gauge's segments after a position, in order."""
     lanes = (_pages(connection, _AFTER, lane, position_us, 8) for lane in _lanes(gauge_id))
-    return (Segment.decode(*row) for row in heapq.merge(*lanes, key=itemgetter(0)))
+    return (_decode(gauge_id, row) for row in heapq.merge(*lanes, key=itemgetter(0)))
 
 
 def newest_first(connection: Connection, gauge_id: int) -> Iterator[Segment]:
     lanes = (_pages(connection, _BEFORE, lane, END, 2) for lane in _lanes(gauge_id))
-    return (Segment.decode(*row) for row in heapq.merge(*lanes, key=itemgetter(0), reverse=True))
+    return (_decode(gauge_id, row) for row in heapq.merge(*lanes, key=itemgetter(0), reverse=True))
 
 
 def around(connection: Connection, gauge_id: int, start_us: int, end_us: int) -> list[Segment]:
@@ -110,7 +127,7 @@ def around(connection: Connection, gauge_id: int, start_us: int, end_us: int) ->
     rows = [row for lane in _lanes(gauge_id) for row in connection.execute(_AROUND, period | lane)]
     rows.sort(key=itemgetter(0))
     reaching_in = sum(row[0] <= start_us for row in rows)
-    return [Segment.decode(*row) for row in rows[max(reaching_in - 1, 0) :]]
+    return [_decode(gauge_id, row) for row in rows[max(reaching_in - 1, 0) :]]
 
 
 def last(connection: Connection, gauge_id: int, limit: int) -> list[Segment]:
