@@ -17,7 +17,7 @@ from strainwatch.store.database import SQLITE_FILE
 
 _CURVE = "en1993:56"
 _TICKS = 20
-_KILL_BY_S, _END_BY_S, _GIVE_UP_S = 60, 330, 900
+_GIVE_UP_S = 2400
 _SAMPLES = "SELECT json_extract(figures, '$.samples') FROM status"
 _PROGRESS = f"""
     SELECT CASE WHEN counted_recipe LIKE '%{_CURVE}%' THEN 1 ELSE recount_progress END
@@ -68,9 +68,9 @@ class _Traffic:
                 raise RuntimeError(f"the recounts took over {_GIVE_UP_S} s")
         self.delays_s += [probe.result()[0] for probe in probes]
 
-    def run_until_done(self, service: Service, recounts: float, latest_s: float) -> None:
-        """Publish until the work of so many recounts is done, or until a time."""
-        self.run(service, lambda: sum(self.progress[-1]) >= recounts or time.time() > latest_s)
+    def run_until_done(self, service: Service, recounts: float) -> None:
+        """Publish until the work of so many recounts is done."""
+        self.run(service, lambda: sum(self.progress[-1]) >= recounts)
 
     def settle(self, service: Service) -> None:
         """Publish one second and wait for it, which loads the gauges."""
@@ -96,10 +96,7 @@ def _change_curves(service: Service) -> None:
 
 
 def new_curve(gauges: int = 200, channels: int = 1, seconds: int = 30 * 86400) -> None:
-    """Change every gauge's curve, and kill the service when a third of the work is done.
-
-    On a slow machine the kill comes sooner, and the run ends before the last recounts do.
-    """
+    """Change every gauge's curve, and kill the service when a third of the work is done."""
     print(f"recounts: a new curve for {gauges} gauges with {seconds / 86400:.3g} days each")
     fleet, end_s = Fleet(gauges, channels), int(time.time())
     with fresh_rig() as rig:
@@ -117,13 +114,13 @@ def new_curve(gauges: int = 200, channels: int = 1, seconds: int = 30 * 86400) -
             changed = pool.submit(_change_curves, service)
             traffic.run(service, changed.done)
             changed.result()
-            traffic.run_until_done(service, gauges / 3, began_s + _KILL_BY_S)
+            traffic.run_until_done(service, gauges / 3)
             service.process.kill()
         at_kill = traffic.query(_PROGRESS)
         traffic.progress.clear()
         with rig.service(fleet) as service:
             traffic.settle(service)
-            traffic.run_until_done(service, gauges, max(end_s + _END_BY_S, time.time() + 30))
+            traffic.run_until_done(service, gauges)
             took_s, done = time.time() - began_s, traffic.progress[-1].count(1)
             traffic.settle(service)
         if set(traffic.query(_SAMPLES)) != {traffic.samples_each}:
