@@ -106,6 +106,14 @@ class Samples:
         count += self.time_us(count) < time_us
         return min(max(count, 0), len(self.values))
 
+    def plausible_span(self, received_us: int) -> tuple[int, int]:
+        """Return `first` and `stop` of the samples whose time is not stray, as `cut` takes them."""
+        latest_us = received_us + FUTURE_US
+        if self.start_us >= EARLIEST_US and self.end_us <= latest_us:
+            return 0, len(self.values)
+        first, stop = self.times_us().searchsorted([EARLIEST_US, latest_us + 1]).tolist()
+        return first, stop
+
     def times_us(self) -> NDArray[np.int64]:
         """Return the time of every sample."""
         if self.irregular_us is not None:

@@ -67,10 +67,9 @@ class Session:
 
     def _without_strays(self, samples: Samples) -> Samples | None:
         """Cut off the samples whose time is wrong, and so says nothing of the node's clock."""
-        latest_us = self._received_us + FUTURE_US
-        if samples.start_us >= EARLIEST_US and samples.end_us <= latest_us:
+        first, stop = samples.plausible_span(self._received_us)
+        if stop - first == len(samples):
             return samples
-        first, stop = samples.times_us().searchsorted([EARLIEST_US, latest_us + 1]).tolist()
         return samples.cut(first, stop) if first < stop else None
 
     def _die(self, device: dict[str, Any]) -> None:

@@ -28,8 +28,6 @@ _SLICE_S = 0.2
 _FEEDS_NO_GAUGE = (
     "it can be read, but has no sample that feeds a gauge; check its source's `channels`"
 )
-_OTHER_VALUES = "but other values"
-"""Is part of the reason of a letter whose samples contradict stored ones."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,7 +117,7 @@ class Retry:
             batch.letters.remove(left)
             dead_letters.replace(batch.connection, letter_id, left)
             return Attempt(letter_id, receipt, left)
-        if _OTHER_VALUES in letter.reason and not receipt.new_samples:
+        if letter.contradicts_record and not receipt.new_samples:
             # The stored samples still stand, though thinning may now hide the contradiction.
             return Attempt(letter_id, receipt, letter)
         if receipt.new_samples or receipt.duplicate_samples:
@@ -131,21 +129,20 @@ class Retry:
 
     def _decode(self, batch: Batch, letter: Letter, received_us: int) -> list[Channel]:
         """Return a letter's channels, and set it aside again if any part cannot be read."""
-        channels: list[Channel] = []
         if letter.gauge is None:
             self._router = self._router or Router(batch.connection, lambda _: True)
             message = RetriedMessage(letter.topic, letter.payload, letter.retained, received_us)
             decoded = self._router.decode(message, batch.gauges.find)
-            channels, problems = decoded.channels, decoded.problems
-        else:
-            # One channel that was decoded before, and then written in our own payload.
-            try:
-                channels, problems = decode(letter.topic, letter.payload, received_us), []
-            except PayloadError as error:
-                problems = [str(error)]
-        if problems:
-            batch.letters.append(replace(letter, kind="undecodable", reason=". ".join(problems)))
-        return channels
+            if decoded.problems:
+                intake.set_message_aside(batch, message, "undecodable", ". ".join(decoded.problems))
+            return decoded.channels
+        # One channel that was decoded before, and then written in our own payload.
+        try:
+            return decode(letter.topic, letter.payload, received_us)
+        except PayloadError as error:
+            sent = letter.topic, letter.payload, letter.received_us, letter.structure, letter.gauge
+            batch.letters.append(Letter("undecodable", str(error), *sent))
+            return []
 
     def _log(self, batch: Batch, attempts: Sequence[Attempt]) -> None:
         audit.add(

@@ -26,14 +26,29 @@ AHEAD_US = 10 * MINUTE
 
 _HELD_MESSAGES = 2
 """So many messages in a row are held. The next one shows that the clock was set."""
-_PHRASE = "jumps ahead of the service's clock and of the gauge's other samples"
+
+
+class Jump(NamedTuple):
+    """Samples that jump ahead, and the end of the record before them, which may be `BEGINNING`."""
+
+    samples: Samples
+    after_us: int
+
+    @property
+    def reason(self) -> str:
+        ending = "" if self.after_us == BEGINNING else f", which end at {to_iso(self.after_us)}"
+        return (
+            f"the time {to_iso(self.samples.start_us)} jumps ahead of the service's clock and of "
+            f"the gauge's other samples{ending}. It counts if the next messages go on from there; "
+            "otherwise check the logger's clock"
+        )
 
 
 class Screened(NamedTuple):
-    """The samples to count, in order, and those to hold as dead letters with their reasons."""
+    """The samples to count, in order, and those to hold as dead letters."""
 
     to_count: list[Samples]
-    to_hold: list[tuple[Samples, str]]
+    to_hold: list[Jump]
 
 
 class _Held(NamedTuple):
@@ -52,16 +67,17 @@ def screen(batch: Batch, live: LiveGauge, samples: Samples, received_us: int) ->
     to_hold = _take_out_a_stray_start(batch, live, samples, received_us)
     newest_us = live.newest_us
     first = _first_jump(samples, _latest_expected_us(live, samples, received_us))
-    held = _borne_out(batch, live, samples, received_us, jumps=first == 0)
-    if first == 0 and not _shows_a_new_clock(held, received_us):
-        if not any(each.is_unrefuted for each in _held(batch, live)):
+    held = _held(batch, live) if _leaves_room(live, samples, received_us) else []
+    borne_out = _borne_out(held, live, samples, received_us, jumps=first == 0)
+    if first == 0 and not _shows_a_new_clock(borne_out, received_us):
+        if not any(each.is_unrefuted for each in held):
             _note_a_sign_of_life(batch, live)
-        return Screened([], [*to_hold, (samples, _reason(samples, newest_us))])
+        return Screened([], [*to_hold, Jump(samples, newest_us)])
     if 0 < first < len(samples):
         samples, stray = cut_apart(samples, 0, first), cut_apart(samples, first, len(samples))
-        to_hold.append((stray, _reason(stray, max(newest_us, samples.end_us))))
-    _remove_letters(batch, held)
-    return Screened([*(each.samples for each in held), samples], to_hold)
+        to_hold.append(Jump(stray, max(newest_us, samples.end_us)))
+    _remove_letters(batch, borne_out)
+    return Screened([*(each.samples for each in borne_out), samples], to_hold)
 
 
 def cut_apart(samples: Samples, first: int, stop: int) -> Samples:
@@ -97,16 +113,21 @@ def _shows_a_new_clock(held: list[_Held], received_us: int) -> bool:
     return len(arrivals_us) >= _HELD_MESSAGES or received_us - since_us > AHEAD_US
 
 
+def _leaves_room(live: LiveGauge, samples: Samples, received_us: int) -> bool:
+    """Say whether held samples can lie between the record and new ones, as before any jump."""
+    room_us: float = AHEAD_US
+    if samples.start_us - received_us > AHEAD_US:
+        room_us = min(2 * live.counter.progress.step_us + BRIEF_JITTER_US, AHEAD_US)
+    return live.newest_us != BEGINNING and samples.start_us - live.newest_us > room_us
+
+
 def _borne_out(
-    batch: Batch, live: LiveGauge, samples: Samples, received_us: int, *, jumps: bool
+    all_held: list[_Held], live: LiveGauge, samples: Samples, received_us: int, *, jumps: bool
 ) -> list[_Held]:
     """Return the held samples that lie between the record and new samples, by the same clock."""
     newest_us, lead_us = live.newest_us, samples.start_us - received_us
     is_ahead = lead_us > AHEAD_US
     progress = live.counter.progress
-    room_us = min(2 * progress.step_us + BRIEF_JITTER_US, AHEAD_US) if is_ahead else AHEAD_US
-    if newest_us == BEGINNING or samples.start_us - newest_us <= room_us:
-        return []
 
     def fits(held: _Held) -> bool:
         start_us, end_us = held.samples.start_us, held.samples.end_us
@@ -115,22 +136,23 @@ def _borne_out(
         has_same_lead = is_ahead and abs(start_us - held.received_us - lead_us) <= AHEAD_US
         return newest_us < start_us < samples.start_us and (goes_on or has_same_lead)
 
-    return sorted(filter(fits, _held(batch, live)), key=lambda held: held.samples.start_us)
+    return sorted(filter(fits, all_held), key=lambda held: held.samples.start_us)
 
 
 def _held(batch: Batch, live: LiveGauge) -> list[_Held]:
     """Return the gauge's held samples that can be later than its record."""
     key = live.gauge.structure, live.gauge.name
-    rows = held_letters.since(batch.connection, *key, _PHRASE, live.newest_us - FUTURE_US)
+    rows = held_letters.since(batch.connection, *key, live.newest_us - FUTURE_US)
     letters: list[tuple[AnyRow | Letter, int | Letter]] = [(row, row.id) for row in rows]
     letters += [
         (letter, letter)
         for letter in batch.letters
-        if (letter.structure, letter.gauge) == key and _PHRASE in letter.reason
+        if (letter.structure, letter.gauge) == key and letter.held_after_us is not None
     ]
-    ending = _ending(live.newest_us)
     return [
-        _Held(channel.samples, letter.received_us, ending in letter.reason, stored_as)
+        _Held(
+            channel.samples, letter.received_us, letter.held_after_us == live.newest_us, stored_as
+        )
         for letter, stored_as in letters
         for channel in decode(letter.topic, letter.payload)
     ]
@@ -153,7 +175,7 @@ def _remove_letters(batch: Batch, held: list[_Held]) -> None:
 
 def _take_out_a_stray_start(
     batch: Batch, live: LiveGauge, samples: Samples, received_us: int
-) -> list[tuple[Samples, str]]:
+) -> list[Jump]:
     """Empty a record that has only just begun, if it is ahead and the new samples are not.
 
     Return its samples, to be held.
@@ -176,16 +198,4 @@ def _take_out_a_stray_start(
         if each.fault is None:
             batch.touch(each)
             each.empty_record(batch.connection)
-    return [(segment.samples, _reason(segment.samples, BEGINNING)) for segment in stored]
-
-
-def _reason(samples: Samples, newest_us: int) -> str:
-    return (
-        f"the time {to_iso(samples.start_us)} {_PHRASE}{_ending(newest_us)}. It counts if the "
-        "next messages go on from there; otherwise check the logger's clock"
-    )
-
-
-def _ending(newest_us: int) -> str:
-    """Return the words by which a letter's reason says how far the record went when it came."""
-    return "" if newest_us == BEGINNING else f", which end at {to_iso(newest_us)}"
+    return [Jump(segment.samples, BEGINNING) for segment in stored]

@@ -12,8 +12,10 @@ from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import segments, temperatures
 from strainwatch.store.dead_letters import Kind, Letter
 from strainwatch.times import to_iso
+from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.payloads import encode
-from strainwatch_ingest.samples import EARLIEST_US, FUTURE_US, Channel, Samples
+from strainwatch_ingest.payloads.unread_times import may_be_timed_by_arrival
+from strainwatch_ingest.samples import Channel, Samples
 
 _LETTER_SAMPLES = 1 << 17
 """Samples can take more room when written out again, and a letter must stay a valid message."""
@@ -39,15 +41,35 @@ class Receipt:
             setattr(self, name, getattr(self, name) + getattr(other, name))
 
 
-def set_aside(batch: Batch, channel: Channel, kind: Kind, reason: str, received_us: int) -> None:
+def set_message_aside(batch: Batch, message: Message, kind: Kind, reason: str) -> None:
+    """Keep a message as a dead letter, as it came."""
+    letter = Letter(
+        kind, reason, message.topic, message.payload, message.received_us,
+        retained=message.retained, timed_by_arrival=may_be_timed_by_arrival(message),
+    )  # fmt: skip
+    batch.letters.append(letter)
+
+
+def set_aside(
+    batch: Batch,
+    channel: Channel,
+    kind: Kind,
+    reason: str,
+    received_us: int,
+    *,
+    contradicts_record: bool = False,
+    held_after_us: int | None = None,
+) -> None:
     """Keep a channel's samples as dead letters, in Strainwatch's own payload format."""
     samples, topic = channel.samples, f"strainwatch/{channel.structure}"
     for first in range(0, len(samples), _LETTER_SAMPLES):
         part = samples.cut(first, min(first + _LETTER_SAMPLES, len(samples)))
         payload = encode({channel.gauge: part}, {channel.gauge: channel.unit})
-        batch.letters.append(
-            Letter(kind, reason, topic, payload, received_us, channel.structure, channel.gauge)
-        )
+        letter = Letter(
+            kind, reason, topic, payload, received_us, channel.structure, channel.gauge,
+            contradicts_record=contradicts_record, held_after_us=held_after_us,
+        )  # fmt: skip
+        batch.letters.append(letter)
 
 
 def place_and_count(
@@ -67,39 +89,36 @@ def place_and_count(
         )
     if not len(samples.values):
         return []
+    if samples is not channel.samples:
+        channel = replace(channel, samples=samples)
     batch.touch(live)
     if live.fault is not None:
         # This kind of letter has the most room, and is counted once its gauge can take it.
         reason = f"{channel.gauge!r} is quarantined, since its stored record is damaged"
-        set_aside(batch, replace(channel, samples=samples), "unknown-gauge", reason, received_us)
+        set_aside(batch, channel, "unknown-gauge", reason, received_us)
         receipt.set_aside_samples += len(samples)
         batch.alert_events += silence.heard(batch.connection, live, batch.now_us)
         return []
     last_us, ahead_us = live.counter.progress.last_us or 0, received_us + AHEAD_US
     if samples.end_us <= ahead_us and samples.start_us - AHEAD_US <= last_us <= ahead_us:
-        return _place(batch, live, channel, samples, received_us, receipt)
+        return _place(batch, live, channel, received_us, receipt)
     to_count, to_hold = clock_jumps.screen(batch, live, samples, received_us)
-    for part, reason in to_hold:
-        set_aside(batch, replace(channel, samples=part), "clock", reason, received_us)
-        receipt.set_aside_samples += len(part)
+    for jump in to_hold:
+        ahead = replace(channel, samples=jump.samples)
+        set_aside(batch, ahead, "clock", jump.reason, received_us, held_after_us=jump.after_us)
+        receipt.set_aside_samples += len(jump.samples)
     return [
         segment
         for part in to_count
-        for segment in _place(
-            batch, live, replace(channel, samples=part), part, received_us, receipt
-        )
+        for segment in _place(batch, live, replace(channel, samples=part), received_us, receipt)
     ]
 
 
 def _place(
-    batch: Batch,
-    live: LiveGauge,
-    channel: Channel,
-    samples: Samples,
-    received_us: int,
-    receipt: Receipt,
+    batch: Batch, live: LiveGauge, channel: Channel, received_us: int, receipt: Receipt
 ) -> list[Segment]:
     """Add those of a channel's plausible samples that are new, and return their segments."""
+    samples = channel.samples
     size = len(samples.values)
     new = conflicts = 0
     added = []
@@ -125,7 +144,7 @@ def _place(
             "samples but other values; the stored ones stand. Is a second logger sending to "
             "this gauge, or was the clock set back?"
         )
-        set_aside(batch, channel, "conflict", reason, received_us)
+        set_aside(batch, channel, "conflict", reason, received_us, contradicts_record=True)
     if new < size:
         live.gauge.status.duplicate_samples += size - new
         receipt.duplicate_samples += size - new
@@ -175,11 +194,9 @@ def stored_near(batch: Batch, live: LiveGauge, start_us: int, end_us: int) -> li
 def plausible_part(batch: Batch, channel: Channel, received_us: int, receipt: Receipt) -> Samples:
     """Set aside the samples whose time cannot be right, and return the others."""
     samples = channel.samples
-    if samples.start_us >= EARLIEST_US and samples.end_us <= received_us + FUTURE_US:
+    first, stop = samples.plausible_span(received_us)
+    if stop - first == len(samples.values):
         return samples
-    first, stop = (
-        samples.times_us().searchsorted([EARLIEST_US, received_us + FUTURE_US + 1]).tolist()
-    )
     for start, end, why in (
         (0, first, "is before 2001: the logger's clock is not set"),
         (stop, len(samples), "is more than a day in the future: check the logger's clock"),

@@ -12,7 +12,6 @@ from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import gauges
 from strainwatch.store.database import UNAVAILABLE
-from strainwatch.store.dead_letters import Kind, Letter
 from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.mqtt.inbox import REMINDER
 from strainwatch_ingest.payloads.decoding import Reply
@@ -41,7 +40,8 @@ def receive(site: LiveSite, messages: Sequence[Message], budget_s: float = math.
         with site.transaction() as batch:
             router = site.router(batch.connection)
             for message in router.order.arrange(messages):
-                _set_aside(batch, message, "internal", f"{type(error).__name__}: {error}")
+                reason = f"{type(error).__name__}: {error}"
+                intake.set_message_aside(batch, message, "internal", reason)
             router.save(batch.connection)
         return 1
 
@@ -69,7 +69,7 @@ def _process(site: LiveSite, messages: Sequence[Message], budget_s: float) -> in
             decoded = router.decode(message, batch.gauges.find)
             replies += decoded.replies
             if decoded.problems:
-                _set_aside(batch, message, "undecodable", ". ".join(decoded.problems))
+                intake.set_message_aside(batch, message, "undecodable", ". ".join(decoded.problems))
             # 2 and 3. Place the samples in each gauge's record, and count those that are new.
             for unknown in place_and_count(batch, decoded.channels, message.received_us, receipt):
                 reason = str(gauges.missing(unknown.structure, unknown.gauge))
@@ -132,8 +132,3 @@ def _ingest(site: LiveSite, channels: Sequence[Channel]) -> Receipt:
             raise gauges.missing(unknown[0].structure, unknown[0].gauge)
     site.statistics.samples.add(receipt)
     return receipt
-
-
-def _set_aside(batch: Batch, message: Message, kind: Kind, reason: str) -> None:
-    sent = message.topic, message.payload, message.received_us
-    batch.letters.append(Letter(kind, reason, *sent, retained=message.retained))

@@ -1,7 +1,6 @@
 """Messages that could not be counted, kept with the reason."""
 
 import hashlib
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -23,11 +22,6 @@ _DROPPED = "dead_letters_dropped"
 _UNKNOWN = dead_letters.c.kind == "unknown-gauge"
 _PREVIEW_BYTES = 200
 _TEXT_CHARACTERS = 2000
-_RETAINED = "retained:"
-"""Begins the digest of a message that the broker had retained."""
-
-_OWN_OR_NUMBERED = ("strainwatch/", "spBv1.0/")
-_DIGIT, _TIMESTAMP = re.compile(rb"\d"), re.compile(rb"(?<![\d.])\d{10}|\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +37,13 @@ class Letter:
     gauge: str | None = None
     retained: bool = False
     """The broker had retained the message, so its arrival says nothing of its time."""
+    contradicts_record: bool = False
+    """Some of its samples have the time of stored ones, but other values."""
+    held_after_us: int | None = None
+    """Set if its samples jump ahead, and count if the next messages go on from there. It is the
+    time of the gauge's newest sample when they came, or `BEGINNING` if there was none."""
+    timed_by_arrival: bool = False
+    """An equal message that arrives at another time is another reading, and is kept as well."""
 
 
 def _storable(text: str) -> str:
@@ -50,19 +51,12 @@ def _storable(text: str) -> str:
     return text[:_TEXT_CHARACTERS].replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
-def _is_timed_by_arrival(letter: Letter) -> bool:
-    """Say whether a letter may hold a reading without a time, so that an equal one is another."""
-    if letter.retained or letter.topic.startswith(_OWN_OR_NUMBERED):
-        return False
-    return bool(_DIGIT.search(letter.payload)) and not _TIMESTAMP.search(letter.payload)
-
-
 def _row(letter: Letter) -> dict[str, Any]:
     topic = _storable(letter.topic)
-    arrival = f"{letter.received_us} " if _is_timed_by_arrival(letter) else ""
-    digest = hashlib.sha256(f"{arrival}{letter.kind} {topic} ".encode() + letter.payload)
+    arrival = f"{letter.received_us} " if letter.timed_by_arrival else ""
+    identity = f"{'retained ' if letter.retained else arrival}{letter.kind} {topic} "
     return {
-        "digest": _RETAINED * letter.retained + digest.hexdigest(),
+        "digest": hashlib.sha256(identity.encode() + letter.payload).hexdigest(),
         "received_us": letter.received_us,
         "kind": letter.kind,
         "reason": _storable(letter.reason),
@@ -71,17 +65,23 @@ def _row(letter: Letter) -> dict[str, Any]:
         "gauge": letter.gauge,
         "size": len(letter.payload),
         "payload": letter.payload,
+        "retained": letter.retained,
+        "contradicts_record": letter.contradicts_record,
+        "held_after_us": letter.held_after_us,
     }
 
 
 def add(connection: Connection, letters: Sequence[Letter]) -> None:
-    """Store dead letters. A message that comes again is kept once, unless it has no timestamp."""
+    """Store dead letters. A message that comes again is kept once, unless its arrival times it."""
     if rows := [_row(letter) for letter in letters]:
         connection.execute(upsert(connection, dead_letters).on_conflict_do_nothing(), rows)
 
 
 def find(connection: Connection, letter_id: int) -> tuple[Letter, str | None] | None:
-    """Return a letter and, if it is not stored whole, what it lacks."""
+    """Return a letter and, if it is not stored whole, what it lacks.
+
+    `timed_by_arrival` only decides whether a letter is stored, so it is not read back.
+    """
     row = connection.execute(select(dead_letters).where(dead_letters.c.id == letter_id)).first()
     if row is None:
         return None
@@ -90,8 +90,11 @@ def find(connection: Connection, letter_id: int) -> tuple[Letter, str | None] | 
         lacks = f"the payload is truncated: {len(row.payload):,} of {row.size:,} bytes are stored"
     elif len(row.topic) >= _TEXT_CHARACTERS:
         lacks = f"the topic is truncated: its first {_TEXT_CHARACTERS:,} characters are stored"
-    stored = row.kind, row.reason, row.topic, bytes(row.payload), row.received_us
-    return Letter(*stored, row.structure, row.gauge, row.digest.startswith(_RETAINED)), lacks
+    letter = Letter(
+        row.kind, row.reason, row.topic, bytes(row.payload), row.received_us,
+        row.structure, row.gauge, row.retained, row.contradicts_record, row.held_after_us,
+    )  # fmt: skip
+    return letter, lacks
 
 
 def ids_after(connection: Connection, after: int, kind: Kind | None, limit: int) -> Sequence[int]:
@@ -115,8 +118,9 @@ def replace(connection: Connection, letter_id: int, letter: Letter) -> None:
 
 
 def set_reason(connection: Connection, letter_id: int, reason: str) -> None:
-    statement = update(dead_letters).where(dead_letters.c.id == letter_id)
-    connection.execute(statement.values(reason=_storable(reason)))
+    """Give a letter another cause. It is then neither held nor known to contradict the record."""
+    cause = {"reason": _storable(reason), "contradicts_record": False, "held_after_us": None}
+    connection.execute(update(dead_letters).where(dead_letters.c.id == letter_id), cause)
 
 
 def since(connection: Connection, time_us: int) -> Sequence[AnyRow]:

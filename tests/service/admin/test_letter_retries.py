@@ -10,17 +10,16 @@ from strainwatch.admin import gauge_changes, letter_retries, source_changes
 from strainwatch.admin.letter_retries import Retry
 from strainwatch.archive import raw_limits
 from strainwatch.cluster.division import shard_of
-from strainwatch.cluster.worker import Worker
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.config.source import SourceSettings
-from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.pipeline import message_path
 from strainwatch.store import audit, dead_letters, gauges, schema, sources
-from strainwatch.store.database import Database, locate
 from strainwatch.times import DAY, END, SECOND, now_us
 from strainwatch_ingest.mqtt import Message
+from strainwatch_ingest.payloads import decode
 from tests.support.edge_node import T_MS, declared, payload
 from tests.support.site import PLAIN, T0, miner_by_peer, signal, window
+from tests.support.workers import two_workers
 
 VALUES = signal(600)
 SQUARE_WAVE = [0.0, 100.0] * 10
@@ -150,6 +149,17 @@ def test_other_values_for_a_stored_time_stay_aside_even_after_thinning(site, mon
     assert_counted(site, VALUES)
 
 
+def test_a_contradiction_beside_a_stray_time_holds_no_second_copy_of_the_stray(site):
+    site.put()
+    site.send(window(VALUES, 0, 200, fs=1))
+    site.send({"times": [0, T0 + 50, T0 + 51, T0 + 52], "values": [9, 301, 302, 303]})
+    kept = {
+        letter.kind: decode(letter.topic, site.read(dead_letters.payload, letter.id))[0].samples
+        for letter in site.letters()
+    }
+    assert (list(kept["clock"].values), list(kept["conflict"].values)) == ([9], [301, 302, 303])
+
+
 def test_times_that_were_in_the_future_count_only_if_they_are_trusted(site):
     site.put()
     site.now_us = T0 * SECOND - 30 * DAY
@@ -239,16 +249,7 @@ def test_an_old_alias_is_not_read_by_a_later_birth(edge):
 
 
 def test_a_worker_retries_a_letter_of_a_shard_that_another_holds(postgres_url, tmp_path):
-    compile_kernels()
-    url = locate(postgres_url, tmp_path)
-    with (
-        Database(url, exclusive=True, cluster=True) as one,
-        Database(url, exclusive=True, cluster=True) as two,
-    ):
-        owner, other = Worker(one), Worker(two)
-        owner.join()
-        other.join()
-        owner.balance()
+    with two_workers(postgres_url, tmp_path) as (owner, other):
 
         def read_by(**keys):
             settings = SourceSettings(topic="logger", format="json", structure="s", **keys)
@@ -263,10 +264,10 @@ def test_a_worker_retries_a_letter_of_a_shard_that_another_holds(postgres_url, t
         read_by(time_field="wrong")
         receive(0)
         read_by(time_field="t")
-        with two.read() as connection:
+        with other.site.database.read() as connection:
             ids = dead_letters.ids_after(connection, 0, "undecodable", 10)
         assert [attempt.outcome for attempt in carry_out(other.site, ids)] == ["counted"]
         receive(1)
-        with two.read() as connection:
+        with other.site.database.read() as connection:
             figures = gauges.get(connection, "s", "g").status.figures
         assert (figures.samples, figures.max_range_mpa) == (2, 100)

@@ -9,40 +9,29 @@ from sqlalchemy import text
 
 from strainwatch.admin import gauge_changes
 from strainwatch.cluster.division import quota, shard_of
-from strainwatch.cluster.worker import Worker
 from strainwatch.config.gauge import GaugeSettings
-from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.store import gauges, shards
-from strainwatch.store.database import UNAVAILABLE, Database, InUseError, locate
+from strainwatch.store.database import UNAVAILABLE, InUseError
 from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import Message
 from tests.support.servers import Postgres
 from tests.support.site import T0
 from tests.support.waiting import wait_until
+from tests.support.workers import two_workers
 
 SHARD = shard_of("crane", 12)
 
 
 @pytest.fixture(scope="module")
 def server():
-    # Compiling within a transaction could outlast a worker's time limit.
-    compile_kernels()
     with Postgres() as postgres:
         yield postgres
 
 
 @pytest.fixture
 def pair(server, tmp_path):
-    """Yield two workers, of which the first holds every shard and the second none."""
-    url = locate(server.new_database(), tmp_path)
-    with (
-        Database(url, exclusive=True, cluster=True) as one,
-        Database(url, exclusive=True, cluster=True) as other,
-    ):
-        first, second = Worker(one), Worker(other)
-        first.join()
-        second.join()
-        first.balance()
+    """Yield two workers of a site with one gauge."""
+    with two_workers(server.new_database(), tmp_path) as (first, second):
         settings = GaugeSettings(curve="en1993:71", unit="mpa")
         gauge_changes.put_gauge(first.site, ("crane", "g"), settings, "test", accept_coarse=False)
         yield first, second

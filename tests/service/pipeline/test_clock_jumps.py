@@ -6,6 +6,7 @@ import pytest
 from strainwatch.archive import raw_limits
 from strainwatch.files import import_plan
 from strainwatch.maintenance import periodic
+from strainwatch.pipeline import clock_jumps
 from strainwatch.times import SECOND, to_datetime
 from tests.support import derived
 from tests.support.forecasts import forecast
@@ -129,6 +130,16 @@ def test_a_clock_that_is_set_forward_loses_nothing(any_site, together):
             stream(any_site, [number], HOUR_S)
             any_site.restart()
     assert_counted(any_site, 500, gaps=1)
+
+
+def test_the_wording_of_a_held_letter_decides_nothing(site, monkeypatch):
+    monkeypatch.setattr(clock_jumps.Jump, "reason", "too early")
+    site.put()
+    stream(site, range(2))
+    stream(site, [2, 3], HOUR_S)
+    assert [letter.reason for letter in site.letters()] == ["too early"] * 2
+    stream(site, [4], HOUR_S)
+    assert_counted(site, 500, gaps=1)
 
 
 def test_a_held_message_counts_if_the_next_ones_come_late(site):
