@@ -7,7 +7,12 @@ import numpy as np
 from numba import njit
 
 from strainwatch.counting.settings import CountingSettings
-from strainwatch.counting.signal_checks import alternation, dropouts
+from strainwatch.counting.signal_checks import (
+    alternation,
+    dropout_scan,
+    dropout_state,
+    dropout_verdict,
+)
 from strainwatch.counting.signal_checks.findings import Dropouts, SignalFindings
 from strainwatch_core.internal import Floats, Ints, Scale, read_only, spike_jumps
 
@@ -31,7 +36,7 @@ def _scan(
     table: Floats,
 ) -> bool:
     """Run both checks in one call, since a call costs more than a message's samples do."""
-    has_dropouts = dropouts.scan(
+    has_dropouts = dropout_scan.scan(
         runs, sensor, readings, loads, times_us, weights, step_us, scale, (jump_mpa, longest), table
     )
     return alternation.scan(levels, sensor, loads, times_us, weights, scale) or has_dropouts
@@ -51,7 +56,7 @@ class JumpChecks:
         self._members = list(range(len(sensors))) if counting.members else [None]
         self._is_calibrated = bool(counting.members or settings.temperature)
         self._table = table
-        self._runs = [dropouts.new_state() for _ in sensors]
+        self._runs = [dropout_state.new_state() for _ in sensors]
         self._levels = [alternation.new_state() for _ in sensors]
 
     def save(self) -> dict[str, Any]:
@@ -69,7 +74,7 @@ class JumpChecks:
     def start_afresh(self) -> None:
         """Keep the step at a re-zero from being taken for a jump."""
         for runs, levels in zip(self._runs, self._levels, strict=True):
-            dropouts.start_afresh(runs)
+            dropout_state.start_afresh(runs)
             alternation.start_afresh(levels)
 
     def scan(
@@ -105,35 +110,39 @@ class JumpChecks:
                 findings["alternation"] = alternating
                 return
         states = [
-            dropouts.if_ended(state, step_us, (jump_mpa, self._longest), self._table)
+            dropout_scan.if_ended(state, step_us, (jump_mpa, self._longest), self._table)
             for state, jump_mpa in zip(self._runs, self._jumps_mpa, strict=True)
         ]
-        tallies = [dropouts.tally(state) for state in states]
+        tallies = [dropout_verdict.tally(state) for state in states]
         readings, damage, filtered = map(sum, zip(*tallies, strict=True))
         if not damage:
             return
         faulty = [place for place, tally in enumerate(tallies) if tally[0]]
         if damage >= _LEAST_SHARE * (all_damage() - filtered):
             findings["dropouts"] = self._describe(states, int(readings), faulty)
-        elif any(dropouts.has_foreign_marker(states[place]) for place in faulty):
+        elif any(dropout_verdict.has_foreign_marker(states[place]) for place in faulty):
             findings["dropouts"] = self._describe(states, int(readings), faulty)
             findings["dropouts"]["is_minor"] = True
 
     def _describe(self, states: list[Floats], readings: int, faulty: list[int]) -> Dropouts:
         runs = [
-            run for place in faulty for run in dropouts.highest(states[place], self._members[place])
+            run
+            for place in faulty
+            for run in dropout_verdict.highest(states[place], self._members[place])
         ]
         runs.sort(key=lambda run: -run["jump_mpa"])
-        above, below, longest = zip(*map(dropouts.filter_bounds, states), strict=True)
-        markers = {dropouts.marker(states[place]) for place in faulty}
+        above, below, longest = zip(*map(dropout_verdict.filter_bounds, states), strict=True)
+        markers = {dropout_verdict.marker(states[place]) for place in faulty}
         found = Dropouts(
             readings=readings,
-            highest=sorted(runs[: dropouts.LISTED], key=lambda run: run["start_us"]),
+            highest=sorted(runs[: dropout_state.LISTED], key=lambda run: run["start_us"]),
             longest=max(longest),
             filter_above_mpa=max(above),
             filter_below_mpa=min(below),
             marker=markers.pop() if len(markers) == 1 else None,
         )
-        if found["marker"] is not None and any(dropouts.has_edges(states[at]) for at in faulty):
+        if found["marker"] is not None and any(
+            dropout_verdict.has_edges(states[at]) for at in faulty
+        ):
             found["has_edges"] = True
         return found
