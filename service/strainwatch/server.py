@@ -24,6 +24,7 @@ from strainwatch.broker.embedded import EmbeddedBroker
 from strainwatch.broker.program import refuse_on_windows
 from strainwatch.cluster.sessions import Sessions
 from strainwatch.cluster.worker import Worker
+from strainwatch.config import serve_options
 from strainwatch.config.site import SiteFile
 from strainwatch.config.topic_filter import embedded_broker_objection
 from strainwatch.counting.warm_up import compile_kernels
@@ -39,6 +40,7 @@ from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.pipeline.writer import Writer
 from strainwatch.store import access, shards, site_values
 from strainwatch.store.database import UNAVAILABLE, Database, cause, locate
+from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import BrokerAddress, Subscriber
 
 log = logging.getLogger(__name__)
@@ -109,15 +111,14 @@ def serve(options: Options) -> None:
 def open_database(options: Options) -> Database:
     """Return the database that the options name, to be entered as a context manager."""
     url = locate(options.database, options.data_dir)
-    if options.cluster and (url.drivername == "sqlite" or options.broker is None):
-        raise UserError(
-            "--cluster needs what the workers share: --database postgresql://... and --broker"
-        )
-    if options.backups and url.drivername != "sqlite":
-        raise UserError(
-            "--backup-dir is for SQLite. For PostgreSQL, schedule: "
-            "pg_dump --format=custom --file=FILE URL"
-        )
+    objections = serve_options.database_objections(
+        is_postgres=url.drivername != "sqlite",
+        cluster=options.cluster,
+        has_broker=options.broker is not None,
+        has_backups=options.backups is not None,
+    )
+    if objection := next(objections, None):
+        raise UserError(objection)
     return Database(url, exclusive=True, cluster=options.cluster, wait_s=_DATABASE_WAIT_S)
 
 
@@ -131,7 +132,7 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
     _refuse_unprotected_access(options, keyring, logins)
     _refuse_unfit_topics(options)
     certificate = options.certificate
-    if certificate and (problem := certificate.date_problem()):
+    if certificate and (problem := certificate.date_problem(now_us())):
         log.warning("the certificate of --tls-cert %s, so loggers and browsers refuse it", problem)
     async with AsyncExitStack() as stack:
         listener = stack.enter_context(listen(options.host, options.port))
@@ -243,16 +244,13 @@ def _refuse_unprotected_access(
         if options.allowed_hosts and not keyring.required:
             log.warning("there is no token, so whoever passes the proxy has all rights")
         return
-    needs = []
-    if not keyring.has_token:
-        needs.append(
-            "HTTP needs a token (set STRAINWATCH_ADMIN_TOKEN, "
-            "or run `strainwatch token create NAME --role admin`)"
-        )
-    if options.broker is None and all(login.revoked_us for login in logins):
-        needs.append("the embedded broker needs a login (run `strainwatch login create NAME`)")
-    if needs:
-        raise UserError(f"--host {options.host} is open to the network, so {' and '.join(needs)}")
+    needs = serve_options.network_needs(
+        has_token=keyring.has_token,
+        has_broker=options.broker is not None,
+        has_login=any(not login.revoked_us for login in logins),
+    )
+    if lacking := " and ".join(needs):
+        raise UserError(f"--host {options.host} is open to the network, so {lacking}")
 
 
 def _refuse_unfit_topics(options: Options) -> None:

@@ -35,18 +35,26 @@ class HttpServer(uvicorn.Server):
         yield
 
 
-def listen(host: str, port: int) -> socket.socket:
-    """Open the HTTP socket, or raise a `UserError` that names the option to change."""
+class CannotListenError(UserError):
+    """A port cannot be opened. `option` is the one to change: the port's own, or --host."""
+
+    def __init__(self, host: str, port: int, port_option: str, error: OSError) -> None:
+        # The error's own text repeats the address.
+        self.why = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
+        self.is_taken = error.errno == errno.EADDRINUSE
+        self.option = port_option if self.is_taken or error.errno == errno.EACCES else "--host"
+        super().__init__(
+            f"cannot listen on {host}:{port}: {self.why}. Choose another {self.option}."
+        )
+
+
+def listen(host: str, port: int, port_option: str = "--port") -> socket.socket:
+    """Open a listening socket, or raise `CannotListenError`."""
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         listener = socket.create_server((host, port), family=family, backlog=1024)
     except OSError as error:
-        # The error's own text repeats the address.
-        why = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
-        option = "--port" if error.errno in (errno.EADDRINUSE, errno.EACCES) else "--host"
-        raise UserError(
-            f"cannot listen on {host}:{port}: {why}. Choose another {option}."
-        ) from None
+        raise CannotListenError(host, port, port_option, error) from None
     # Accepted sockets inherit this; without it, each small answer waits for a delayed ACK.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener

@@ -2,16 +2,20 @@
 
 import re
 import ssl
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+from strainwatch.broker.certificate_dates import validity_us
 from strainwatch.errors import UserError
 from strainwatch_ingest.mqtt.tls import load_certificate
 
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
-_DATE_PROBLEMS = {9: "is not valid yet", 10: "has expired"}  # by OpenSSL's verification code
+
+
+def read_chain(file: Path) -> tuple[str, ...]:
+    """Return the certificates in a PEM file, in their order and without any key."""
+    return tuple(_PEM.findall(file.read_text(encoding="ascii", errors="replace")))
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,25 +33,13 @@ class Certificate:
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         try:
             load_certificate(context, cert_file, key_file)
-            chain = _PEM.findall(cert_file.read_text(encoding="ascii", errors="replace"))
-            return cls(tuple(chain), (key_file or cert_file).read_bytes(), context)
+            return cls(read_chain(cert_file), (key_file or cert_file).read_bytes(), context)
         except (ValueError, OSError) as error:
             raise UserError(f"{error}. Check --tls-cert and --tls-key.") from None
 
-    def date_problem(self) -> str | None:
+    def date_problem(self, now_us: int) -> str | None:
         """Return "has expired" or "is not valid yet", or None if the dates are in order."""
-        # The standard library reads a certificate's dates only in a handshake: make one in memory.
-        trusting = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        trusting.check_hostname = False
-        trusting.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
-        trusting.load_verify_locations(cadata=self.chain[0])
-        to_client, to_server = ssl.MemoryBIO(), ssl.MemoryBIO()
-        client = trusting.wrap_bio(to_client, to_server)
-        server = self.context.wrap_bio(to_server, to_client, server_side=True)
-        try:
-            for side in (client, server, client):
-                with suppress(ssl.SSLWantReadError):
-                    side.do_handshake()
-        except ssl.SSLError as error:
-            return _DATE_PROBLEMS.get(getattr(error, "verify_code", 0))
-        return None
+        start_us, end_us = validity_us(self.chain[0])
+        if now_us < start_us:
+            return "is not valid yet"
+        return "has expired" if now_us > end_us else None

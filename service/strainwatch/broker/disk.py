@@ -27,6 +27,18 @@ def free_bytes(folder: Path) -> int:
     return shutil.disk_usage(folder).free
 
 
+def file_bytes(file: Path) -> int:
+    """Return the size of a file that may come and go, or 0 if it cannot be found."""
+    with suppress(OSError):
+        return file.stat().st_size
+    return 0
+
+
+def queued_bytes(folder: Path) -> int:
+    """Return the size of the broker's files, which a broker may be changing meanwhile."""
+    return sum(file_bytes(Path(root, name)) for root, _, names in os.walk(folder) for name in names)
+
+
 def require_room_to_run(folder: Path) -> None:
     """Raise `CannotStoreError` if the disk is full, or nearly so."""
     _require_free(folder, _TO_RUN_BYTES)
@@ -51,12 +63,7 @@ def queue_limit_bytes(folder: Path) -> int:
     The rest is for the database, without which the queue would never shrink. nats-server's own
     limit leaves out what is queued already, and so can refuse even the service's connection.
     """
-    queued = 0
-    for parent, _, names in os.walk(folder):
-        for name in names:
-            with suppress(FileNotFoundError):  # an earlier broker may still be stopping
-                queued += Path(parent, name).stat().st_size
-    return queued + free_bytes(folder) * 3 // 4
+    return queued_bytes(folder) + free_bytes(folder) * 3 // 4
 
 
 def _require_free(folder: Path, needed_bytes: int) -> None:

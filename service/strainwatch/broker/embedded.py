@@ -130,12 +130,13 @@ class EmbeddedBroker:
         """Start the broker under its guard process, and wait until it is ready."""
         # On a full disk it would come up without the parts of its queue that it failed to open.
         disk.require_room_to_start(self._folder)
+        program = await asyncio.to_thread(nats_server)
         self._queue_limit_bytes = disk.queue_limit_bytes(self._folder)
         self._last_lines.clear()
         nats_port = 0
         self._guard = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", guard.__file__, self._folder / "broker.lock"),
-            *(nats_server(), "--config", self._write_config()),
+            *(program, "--config", self._write_config()),
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.STDOUT,

@@ -19,9 +19,15 @@ log = logging.getLogger(__name__)
 _OLDEST = (2, 14, 3)
 _ANSWER_S = 60
 
+_found_fit: set[tuple[str, int, int]] = set()
+"""The path, inode and time of change of each program that need not be asked its version again."""
+
 
 def nats_server() -> str:
-    """Return the path of nats-server: the one on PATH if it is fit, or else the wheel's."""
+    """Return the path of nats-server: the one on PATH if it is fit, or else the wheel's.
+
+    This may run the program and wait for it, so keep it off the event loop.
+    """
     needed = f"nats-server {'.'.join(map(str, _OLDEST))} or newer"
     unfit: dict[str, str] = {}
     for path in _candidates():
@@ -58,6 +64,9 @@ def _candidates() -> Iterator[str]:
 def _objection(path: str) -> str | None:
     """Return what makes a program unfit, as the rest of a sentence about it, or None."""
     try:
+        file = Path(path).stat()
+        if (identity := (path, file.st_ino, file.st_ctime_ns)) in _found_fit:
+            return None
         answer = subprocess.run(
             [path, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=_ANSWER_S
         )
@@ -67,4 +76,7 @@ def _objection(path: str) -> str | None:
         return f"does not answer within {_ANSWER_S} s"
     if not (found := re.search(r"v(\d+\.\d+\.\d+)", answer.stdout.decode(errors="replace"))):
         return "states no version"
-    return f"is {found[1]}" if tuple(map(int, found[1].split("."))) < _OLDEST else None
+    if tuple(map(int, found[1].split("."))) < _OLDEST:
+        return f"is {found[1]}"
+    _found_fit.add(identity)
+    return None

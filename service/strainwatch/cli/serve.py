@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -18,6 +17,7 @@ from strainwatch.cli.site_options import (
     DataDir,
     broker_address,
 )
+from strainwatch.config import serve_options
 from strainwatch.errors import UserError
 from strainwatch.times import HOUR
 
@@ -91,29 +91,21 @@ def serve(
     from strainwatch.broker.certificate import Certificate
     from strainwatch.config.site import read_site
 
-    if not broker and (broker_user or broker_password or broker_ca):
-        raise UserError("--broker-user, --broker-password and --broker-ca need --broker")
-    if not broker and (broker_cert or broker_key):
-        raise UserError(
-            "--broker-cert and --broker-key need --broker; the embedded broker takes --tls-cert"
-        )
-    if tls_key and not tls_cert:
-        raise UserError("--tls-key needs --tls-cert")
+    link = broker_user, broker_password, broker_ca, broker_cert, broker_key
+    if objections := [
+        *serve_options.link_objections(broker, *link),
+        *serve_options.tls_objections(tls_cert, tls_key),
+        *serve_options.backup_objections(backup_dir, backup_every_hours, backup_keep),
+    ]:
+        raise UserError(objections[0])
     if heartbeat:
         _check_heartbeat(heartbeat)
-    backups = _backup_plan(backup_dir, backup_every_hours, backup_keep)
+    backups = _backup_plan(backup_dir, backup_every_hours, backup_keep) if backup_dir else None
     certificate = Certificate.read(tls_cert, tls_key) if tls_cert else None
-    if mqtt_port is None:
-        mqtt_port = 8883 if certificate else 1883
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     for package in ("strainwatch", "strainwatch_ingest"):
         logging.getLogger(package).setLevel(logging.INFO)
-    # A comma elsewhere may be part of a password.
-    urls = re.split(r",\s*(?=\w+://)", broker) if broker else []
-    nodes = [
-        broker_address(url, broker_user, broker_password, broker_ca, broker_cert, broker_key)
-        for url in urls
-    ]
+    nodes = [broker_address(url, *link) for url in serve_options.broker_urls(broker)]
     server.tune_the_interpreter()
     server.serve(
         server.Options(
@@ -127,7 +119,7 @@ def serve(
             host=host,
             allowed_hosts=tuple(allowed_host or ()),
             port=port,
-            mqtt_port=mqtt_port,
+            mqtt_port=serve_options.embedded_port(mqtt_port, has_tls=bool(certificate)),
             certificate=certificate,
             admin_token=os.environ.get("STRAINWATCH_ADMIN_TOKEN", "").strip() or None,
             heartbeat_url=heartbeat,
@@ -145,15 +137,7 @@ def _check_heartbeat(url: str) -> None:
         raise UserError(f"--heartbeat: {error}") from None
 
 
-def _backup_plan(
-    folder: Path | None, every_hours: float | None, keep: int | None
-) -> "BackupPlan | None":
+def _backup_plan(folder: Path, every_hours: float | None, keep: int | None) -> "BackupPlan":
     from strainwatch.health.scheduled_backups import BackupPlan
 
-    if folder is None:
-        if every_hours is not None or keep is not None:
-            raise UserError("--backup-every-hours and --backup-keep need --backup-dir")
-        return None
-    if every_hours is not None and not 0 < every_hours <= 8784:
-        raise UserError("--backup-every-hours must be above 0, and at most 8784, which is a year")
     return BackupPlan(folder.absolute(), round((every_hours or 24) * HOUR), keep or 7)

@@ -4,8 +4,9 @@ import ctypes
 import sys
 from collections.abc import Iterator
 
-from strainwatch.doctor.findings import Finding, duration, some
+from strainwatch.doctor.findings import Finding, duration
 from strainwatch.doctor.storage import Stored
+from strainwatch.health.faults import listed
 from strainwatch.times import DAY, HOUR, MINUTE, SECOND, to_iso
 
 _EARLIEST_US = 1_735_689_600 * SECOND
@@ -70,7 +71,7 @@ def _loggers(stored: Stored, now_us: int) -> Iterator[Finding]:
         yield Finding(
             "problem",
             "clock",
-            f"The samples of {some(ahead)} are dated up to {duration(max(leads_us.values()))} "
+            f"The samples of {listed(ahead)} are dated up to {duration(max(leads_us.values()))} "
             "after their arrival. Check the logger's clock and time zone"
             + (", and this machine's clock" if len(ahead) == len(leads_us) else ""),
         )
@@ -78,6 +79,6 @@ def _loggers(stored: Stored, now_us: int) -> Iterator[Finding]:
         yield Finding(
             "note",
             "clock",
-            f"The samples of {some(behind)} arrived up to {duration(min(leads_us.values()))} after "
-            "their time. Unless they are uploaded late, check the clocks and the time zone",
+            f"The samples of {listed(behind)} arrived up to {duration(min(leads_us.values()))} "
+            "after their time. Unless they are uploaded late, check the clocks and the time zone",
         )

@@ -1,11 +1,8 @@
 """What the doctor reports, and the wording that its parts share."""
 
-from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
 from strainwatch.times import DAY, HOUR, MINUTE, SECOND
-
-_NAMES_SHOWN = 5
 
 
 class Finding(NamedTuple):
@@ -17,13 +14,6 @@ class Finding(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.level:<8} {self.subject:<12} {self.text.rstrip('.')}."
-
-
-def some(names: Iterable[str]) -> str:
-    """Return the first few of some names, and how many more there are."""
-    every = list(names)
-    more = len(every) - _NAMES_SHOWN
-    return ", ".join(every[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def duration(span_us: float) -> str:

@@ -1,28 +1,22 @@
 """The options of `serve`, and the files that they name: site.toml and the certificates."""
 
-import re
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from strainwatch.api.hosts import Hosts
-from strainwatch.broker.certificate import Certificate
+from strainwatch.broker.certificate import Certificate, read_chain
+from strainwatch.broker.certificate_dates import validity_us
+from strainwatch.config import serve_options
 from strainwatch.config.site import SiteFile, read_site
 from strainwatch.doctor.findings import Finding, duration
 from strainwatch.errors import UserError
-from strainwatch.health.certificate_dates import validity_us
 from strainwatch.times import DAY, to_iso
 from strainwatch_ingest.mqtt import BrokerAddress
 
-_NEEDED_BY = {
-    "broker": ("broker_user", "broker_password", "broker_ca", "broker_cert", "broker_key"),
-    "tls_cert": ("tls_key",),
-    "backup_dir": ("backup_every_hours", "backup_keep"),
-}
 _RENEW_US = 30 * DAY
 _RESTART = "Renew it, and restart the service"
 _NO_RESTART = "Renew it in the same files. The service needs no restart"
-_PEM = re.compile(r"-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,20 +47,28 @@ class Options:
 
     @property
     def embedded_port(self) -> int:
-        return (8883 if self.tls_cert else 1883) if self.mqtt_port is None else self.mqtt_port
+        return serve_options.embedded_port(self.mqtt_port, has_tls=bool(self.tls_cert))
 
 
 def examine_combination(options: Options) -> Iterator[Finding]:
     """Find the options that `serve` would refuse together."""
-    for needed, names in _NEEDED_BY.items():
-        for name in names:
-            if getattr(options, name) and not getattr(options, needed):
-                yield Finding("problem", "options", f"--{name} needs --{needed}".replace("_", "-"))
-    is_postgres = (options.database or "").startswith("postgres")
-    if options.cluster and not (options.broker and is_postgres):
-        yield Finding("problem", "options", "--cluster needs a PostgreSQL --database and --broker")
-    if options.backup_dir and is_postgres:
-        yield Finding("problem", "options", "--backup-dir is for SQLite. Schedule pg_dump instead")
+    for objection in (
+        *serve_options.link_objections(
+            options.broker, options.broker_user, options.broker_password,
+            options.broker_ca, options.broker_cert, options.broker_key,
+        ),
+        *serve_options.tls_objections(options.tls_cert, options.tls_key),
+        *serve_options.backup_objections(
+            options.backup_dir, options.backup_every_hours, options.backup_keep
+        ),
+        *serve_options.database_objections(
+            is_postgres=(options.database or "").startswith("postgres"),
+            cluster=options.cluster,
+            has_broker=bool(options.broker),
+            has_backups=bool(options.backup_dir),
+        ),
+    ):  # fmt: skip
+        yield Finding("problem", "options", objection)
     try:
         Hosts(options.host, options.allowed_host or ())
     except UserError as error:
@@ -89,7 +91,7 @@ def examine_site_file(options: Options) -> Generator[Finding, None, SiteFile | N
 def examine_broker_urls(options: Options) -> Generator[Finding, None, list[BrokerAddress]]:
     """Read the addresses of an outside broker's nodes, and return those that are valid."""
     nodes = []
-    for url in re.split(r",\s*(?=\w+://)", options.broker) if options.broker else ():
+    for url in serve_options.broker_urls(options.broker):
         try:
             nodes.append(
                 BrokerAddress.parse(
@@ -120,8 +122,8 @@ def examine_certificates(options: Options, in_use: str | None, now_us: int) -> I
                 yield from _dates("the running service", in_use, now_us, "Restart the service")
     if options.broker_cert:
         try:
-            found = _PEM.search(options.broker_cert.read_text(encoding="ascii", errors="replace"))
-            yield from _dates("--broker-cert", found[0], now_us, _NO_RESTART) if found else ()
+            client = read_chain(options.broker_cert)[0]
+            yield from _dates("--broker-cert", client, now_us, _NO_RESTART)
         except (OSError, ValueError, IndexError):
             return  # reading the broker's address has said why
 

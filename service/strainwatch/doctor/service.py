@@ -1,12 +1,11 @@
 """The running service, or else the ports and the access that it would need to start."""
 
-import errno
-import os
-import socket
 from collections.abc import Generator, Iterator
 
 from strainwatch.admin.service_client import NoAnswerError, ServiceClient, announced
 from strainwatch.api.hosts import is_loopback
+from strainwatch.api.http_server import CannotListenError, listen
+from strainwatch.config import serve_options
 from strainwatch.doctor.findings import Finding
 from strainwatch.doctor.options import Options
 from strainwatch.doctor.storage import Stored
@@ -53,18 +52,17 @@ def examine_ports(options: Options) -> Iterator[Finding]:
         ports["--mqtt-port"] = options.embedded_port
     if len(set(ports.values())) < len(ports) and options.port:
         yield Finding("problem", "ports", "--port and --mqtt-port are equal. Change one")
-    family = socket.AF_INET6 if ":" in options.host else socket.AF_INET
     for option, port in ports.items():
         try:
-            socket.create_server((options.host, port), family=family).close()
-        except OSError as error:
-            why = os.strerror(error.errno) if error.errno and error.errno > 0 else "Unknown host"
-            advice = {
-                errno.EADDRINUSE: f"Stop the program that has it, or choose another {option}. If "
-                "that is Strainwatch, run this as its user and with its --data-dir",
-                errno.EACCES: f"Choose another {option}",
-            }.get(error.errno or 0, "Choose another --host")
-            text = f"Cannot listen on {options.host}:{port}: {why}. {advice}"
+            listen(options.host, port, option).close()
+        except CannotListenError as error:
+            advice = f"Choose another {error.option}"
+            if error.is_taken:
+                advice = (
+                    f"Stop the program that has it, or choose another {option}. If that is "
+                    "Strainwatch, run this as its user and with its --data-dir"
+                )
+            text = f"Cannot listen on {options.host}:{port}: {error.why}. {advice}"
             yield Finding("problem", "ports", text)
         else:
             yield Finding("ok", "ports", f"{option} {port} is free")
@@ -74,9 +72,10 @@ def examine_access(options: Options, stored: Stored) -> Iterator[Finding]:
     """Find what the service needs before it listens on the network."""
     if is_loopback(options.host) or not stored.is_known:
         return
-    needs = f"The service will not start on --host {options.host} without"
-    if not (options.has_admin_token or stored.has_token):
-        text = f"{needs} a token. Run `strainwatch token create NAME --role admin`"
+    for need in serve_options.network_needs(
+        has_token=options.has_admin_token or stored.has_token,
+        has_broker=bool(options.broker),
+        has_login=any(not login.revoked_us for login in stored.logins),
+    ):
+        text = f"The service will not start on --host {options.host}, since {need}"
         yield Finding("problem", "access", text)
-    if not options.broker and all(login.revoked_us for login in stored.logins):
-        yield Finding("problem", "access", f"{needs} a login. Run `strainwatch login create NAME`")

@@ -11,9 +11,10 @@ from strainwatch.admin.source_changes import OWN_TOPICS
 from strainwatch.config.site import SiteFile
 from strainwatch.config.source import SourceSettings
 from strainwatch.config.topic_filter import embedded_broker_objection
-from strainwatch.doctor.findings import Finding, some
+from strainwatch.doctor.findings import Finding
 from strainwatch.doctor.storage import Stored
 from strainwatch.errors import UserError
+from strainwatch.health.faults import listed
 from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.mqtt.filters import covers, cross, widest
 from strainwatch_ingest.payloads import PayloadError, decode
@@ -107,7 +108,7 @@ class Sources:
         missing = sorted(set(settings.channels.values()) - known.keys() - temperatures)
         if not missing or not self._stored.is_known:
             return None
-        return f"It feeds {some(missing)}, which {settings.structure} does not have. Create them"
+        return f"It feeds {listed(missing)}, which {settings.structure} does not have. Create them"
 
     def _activity(self, name: str, settings: SourceSettings) -> Finding:
         if count := self._heard[name]:

@@ -12,9 +12,10 @@ from sqlalchemy import Connection
 
 from strainwatch.config.alert_metrics import DAMAGED_RECORD, SILENT
 from strainwatch.config.webhook import WebhookSettings
-from strainwatch.doctor.findings import Finding, some
+from strainwatch.doctor.findings import Finding
 from strainwatch.doctor.options import Options
 from strainwatch.errors import UserError
+from strainwatch.health.faults import listed
 from strainwatch.health.scheduled_backups import missing_parent
 from strainwatch.store import access, alerts, dead_letters, diagnostics, gauges, outbox, salvage
 from strainwatch.store import sources as stored_sources
@@ -208,8 +209,10 @@ def _read_gauges(connection: Connection, stored: Stored) -> Iterator[Finding]:
         elif SILENT in holding:
             silent.append("/".join(key))
     if damaged:
-        text = f"The stored record is damaged for {some(damaged)}. Run `strainwatch check`"
+        text = f"The stored record is damaged for {listed(damaged)}. Run `strainwatch check`"
         yield Finding("problem", "gauges", text)
     if silent:
-        text = f"No samples arrive for {some(silent)}. Check the loggers' power, network and login"
+        text = (
+            f"No samples arrive for {listed(silent)}. Check the loggers' power, network and login"
+        )
         yield Finding("problem", "gauges", text)

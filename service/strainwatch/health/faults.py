@@ -1,6 +1,6 @@
 """What can be wrong with a site. Each function finds the faults of one kind that hold now."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import get_args
 
 from sqlalchemy import Connection
@@ -120,14 +120,16 @@ def of_maintenance(causes: Mapping[tuple[Job, Key | None], str]) -> Iterator[Fau
     """Yield a fault for each job that is suspended, with its first known cause."""
     for job in Job:
         if own := {key: why for (its_job, key), why in causes.items() if its_job is job}:
-            whose = "all gauges" if None in own else listed(sorted(filter(None, own)))
+            names = map("/".join, sorted(filter(None, own)))
+            whose = "all gauges" if None in own else listed(names)
             why = own.get(None) or next(filter(None, own.values()), "")
             message = f"{job} are suspended for {whose}{why and ': '}{why.rstrip('.')}."
             subject = "" if job is Job.RECOUNTS else job.name.lower()
             yield Fault(metrics.SUSPENDED, "warning", message, subject, value=len(own))
 
 
-def listed(keys: Sequence[Key]) -> str:
-    """Return the names of the first few gauges, and how many others there are."""
-    names = ", ".join("/".join(key) for key in keys[:_MOST_NAMES])
-    return f"{names} and {len(keys) - _MOST_NAMES} more" if len(keys) > _MOST_NAMES else names
+def listed(names: Iterable[str]) -> str:
+    """Return the first few of some names, and how many more there are."""
+    every = list(names)
+    more = len(every) - _MOST_NAMES
+    return ", ".join(every[:_MOST_NAMES]) + (f" and {more:,} more" if more > 0 else "")

@@ -1,14 +1,13 @@
 """The space that a site takes, and how long its disk will last."""
 
-import os
 import shutil
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
+from strainwatch.broker.disk import file_bytes, queued_bytes
 from strainwatch.health import growth
 from strainwatch.health.scheduled_backups import Backups, ScheduledBackups
 from strainwatch.store import sizes
@@ -47,8 +46,8 @@ class SiteStorage:
         """Return the present figures."""
         database_bytes, _ = sizes.measure(connection)
         file = self.database.file
-        wal_bytes = _size(Path(f"{file.resolve()}-wal")) if file else None
-        queue_bytes = _folder_size(self.broker_folder) if self.broker_folder else None
+        wal_bytes = file_bytes(Path(f"{file.resolve()}-wal")) if file else None
+        queue_bytes = queued_bytes(self.broker_folder) if self.broker_folder else None
         backup_bytes = sum(self._backup_sizes)
         return Storage(
             used_bytes=database_bytes + (wal_bytes or 0) + (queue_bytes or 0) + backup_bytes,
@@ -89,13 +88,3 @@ class SiteStorage:
     def _bytes_per_day(self, connection: Connection, now_us: int) -> int | None:
         rate = growth.bytes_per_day(sizes.samples(connection, now_us))
         return None if rate is None else round(rate * (1 + len(self._backup_sizes)))
-
-
-def _size(file: Path) -> int:
-    with suppress(OSError):  # these files come and go
-        return file.stat().st_size
-    return 0
-
-
-def _folder_size(folder: Path) -> int:
-    return sum(_size(Path(root, name)) for root, _, names in os.walk(folder) for name in names)

@@ -16,6 +16,7 @@ from sqlalchemy import Connection
 from strainwatch.alerts import site_alerts
 from strainwatch.alerts.site_alerts import Fault
 from strainwatch.broker.certificate import Certificate
+from strainwatch.broker.certificate_dates import validity_us
 from strainwatch.broker.embedded import EmbeddedBroker
 from strainwatch.config.alert_metrics import (
     BROKER_LOST,
@@ -26,7 +27,6 @@ from strainwatch.config.alert_metrics import (
 )
 from strainwatch.delivery.calls import new_client
 from strainwatch.health import faults
-from strainwatch.health.certificate_dates import validity_us
 from strainwatch.health.debounce import Onset, Recovery
 from strainwatch.health.outage import OutageAlert, renew_mark
 from strainwatch.health.site_warnings import SiteWarning
@@ -186,7 +186,8 @@ class SiteWatch:
                 found += faults.of_certificate(*self._validity_us, now_us)
             others = []
             if quarantined:
-                message = f"Nothing is counted for {faults.listed(quarantined)}, in quarantine."
+                whose = faults.listed(map("/".join, quarantined))
+                message = f"Nothing is counted for {whose}, in quarantine."
                 others.append(SiteWarning.of(DAMAGED_RECORD, "critical", message))
             if (loss := alerts.last_on(connection, SESSION_LOST)) and not loss.acknowledged_us:
                 others.append(SiteWarning.of(loss.metric, loss.severity, loss.message))

@@ -54,8 +54,7 @@ def catch_up(batch: Batch, live: LiveGauge, members: Sequence[LiveGauge]) -> Non
     new = {}
     for member in members:
         from_us = max(member.gauge.status.raw_from_us - 1, live.newest_us)
-        stored = segments.after(batch.connection, member.gauge.id, from_us)
-        new[member] = [segment for segment in stored if segment.thinning is None]
+        new[member] = list(segments.raw(batch.connection, member.gauge.id, from_us))
     _join(batch, live, members, new)
 
 
@@ -204,8 +203,8 @@ def backfill_from_members(batch: Batch, live: LiveGauge, members: Sequence[LiveG
     records = []
     for member in members:
         gauge = member.gauge
-        stored = segments.after(batch.connection, gauge.id, gauge.status.raw_from_us - 1)
-        records.append(_member(member, [], [s for s in stored if s.thinning is None]))
+        stored = segments.raw(batch.connection, gauge.id, gauge.status.raw_from_us - 1)
+        records.append(_member(member, [], list(stored)))
     are_held = all(m.counter.progress.on_change for m in members) and all(
         segment.samples.irregular_us is not None for record in records for segment in record.new
     )

@@ -14,13 +14,10 @@ from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.counting.settings import CountingSettings, parse_counting_settings
-from strainwatch.counting.timing import Progress
 from strainwatch.state import replay
 from strainwatch.store import audit, gauge_texts, gauges
 from strainwatch.store.database import AnyRow
 from strainwatch.store.gauges import Gauge
-from strainwatch_core import Figures
-from strainwatch_core.internal import RosetteFigures
 
 log = logging.getLogger(__name__)
 
@@ -75,9 +72,7 @@ def _are_settings(text: str) -> bool:
 def _repair_status(connection: Connection, structure: str, row: AnyRow) -> dict[str, str]:
     """Replace an unreadable status by what the archive gives. Return the damaged texts."""
     with suppress(*UNREADABLE):
-        figures = orjson.loads(row.figures)
-        (RosetteFigures if "critical_angle_deg" in figures else Figures)(**figures)
-        Progress(**orjson.loads(row.progress))
+        gauges.parse_status(row)
         return {}
     settings = GaugeSettings.model_validate({"curve": "en1993:36"})
     empty = GaugeCounter(CountingSettings(settings=settings))

@@ -98,8 +98,14 @@ _SAVE_STATUS = (
 _plain_values = attrgetter(*_PLAIN)
 
 
-def _gauge(row: AnyRow) -> Gauge:
+def parse_status(row: AnyRow) -> tuple[Figures, Progress]:
+    """Return what the columns `figures` and `progress` hold."""
     figures = orjson.loads(row.figures)
+    kind = RosetteFigures if "critical_angle_deg" in figures else Figures
+    return kind(**figures), Progress(**orjson.loads(row.progress))
+
+
+def _gauge(row: AnyRow) -> Gauge:
     return Gauge(
         row.id,
         row.structure,
@@ -110,11 +116,7 @@ def _gauge(row: AnyRow) -> Gauge:
         row.declared,
         row.stale_from_us,
         row.recount_progress,
-        Status(
-            (RosetteFigures if "critical_angle_deg" in figures else Figures)(**figures),
-            Progress(**orjson.loads(row.progress)),
-            **{name: getattr(row, name) for name in _PLAIN},
-        ),
+        Status(*parse_status(row), **{name: getattr(row, name) for name in _PLAIN}),
         row.half_gate_until_us,
         row.gate_until_us,
         row.deleted_until_us,

@@ -118,9 +118,9 @@ def after(connection: Connection, gauge_id: int, position_us: int) -> Iterator[S
     return (_decode(gauge_id, row) for row in heapq.merge(*lanes, key=itemgetter(0)))
 
 
-def raw(connection: Connection, gauge_id: int) -> Iterator[Segment]:
-    """Yield a gauge's raw segments, in order."""
-    rows = _pages(connection, _AFTER, _lanes(gauge_id)[0], BEGINNING, 8)
+def raw(connection: Connection, gauge_id: int, after_us: int = BEGINNING) -> Iterator[Segment]:
+    """Yield a gauge's raw segments after a position, in order."""
+    rows = _pages(connection, _AFTER, _lanes(gauge_id)[0], after_us, 8)
     return (_decode(gauge_id, row) for row in rows)
 
 

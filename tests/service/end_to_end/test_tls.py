@@ -12,6 +12,7 @@ from strainwatch.broker.embedded import EmbeddedBroker
 from strainwatch.cli import app
 from strainwatch.errors import UserError
 from strainwatch.store.access import Login
+from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import BrokerAddress, BrokerError, Publisher
 from tests.support.certificates import EXPIRED, Authority
 from tests.support.listening import Listener, publish
@@ -106,7 +107,8 @@ def test_the_commands_connect_to_a_broker_that_requires_a_certificate(tmp_path, 
 async def test_the_own_link_outlasts_expiry_and_a_renewal_of_the_files(tmp_path, authority):
     cert, key = authority.issue("strain.example.org", **EXPIRED)
     certificate = Certificate.read(cert, key)
-    assert certificate.date_problem() == "has expired"
+    assert certificate.date_problem(0) == "is not valid yet"
+    assert certificate.date_problem(now_us()) == "has expired"
     folder = tmp_path / "broker"
     async with EmbeddedBroker(folder, host="127.0.0.1", port=0, certificate=certificate) as broker:
         for new, old in zip(authority.issue("strain.example.org"), (cert, key), strict=True):
@@ -118,4 +120,4 @@ async def test_the_own_link_outlasts_expiry_and_a_renewal_of_the_files(tmp_path,
             await publish(broker.address, [b"1"])
             await listener.receive([b"1"])
         assert not any(b"PRIVATE KEY" in path.read_bytes() for path in folder.glob("*.pem"))
-    assert Certificate.read(cert, key).date_problem() is None
+    assert Certificate.read(cert, key).date_problem(now_us()) is None

@@ -7,9 +7,9 @@ from sqlalchemy import update
 
 from strainwatch.admin import gauge_changes
 from strainwatch.broker.certificate import Certificate
+from strainwatch.broker.certificate_dates import validity_us
 from strainwatch.delivery.retries import failure_of, hold_after
 from strainwatch.health import faults
-from strainwatch.health.certificate_dates import validity_us
 from strainwatch.store import alerts, forecasts, outbox
 from strainwatch.store.schema import segments
 from strainwatch.times import DAY, END, HOUR, MINUTE, to_us
