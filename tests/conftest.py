@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.servers import Mosquitto, Postgres
 
-_COMPILE = "from strainwatch.counting.warm_up import compile_kernels; compile_kernels()"
+_COMPILE = "from strainwatch.pipeline.warm_up import compile_kernels; compile_kernels()"
 
 
 def pytest_configure(config):

@@ -7,15 +7,18 @@ The service imports from those two modules alone, and touches no private attribu
 from collections.abc import Iterator
 from typing import TypeVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, read_only
 from strainwatch_core._counting import SHORT, Scale
 from strainwatch_core._document import Document
+from strainwatch_core._error_marks import usable_as_zero
 from strainwatch_core._names import canonical, folded
 from strainwatch_core._other_rules import OtherRules
 from strainwatch_core._outlook import RareCycles, RecentLoading
 from strainwatch_core._peaks import FIRST_US, PEAK_MPA, PEAK_US, PeakLog
+from strainwatch_core._spikes import Despiker
 from strainwatch_core._traffic_check import (
     HIGH_GATE_MPA,
     LOW_GATE_MPA,
@@ -26,6 +29,7 @@ from strainwatch_core.catalogue.codes import CODES
 from strainwatch_core.chain import Chain
 from strainwatch_core.counting import Cycles
 from strainwatch_core.curves import Curve
+from strainwatch_core.damage_model import model_for
 from strainwatch_core.derived import criteria
 from strainwatch_core.derived.chain import DerivedChain, RosetteFigures
 from strainwatch_core.derived.members import given_zeros, spike_jumps
@@ -60,6 +64,7 @@ __all__ = [
     "Combination",
     "CycleRecorder",
     "DerivedChain",
+    "Despiker",
     "DetailSettings",
     "Document",
     "Floats",
@@ -84,6 +89,7 @@ __all__ = [
     "criteria",
     "curve_lines",
     "curve_outline",
+    "cycle_lives",
     "folded",
     "given_zeros",
     "on_curve",
@@ -91,6 +97,7 @@ __all__ = [
     "spike_jumps",
     "strain_per_unit",
     "thickness_law",
+    "usable_as_zero",
     "without_apparent_strain",
 ]
 
@@ -108,6 +115,11 @@ def curve_lines(curve: Curve) -> Floats:
 def curve_outline(curve: Curve) -> list[tuple[float, float]]:
     """Return the corners of a curve as (cycles, range in MPa), for drawing it."""
     return curve._outline()
+
+
+def cycle_lives(settings: Settings, range_mpa: Floats, mean_mpa: Floats) -> Floats:
+    """Return the life of each cycle, with the settings' curve and mean-stress correction."""
+    return model_for(settings).to_loading(range_mpa, mean_mpa, np.ones(len(range_mpa))).life
 
 
 def on_curve(settings: _Settings, curve: Curve) -> _Settings:

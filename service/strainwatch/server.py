@@ -27,7 +27,6 @@ from strainwatch.cluster.worker import Worker
 from strainwatch.config import serve_options
 from strainwatch.config.site import SiteFile
 from strainwatch.config.topic_filter import embedded_broker_objection
-from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.delivery.heartbeat import send_heartbeats
 from strainwatch.delivery.sender import Sender
 from strainwatch.errors import UserError
@@ -37,6 +36,7 @@ from strainwatch.health.storage import SiteStorage
 from strainwatch.health.watch import SiteWatch
 from strainwatch.maintenance.loop import run_maintenance
 from strainwatch.pipeline.live_site import LiveSite
+from strainwatch.pipeline.warm_up import compile_kernels
 from strainwatch.pipeline.writer import Writer
 from strainwatch.store import access, shards, site_values
 from strainwatch.store.database import UNAVAILABLE, Database, cause, locate

@@ -39,7 +39,7 @@ def _load():
     gc.disable()
     for name in _MODULES:
         importlib.import_module(name)
-    importlib.import_module("strainwatch.counting.warm_up").compile_kernels()
+    importlib.import_module("strainwatch.pipeline.warm_up").compile_kernels()
     assert threading.active_count() == 1, "a fork would lose a thread that an import has started"
     gc.freeze()  # or each child's first collection copies all of the memory
     gc.enable()

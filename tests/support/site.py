@@ -8,9 +8,10 @@ import rainflow
 from strainwatch.admin import gauge_changes
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.maintenance import scheduler
+from strainwatch.maintenance.events import turns as event_turns
 from strainwatch.pipeline import message_path
 from strainwatch.pipeline.live_site import LiveSite
-from strainwatch.store import alerts, dead_letters, entries, gauges
+from strainwatch.store import alerts, dead_letters, entries, events, gauges
 from strainwatch.store.database import Database, locate
 from strainwatch.times import BEGINNING, END, SECOND
 from strainwatch_core import Chain
@@ -80,6 +81,17 @@ class Site:
     def settle(self):
         while scheduler.run_slice(self.live):
             pass
+
+    def find_events(self):
+        """Bring the events up to date, as the service does every few seconds."""
+        self.settle()
+        while event_turns.run_due(self.live, 1.0) | scheduler.run_slice(self.live):
+            pass
+        assert not self.live.queue.suspended
+
+    def events(self):
+        self.find_events()
+        return self.read(events.between, "s", BEGINNING, END)
 
     def read(self, query, *args, **more):
         with self.database.read() as connection:

@@ -3,7 +3,7 @@
 from contextlib import contextmanager
 
 from strainwatch.cluster.worker import Worker
-from strainwatch.counting.warm_up import compile_kernels
+from strainwatch.pipeline.warm_up import compile_kernels
 from strainwatch.store.database import Database, locate
 
 

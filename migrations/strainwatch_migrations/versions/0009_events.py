@@ -1,8 +1,9 @@
-"""Give dead letters columns for what their reason and digest used to hold."""
+"""Add events and structures' settings, and give dead letters columns for their state."""
 
 import hashlib
 import re
 from datetime import UTC, datetime, timedelta
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
@@ -13,6 +14,61 @@ down_revision = "0008"
 
 def upgrade() -> None:
     _add_letter_columns()
+    _add_events()
+
+
+def _add_events() -> None:
+    for name in ("settings", "declared"):
+        op.add_column("structures", sa.Column(name, sa.Text()))
+    whole, truth, binary = sa.BigInteger(), sa.Boolean(), sa.LargeBinary()
+    real: sa.Double[float] = sa.Double()
+    _create_table_by_structure("structure_states", "job", job=sa.Text(), data=binary)
+    _create_table_by_structure("event_days", "day_us", day_us=whole, counts=sa.Text())
+    period = dict.fromkeys(("gauge_id", "from_us", "until_us"), whole)
+    _create_table_by_structure("event_changes", None, **period, reason=sa.SmallInteger())
+    _create_table_by_structure(
+        "events",
+        None,
+        **dict.fromkeys(("start_us", "end_us", "gauge_id"), whole),
+        **dict.fromkeys(("range_mpa", "peak_mpa", "miner_damage"), real),
+        **dict.fromkeys(("weighed_mpa", "dynamic_factor"), real),
+        **dict.fromkeys(("is_cut", "is_ongoing", "is_full_rate", "is_aged"), truth),
+        **dict.fromkeys(("found_us", "waveform_bytes"), whole),
+        details=binary,
+    )
+    op.create_table(
+        "waveforms",
+        *(sa.Column(name, whole, nullable=False) for name in ("event_id", "gauge_id", "start_us")),
+        sa.Column("data", binary, nullable=False),
+        sa.ForeignKeyConstraint(
+            ["event_id"], ["events.id"], name=op.f("fk_waveforms_event_id"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint("event_id", "gauge_id", name=op.f("pk_waveforms")),
+    )
+    for table, column in (
+        ("events", "start_us"),
+        ("events", "waveform_bytes"),
+        ("event_changes", "gauge_id"),
+    ):
+        op.create_index(f"ix_{table}_structure_{column}", table, ["structure", column])
+
+
+def _create_table_by_structure(
+    table: str, key: str | None, **kinds: sa.types.TypeEngine[Any]
+) -> None:
+    """Create a table whose key is the structure and another column, or else an id of its own."""
+    optional = "weighed_mpa", "dynamic_factor", "waveform_bytes"
+    own_id = {} if key else {"id": sa.BigInteger().with_variant(sa.Integer(), "sqlite")}
+    columns = own_id | {"structure": sa.Text()} | kinds
+    op.create_table(
+        table,
+        *(sa.Column(name, kind, nullable=name in optional) for name, kind in columns.items()),
+        sa.ForeignKeyConstraint(
+            ["structure"], ["structures.name"], op.f(f"fk_{table}_structure"), ondelete="CASCADE"
+        ),
+        sa.PrimaryKeyConstraint(*("structure", key) if key else ("id",), name=op.f(f"pk_{table}")),
+        sqlite_autoincrement=not key,
+    )
 
 
 def _add_letter_columns() -> None:

@@ -132,6 +132,7 @@ def delete_gauge(site: LiveSite, key: Key, actor: str) -> None:
         gauges.remove(batch.connection, gauge.id)
         site.cache.forget(live)
         site.cache.forget_faults([live])
+        site.queue.events_due[key[0]] = None
 
 
 def put_structure(site: LiveSite, name: str, title: str, actor: str) -> Any:

@@ -19,6 +19,9 @@ OUTAGE_METRICS = (BROKER_LOST, DATABASE_LOST, SESSION_LOST)
 EXCEEDANCE_METRICS = (PEAK_STRESS, OVERLOAD)
 """Their alerts report an event, which is over once it is acknowledged, and not a lasting state."""
 
+LOADING_METRICS = (*EXCEEDANCE_METRICS, "life_used", "damage", "miner_damage")
+"""A load raises their alerts, so each belongs to the truck or lift of its time."""
+
 
 @dataclass(frozen=True, slots=True)
 class Metric:

@@ -85,10 +85,11 @@ class CountingSettings(BaseModel):
     @property
     def curve_is_outdated(self) -> bool:
         """Whether the catalogue has corrected the named curve since it was chosen."""
-        return self._on_its_curve is not self.settings
+        return self.on_its_curve is not self.settings
 
     @cached_property
-    def _on_its_curve(self) -> GaugeSettings:
+    def on_its_curve(self) -> GaugeSettings:
+        """The settings, with the numbers that their curve had when it was chosen."""
         return on_curve(self.settings, self.curve)
 
     @cached_property
@@ -145,8 +146,8 @@ class CountingSettings(BaseModel):
     def new_chain(self, state: bytes | None = None) -> GaugeChain:
         """Return the gauge's chain: a new one, or one that goes on from a saved state."""
         if (derivation := self.settings.derivation) is None:
-            return PlainChain(Chain(self._on_its_curve) if state is None else Chain.restore(state))
-        chain = DerivedChain(self._on_its_curve, derivation, self.sensors)
+            return PlainChain(Chain(self.on_its_curve) if state is None else Chain.restore(state))
+        chain = DerivedChain(self.on_its_curve, derivation, self.sensors)
         if state is not None:
             chain.load(state)
         return chain
@@ -160,7 +161,7 @@ class CountingSettings(BaseModel):
 
     def deciding_keys(self) -> list[Any]:
         """Return the values of the settings on which the figures depend."""
-        own = [getattr(self._on_its_curve, key) for key in Settings.model_fields]
+        own = [getattr(self.on_its_curve, key) for key in Settings.model_fields]
         sensors = self.sensors if self.members else ()
         theirs = [getattr(sensor, key) for sensor in sensors for key in _OF_MEMBERS]
         quiet = self.on_change, self.settings.max_quiet_s

@@ -12,11 +12,11 @@ from rich.console import Console
 
 from strainwatch import server
 from strainwatch.config.site import SiteFile
-from strainwatch.counting.warm_up import compile_kernels
 from strainwatch.demo.loggers import Loggers
 from strainwatch.demo.receiver import Receiver
 from strainwatch.demo.show import Show
 from strainwatch.errors import UserError
+from strainwatch.pipeline.warm_up import compile_kernels
 from strainwatch_ingest.mqtt import BrokerError
 
 

@@ -120,7 +120,7 @@ def of_maintenance(causes: Mapping[tuple[Job, Key | None], str]) -> Iterator[Fau
     """Yield a fault for each job that is suspended, with its first known cause."""
     for job in Job:
         if own := {key: why for (its_job, key), why in causes.items() if its_job is job}:
-            names = map("/".join, sorted(filter(None, own)))
+            names = ("/".join(key).rstrip("/") for key in sorted(filter(None, own)))
             whose = "all gauges" if None in own else listed(names)
             why = own.get(None) or next(filter(None, own.values()), "")
             message = f"{job} are suspended for {whose}{why and ': '}{why.rstrip('.')}."

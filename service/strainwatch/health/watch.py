@@ -204,7 +204,11 @@ class SiteWatch:
         counting = set(
             alerts.gauges_with(connection, DAMAGED_RECORD, holds=False) if causes else ()
         )
-        return {(job, key): why for (job, key), why in causes.items() if not key or key in counting}
+        return {
+            (job, key): why
+            for (job, key), why in causes.items()
+            if not key or not key[1] or key in counting
+        }
 
     def _warnings(
         self, survey: _Survey, present: list[Fault], lasting: list[Fault]

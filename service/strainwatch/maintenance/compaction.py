@@ -13,18 +13,18 @@ from strainwatch.pipeline.batch import Batch
 from strainwatch.state import replay
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import entries, gauges, segments, temperatures
-from strainwatch.times import BEGINNING, DAY, MINUTE
+from strainwatch.times import BEGINNING, DAY, END, MINUTE
 
 _SAMPLES_AT_A_TIME = 1 << 19
 _DERIVED_SAMPLES_AT_A_TIME = 1 << 17
 _SEGMENTS_AT_A_TIME = 2_000
 
 
-def thin_oldest(batch: Batch, live: LiveGauge, is_member: bool) -> None:
-    """Thin the oldest raw segments. The gauge is not stale, so its gaps are known."""
+def thin_oldest(batch: Batch, live: LiveGauge, is_member: bool, before_us: int = END) -> None:
+    """Thin the oldest raw segments before a time. The gauge is not stale, so its gaps are known."""
     gauge, connection = live.gauge, batch.connection
     batch.touch(live)
-    old = _select_for_thinning(batch, live, is_member)
+    old = _select_for_thinning(batch, live, is_member, before_us)
     if not old:
         return
     end_us = old[-1].samples.end_us
@@ -58,7 +58,9 @@ def _leave_to_retention(batch: Batch, gauge: gauges.Gauge, position_us: int) -> 
         gauges.save(batch.connection, gauge)
 
 
-def _select_for_thinning(batch: Batch, live: LiveGauge, is_member: bool) -> list[Segment]:
+def _select_for_thinning(
+    batch: Batch, live: LiveGauge, is_member: bool, before_us: int
+) -> list[Segment]:
     """Return the segments to thin, and any thinned ones between them.
 
     They are subtracted from the gauge's totals of raw samples and segments.
@@ -78,6 +80,8 @@ def _select_for_thinning(batch: Batch, live: LiveGauge, is_member: bool) -> list
         if kept and not segment.thinning and not status.needs_thinning(is_member):
             break
         if samples >= most or len(old) >= _SEGMENTS_AT_A_TIME:
+            break
+        if old and segment.samples.end_us >= before_us:
             break
         old.append(segment)
         samples += size

@@ -7,6 +7,7 @@ from contextlib import suppress
 from functools import partial
 
 from strainwatch.maintenance import forecasting, periodic, retention, scheduler
+from strainwatch.maintenance.events import turns as event_turns
 from strainwatch.maintenance.scheduler import SLICE_S
 from strainwatch.maintenance.suspension import forget_past, run_unless_paused
 from strainwatch.pipeline.live_site import LiveSite
@@ -17,6 +18,8 @@ _PERIODIC_CHECKS_S = 1.0
 _LONGEST_TURN_S = 2.0
 _FORECASTS_SHARE, _OVERDUE_FORECASTS_SHARE = 0.05, 0.25
 """Of all the writer's time."""
+_EVENTS_SHARE, _EVENTS_EVERY_S = 0.03, 2.0
+"""For keeping events fresh. The searches that thinning waits for take their time from its."""
 _SLICES_SHARE, _OVERGROWN_SLICES_SHARE = 0.2, 2.0
 """Of the time for which a turn has waited."""
 
@@ -30,7 +33,7 @@ class Turns:
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._checks_at = self._forecasts_began = clock() - _PERIODIC_CHECKS_S
+        self._checks_at = self._events_at = self._forecasts_began = clock() - _PERIODIC_CHECKS_S
         self._forecasts_share = _FORECASTS_SHARE
 
     @property
@@ -57,6 +60,9 @@ class Turns:
             refresh = partial(forecasting.refresh, site, min(earned_s, max(waited_s, SLICE_S)))
             is_overdue = run_unless_paused(site, Job.FORECASTS, refresh)
             self._forecasts_share = _OVERDUE_FORECASTS_SHARE if is_overdue else _FORECASTS_SHARE
+        if (began := clock()) >= self._events_at:
+            run_unless_paused(site, Job.EVENTS, partial(event_turns.run_due, site, SLICE_S))
+            self._events_at = began + max((clock() - began) / _EVENTS_SHARE, _EVENTS_EVERY_S)
         began = clock()
         while more := run_unless_paused(site, Job.RECOUNTS, partial(scheduler.run_slice, site)):
             share = _OVERGROWN_SLICES_SHARE if site.queue.overgrown else _SLICES_SHARE
@@ -67,7 +73,7 @@ class Turns:
 
 
 async def run_maintenance(writer: Writer, is_listening: Callable[[], bool]) -> None:
-    """Recount, thin, forecast and run the periodic checks between batches, until cancelled."""
+    """Recount, thin, forecast, find events and run the periodic checks, until cancelled."""
     turns = Turns()
     listening_since_us = None
     while True:

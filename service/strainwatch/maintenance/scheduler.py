@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Set
 
 from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.maintenance import early_data, recounting, thinning_turn, upgrade
+from strainwatch.maintenance.events import turns as event_turns
 from strainwatch.pipeline import deriving
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live_site import LiveSite
@@ -28,7 +29,8 @@ _Job = Callable[[LiveSite, Batch, LiveGauge, float], None]
 
 def run_slice(site: LiveSite, slice_s: float = SLICE_S) -> bool:
     """Give the waiting gauges their turns for a while. Return whether work is left."""
-    return site.despite_damage(lambda: _run_slice(site, slice_s))
+    more = site.despite_damage(lambda: _run_slice(site, slice_s))
+    return event_turns.run_pressing(site, slice_s) or more or bool(site.queue.gauges)
 
 
 def _run_slice(site: LiveSite, slice_s: float) -> bool:
@@ -79,6 +81,7 @@ def _survey(site: LiveSite, batch: Batch, own: Set[str] | None) -> None:
     queue.gauges |= dict.fromkeys(
         gauges.stale(connection) + dead_letters.now_registered(connection)
     )
+    queue.events_due |= dict.fromkeys(sorted(structures))
     queue.upgrades = deque(gauges.counted_by_an_earlier_method(connection, structures))
     queue.needs_survey = False
 

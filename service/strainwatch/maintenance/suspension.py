@@ -122,6 +122,6 @@ def _suspend(site: LiveSite, job: Job, key: Key | None, error: BaseException) ->
     why = f"{type(error).__name__}: {cause(error)}"[:300]
     before = site.queue.suspended.get((job, key))
     if before is None or before.cause != why:
-        whose = "/".join(key) if key else "all gauges"
+        whose = "/".join(key).rstrip("/") if key else "all gauges"
         log.error("%s are suspended for %s: %s", job.lower(), whose, why, exc_info=error)
     site.queue.suspended[job, key] = Suspension(why, site.clock())

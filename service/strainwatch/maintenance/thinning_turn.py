@@ -3,6 +3,7 @@
 from strainwatch.alerts import signal_alerts
 from strainwatch.archive.placement import MAX_CLOCK_STEP_US
 from strainwatch.maintenance import compaction
+from strainwatch.maintenance.events.turns import may_thin_before_us
 from strainwatch.pipeline.batch import Batch
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.state.work_queue import SHORT_RECOUNT_SAMPLES, WorkQueue, samples_to_recount
@@ -39,14 +40,17 @@ def thin_if_due(queue: WorkQueue, batch: Batch, live: LiveGauge) -> None:
             queue.pressing[key], keeps_more = None, True
             if must_wait or not gauge.status.needs_thinning(keeps_more):
                 return
+    batch.write_segments()
+    if (before_us := may_thin_before_us(queue, batch, live)) is None:
+        return
+    if gauge.stale_from_us is not None:
         live.changed_from_us = min(live.changed_from_us, gauge.status.raw_from_us)
     batch.touch(live)
-    batch.write_segments()
     # Thinning drops the samples that show a fault, so the checks go first.
     checked = signal_alerts.check(batch.connection, live, batch.now_us)
     batch.alert_events += checked.events
     if checked.is_complete:
-        compaction.thin_oldest(batch, live, keeps_more)
+        compaction.thin_oldest(batch, live, keeps_more, before_us)
 
 
 def _recount_needs_raw(live: LiveGauge) -> bool:

@@ -9,11 +9,13 @@ from strainwatch.alerts import damaged_record, exceedance_alerts, thresholds
 from strainwatch.archive.segment import Segment
 from strainwatch.counting.peaks import stress_limits
 from strainwatch.counting.settings import CountingSettings
+from strainwatch.events.earlier import Change, Reason
 from strainwatch.state.cache import GaugeLookup
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import (
     dead_letters,
     entries,
+    event_changes,
     forecasts,
     gauges,
     recounts,
@@ -40,8 +42,8 @@ class Batch:
     """When the service did not listen, if the batch's samples come from the broker."""
     alert_events: int = 0
     """How many alerts were raised or cleared: either may have put a delivery in the outbox."""
-    _late_us: dict[int, tuple[int, int]] = field(default_factory=dict)
-    """By a gauge's id, the first and last position of the late segments among `rows`."""
+    _late_us: dict[LiveGauge, tuple[int, int, int]] = field(default_factory=dict)
+    """For a gauge's late segments among `rows`: the first and last position, and the last time."""
 
     def touch(self, live: LiveGauge) -> None:
         """Note that a gauge must be judged and stored. Call this before changing it."""
@@ -90,16 +92,23 @@ class Batch:
         self.rows.append(segments.row(live.gauge.id, segment))
         at_us = segment.position_us
         if at_us < live.counter.progress.position_us and segment.thinning is None:
-            first_us, last_us = self._late_us.get(live.gauge.id, (at_us, at_us))
-            self._late_us[live.gauge.id] = min(first_us, at_us), max(last_us, at_us)
+            first_us, last_us, end_us = self._late_us.get(live, (at_us, at_us, at_us))
+            end_us = max(end_us, segment.samples.end_us)
+            self._late_us[live] = min(first_us, at_us), max(last_us, at_us), end_us
 
     def write_segments(self) -> None:
         """Write the queued segments now, so that queries in this transaction see them."""
         segments.add(self.connection, self.rows)
         self.rows.clear()
         while self._late_us:
-            gauge_id, period = self._late_us.popitem()
-            signal_checks.note_late(self.connection, gauge_id, *period)
+            live, (first_us, last_us, end_us) = self._late_us.popitem()
+            signal_checks.note_late(self.connection, live.gauge.id, first_us, last_us)
+            self.outdate_events(live, first_us, end_us)
+
+    def outdate_events(self, live: LiveGauge, from_us: int, until_us: int) -> None:
+        """Have a past period searched for events again, since a gauge's stress there is new."""
+        change = Change(live.gauge.id, from_us, until_us, Reason.NEW_SAMPLES)
+        event_changes.add(self.connection, live.gauge.structure, [change])
 
     def record_damage(self, live: LiveGauge) -> None:
         """Deal with any damage that has been found in a gauge's checkpoints or archive."""

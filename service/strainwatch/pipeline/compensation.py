@@ -10,8 +10,11 @@ from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.intake import Receipt
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import temperatures
-from strainwatch.times import BEGINNING
+from strainwatch.times import BEGINNING, END, MINUTE
 from strainwatch_ingest.samples import Channel
+
+_BRIEF_US = 2 * MINUTE
+"""In less time, temperature cannot change the stress by enough to change an event."""
 
 
 def store_temperatures(
@@ -34,8 +37,12 @@ def store_temperatures(
     new = Temperatures(new.times_us[earlier], new.celsius[earlier])
     temperatures.put(batch.connection, *names, new)
     from_us = int(stored.times_us[stored.times_us < new.times_us[0]].max(initial=BEGINNING))
+    until_us = int(stored.times_us[stored.times_us > new.times_us[-1]].min(initial=END))
     for live in users:
         if (last_us := live.counter.progress.last_us) is not None and last_us > from_us:
             batch.touch(live)
             batch.write_segments()
             live.mark_stale_since(batch.connection, from_us)
+            if min(last_us, until_us) - from_us > _BRIEF_US:
+                first_us = max(from_us, live.counter.progress.first_us or last_us)
+                batch.outdate_events(live, first_us, min(last_us, until_us))

@@ -23,6 +23,7 @@ class Job(StrEnum):
     SIGNAL_CHECKS = "Signal checks"
     SILENCE_CHECKS = "Checks for silence"
     RETENTION = "Retention steps"
+    EVENTS = "Searches for events"
 
 
 class Suspension(NamedTuple):
@@ -54,12 +55,19 @@ class WorkQueue:
     """The gauges that the present round of retention has yet to see."""
     retention_round_us: int = BEGINNING
     """When that round began."""
+    events_due: dict[str, None] = field(default_factory=dict)
+    """The structures whose events may be out of date, in order of turn."""
+    events_pressing: dict[str, set[str]] = field(default_factory=dict)
+    """Those that cannot wait, each with the gauges whose thinning waits for it."""
+    event_updates: dict[str, object] = field(default_factory=dict)
+    """The updates of events that are under way, by structure."""
     needs_survey: bool = True
     """The database may hold such work that this queue lacks."""
     failed: set[Key] = field(default_factory=set)
     """The gauges that get no more turns until a restart, or a change to them."""
     suspended: dict[tuple[Job, Key | None], Suspension] = field(default_factory=dict)
-    """The jobs that an error has stopped, each for one gauge, or with None for all."""
+    """The jobs that an error has stopped, each for one gauge, or with None for all.
+    A structure's job has an empty gauge name."""
     letters_to_trim: set[Kind] = field(default_factory=set)
     """The kinds of dead letter that may have outgrown their room."""
 
@@ -69,8 +77,9 @@ class WorkQueue:
     def add_if_due(
         self, gauge: Gauge, *, is_member: bool = False, is_quarantined: bool = False
     ) -> None:
-        """Give a gauge a turn if it needs a recount or thinning."""
+        """Queue a gauge if it needs a recount or thinning, and its structure for events."""
         key = gauge.structure, gauge.name
+        self.events_due[gauge.structure] = None
         if gauge.stale_from_us is not None:
             if key not in self.recounts:
                 self.add(key)

@@ -8,9 +8,11 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
+from strainwatch.config.alert_metrics import LOADING_METRICS
 from strainwatch.errors import NotFoundError
 from strainwatch.store.database import AnyRow
 from strainwatch.store.schema import alerts, gauges
+from strainwatch.times import MINUTE
 
 _NAMED = select(
     alerts,
@@ -70,6 +72,24 @@ def on_exceedances(connection: Connection, gauge_id: int) -> Sequence[AnyRow]:
         alerts.c.gauge_id == gauge_id, alerts.c.peak_us.is_not(None), alerts.c.cleared_us.is_(None)
     )
     return connection.execute(query.order_by(alerts.c.id)).all()
+
+
+def last_id(connection: Connection) -> int:
+    return connection.scalar(select(func.max(alerts.c.id))) or 0
+
+
+def loading_times_us(
+    connection: Connection, structure: str, from_us: int, until_us: int, after_id: int = 0
+) -> list[int]:
+    """Return, in order, when the loads came that raised a structure's alerts in about a period."""
+    at_us = func.coalesce(alerts.c.peak_us, alerts.c.sample_us)
+    query = (
+        select(at_us)
+        .join_from(alerts, gauges)
+        .where(gauges.c.structure == structure, alerts.c.metric.in_(LOADING_METRICS))
+        .where(alerts.c.id > after_id, at_us.between(from_us - MINUTE, until_us + MINUTE))
+    )
+    return sorted(connection.scalars(query))
 
 
 def get(connection: Connection, alert_id: int) -> AnyRow:

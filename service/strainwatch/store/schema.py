@@ -37,6 +37,11 @@ def _gauge_id() -> Column[int]:
     return Column("gauge_id", BigInteger, reference, primary_key=True)
 
 
+def _structure(*, primary_key: bool = False) -> Column[str]:
+    reference = ForeignKey("structures.name", ondelete="CASCADE")
+    return Column("structure", Text, reference, primary_key=primary_key, nullable=False)
+
+
 def _required(name: str, kind: Any, *more: Any) -> Column[Any]:
     return Column(name, kind, *more, nullable=False)
 
@@ -44,7 +49,13 @@ def _required(name: str, kind: Any, *more: Any) -> Column[Any]:
 site = Table("site", metadata, Column("key", Text, primary_key=True), _required("value", Text))
 
 structures = Table(
-    "structures", metadata, Column("name", Text, primary_key=True), _required("title", Text)
+    "structures",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("title", Text),
+    # Its `StructureSettings` as JSON, and those that site.toml last gave. Null for the defaults.
+    Column("settings", Text),
+    Column("declared", Text),
 )
 
 gauges = Table(
@@ -222,6 +233,76 @@ exceedances = Table(
     _required("peak_us", BigInteger),
     _required("peak_mpa", Double),
     sqlite_with_rowid=False,
+)
+
+structure_states = Table(
+    "structure_states",
+    metadata,
+    _structure(primary_key=True),
+    Column("job", Text, primary_key=True),
+    _required("data", LargeBinary),
+)
+
+events = Table(
+    "events",
+    metadata,
+    _id(),
+    _structure(),
+    _required("start_us", BigInteger),
+    _required("end_us", BigInteger),
+    # The gauge with the largest range, and that gauge's range and peak.
+    _required("gauge_id", BigInteger),
+    _required("range_mpa", Double),
+    _required("peak_mpa", Double),
+    # The largest of any gauge.
+    _required("miner_damage", Double),
+    # The weighing gauges' sum, which a scale turns into tonnes.
+    Column("weighed_mpa", Double),
+    Column("dynamic_factor", Double),
+    _required("is_cut", Boolean),
+    _required("is_ongoing", Boolean),
+    _required("is_full_rate", Boolean),
+    # It has outlasted its day's ageing, and is among that day's counts as well.
+    _required("is_aged", Boolean),
+    # By the service's clock, or 0 if it was found in the thinned record.
+    _required("found_us", BigInteger),
+    Column("waveform_bytes", BigInteger),
+    _required("details", LargeBinary),
+    Index(None, "structure", "start_us"),
+    Index(None, "structure", "waveform_bytes"),
+    sqlite_autoincrement=True,
+)
+
+waveforms = Table(
+    "waveforms",
+    metadata,
+    Column("event_id", BigInteger, ForeignKey("events.id", ondelete="CASCADE"), primary_key=True),
+    Column("gauge_id", BigInteger, primary_key=True),
+    _required("start_us", BigInteger),
+    _required("data", LargeBinary),
+)
+
+event_days = Table(
+    "event_days",
+    metadata,
+    _structure(primary_key=True),
+    Column("day_us", BigInteger, primary_key=True),
+    # Its `DailyCounts` as JSON.
+    _required("counts", Text),
+)
+
+event_changes = Table(
+    "event_changes",
+    metadata,
+    _id(),
+    _structure(),
+    # 0 for all gauges, and -1 for none.
+    _required("gauge_id", BigInteger),
+    _required("from_us", BigInteger),
+    _required("until_us", BigInteger),
+    _required("reason", SmallInteger),
+    Index(None, "structure", "gauge_id"),
+    sqlite_autoincrement=True,
 )
 
 webhooks = Table(

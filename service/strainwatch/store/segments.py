@@ -6,15 +6,16 @@ a page of the index.
 """
 
 import heapq
+import struct
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, delete, func, select
 
 from strainwatch.archive.damage import DamagedRecordError
-from strainwatch.archive.segment import Segment
+from strainwatch.archive.segment import Segment, join_regular, regular_head
 from strainwatch.store import bulk
 from strainwatch.store.database import AnyRow
 from strainwatch.store.schema import segments
@@ -30,6 +31,10 @@ _SELECT = select(*segments.c[_COLUMNS]).where(*_OF_GAUGE)
 _AFTER = _SELECT.where(bindparam("at") < _POSITION).order_by(_POSITION).limit(bindparam("limit"))
 _BEFORE = (
     _SELECT.where(bindparam("at") > _POSITION).order_by(_POSITION.desc()).limit(bindparam("limit"))
+)
+_UNTIL = _AFTER.where(bindparam("until") >= _POSITION)
+_POSITION_AFTER, _POSITION_BEFORE = (
+    each.with_only_columns(_POSITION) for each in (_AFTER, _BEFORE)
 )
 _REACHING_IN = (
     select(_POSITION)
@@ -48,6 +53,7 @@ _DELETE = delete(segments).where(
 _INSERT = f"INSERT INTO segments (lane, gauge_id, {', '.join(_COLUMNS)}) VALUES {{}}"
 
 _PAGE_BYTES = 4 << 20
+_JOINED_BYTES = 1 << 18
 
 NewRow = tuple[int, int, int, int, float, int | None, float | None, bytes]
 
@@ -124,11 +130,39 @@ def raw(connection: Connection, gauge_id: int, after_us: int = BEGINNING) -> Ite
     return (_decode(gauge_id, row) for row in rows)
 
 
+def joined(
+    connection: Connection, gauge_id: int, position_us: int, until_us: int
+) -> Iterator[Segment]:
+    """Yield the segments after one position and up to another, with like raw ones made one.
+
+    That is several times faster than `after`, but drops their marks and may span gaps.
+    """
+    period = ({"until": until_us, **lane} for lane in _lanes(gauge_id))
+    pages = zip(period, (64, 2), strict=True)
+    lanes = (_pages(connection, _UNTIL, lane, position_us, first) for lane, first in pages)
+    rows = heapq.merge(*lanes, key=itemgetter(0))
+    for (_, size, head), alike in groupby(rows, lambda r: (r[2], len(r[5]), regular_head(r[5]))):
+        while some := list(islice(alike, max(_JOINED_BYTES // size, 1) if head else 1)):
+            positions, starts, periods, _, _, data = zip(*some, strict=True)
+            try:
+                found = [join_regular(positions[0], starts, periods[0], head, data)]
+            except (ValueError, TypeError, struct.error):
+                found = [_decode(gauge_id, row) for row in some]
+            yield from found
+
+
+def position_until(connection: Connection, gauge_id: int, time_us: int) -> int:
+    """Return the position of a gauge's last segment that begins by a time, or else that time."""
+    lanes = ({"at": time_us + 1, "limit": 1, **lane} for lane in _lanes(gauge_id))
+    found = (at for lane in lanes for at in connection.scalars(_POSITION_BEFORE, lane))
+    return max(found, default=time_us)
+
+
 def position_after(connection: Connection, gauge_id: int, position_us: int) -> int | None:
     """Return the position of a gauge's next segment, without reading it."""
-    query = _AFTER.with_only_columns(_POSITION)
     lanes = ({"at": position_us, "limit": 1, **lane} for lane in _lanes(gauge_id))
-    return min((at for lane in lanes for at in connection.scalars(query, lane)), default=None)
+    found = (at for lane in lanes for at in connection.scalars(_POSITION_AFTER, lane))
+    return min(found, default=None)
 
 
 def newest_first(connection: Connection, gauge_id: int, before_us: int = END) -> Iterator[Segment]:

@@ -9,7 +9,7 @@ from strainwatch.admin import gauge_changes
 from strainwatch.cluster import sessions
 from strainwatch.cluster.worker import Worker
 from strainwatch.config.gauge import GaugeSettings
-from strainwatch.counting.warm_up import compile_kernels
+from strainwatch.pipeline.warm_up import compile_kernels
 from strainwatch.pipeline.writer import Writer
 from strainwatch.store.database import Database, locate
 from tests.support.waiting import until

@@ -6,9 +6,13 @@ import numpy as np
 
 from strainwatch.archive.segment import Segment
 from strainwatch.config.gauge import GaugeSettings
+from strainwatch.config.structure import EventSettings
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.thinning import thin
+from strainwatch.events.detection import cut_time_us, detect, new_state
+from strainwatch.events.measuring import measure
+from strainwatch.events.stress import Calibration
 from strainwatch_core.internal import SHORT
 from strainwatch_ingest.samples import Samples
 
@@ -29,6 +33,7 @@ def compile_kernels() -> None:
     dropout = replace(samples, values=np.array([900.0, 901.0, 0.0, 902.0]))
     GaugeCounter(plain).add(Segment(0, dropout))
     _compile_for_rosettes(plain, samples)
+    _compile_for_events(plain, samples)
 
 
 def _compile_for_rosettes(member: CountingSettings, samples: Samples) -> None:
@@ -41,3 +46,11 @@ def _compile_for_rosettes(member: CountingSettings, samples: Samples) -> None:
     counter.figures()
     counter.monitor.before_rezero()
     thin([segment], counter.chain, counter.counting, follows_on=False)
+
+
+def _compile_for_events(counting: CountingSettings, samples: Samples) -> None:
+    calibration = Calibration(counting, lambda _: [])
+    signal = calibration.signal([Segment(0, samples)], 1.0, on_change=False)
+    detect(signal, new_state(), EventSettings())
+    measure(signal, np.array([[0, 1, 3, 4]]), np.zeros(1), 2.0, calibration.lives)
+    cut_time_us(0)

@@ -1,0 +1,57 @@
+"""Ageing everyday events into daily counts, so that storage stays bounded."""
+
+from collections.abc import Callable, Generator
+
+from sqlalchemy import Connection
+
+from strainwatch.config.structure import StructureSettings
+from strainwatch.events.detection import FOLLOWING_US
+from strainwatch.maintenance.events import waveforms
+from strainwatch.store import alerts, event_changes, event_days, events
+from strainwatch.times import BEGINNING, DAY, to_us
+
+
+def age_days(
+    connection: Callable[[], Connection],
+    structure: str,
+    settings: StructureSettings,
+    newest_us: int,
+    now_us: int,
+) -> Generator[None, None, None]:
+    """Age the days that are due, yielding after each.
+
+    Age is counted as retention does. Imported events also stay for `keep_days` after the import.
+    """
+    keep_us, until_us = settings.events.keep_days * DAY, BEGINNING
+    while found := event_days.first_to_age(connection(), structure, until_us):
+        day_us, found_us = found
+        until_us = day_us + DAY
+        if until_us > min(newest_us, now_us) - keep_us:
+            return
+        is_outdated = any(
+            change.from_us - FOLLOWING_US < until_us and day_us <= change.until_us
+            for change in event_changes.of_structure(connection(), structure)
+        )
+        if not is_outdated and found_us <= now_us - keep_us:
+            [day] = event_days.counts(connection(), structure, day_us, until_us)
+            day.merge_loads()
+            lasting = _lasting(connection(), structure, settings, day_us)
+            event_days.age(connection(), structure, day, lasting)
+        yield
+
+
+def _lasting(
+    connection: Connection, structure: str, settings: StructureSettings, day_us: int
+) -> set[int]:
+    """Return the ids of a day's events that stay: its worst, and those that others refer to."""
+    day = day_us, day_us + DAY
+    times_us = alerts.loading_times_us(connection, structure, *day)
+    if settings.weighing and settings.weighing.known_load:
+        times_us.append(to_us(settings.weighing.known_load.at))
+    worst = (
+        events.largest(connection, structure, *day, by)
+        for by in ("range_mpa", "miner_damage", "weighed_mpa")
+    )
+    return {
+        row.id for row in (*worst, *waveforms.with_alerts(connection, structure, times_us)) if row
+    }

@@ -1,0 +1,68 @@
+"""Storing what a search has found in place of the events that were stored for its period."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection
+
+from strainwatch.events.event import Event
+from strainwatch.store import event_days, events
+from strainwatch.store.database import AnyRow
+from strainwatch.times import BEGINNING, DAY, SECOND
+
+
+def replace(
+    connection: Connection,
+    structure: str,
+    old: Sequence[AnyRow],
+    new: Sequence[Event],
+    weighing: tuple[int, ...],
+    now_us: int,
+) -> int:
+    """Store new events. One that overlaps an old one takes its row, and so keeps its id.
+
+    An aged day's counts stay as they are, so it gets no further events. Return the end of the
+    last event that has come, gone or moved.
+    """
+    aged = event_days.aged(connection, structure, new[0].start_us, new[-1].end_us) if new else ()
+    added, gone, at, moved_us = [], [], 0, BEGINNING
+    for event in new:
+        while at < len(old) and old[at].end_us + SECOND < event.start_us:
+            gone.append(old[at])
+            at += 1
+        columns = _columns(event, weighing) | {"is_aged": event.start_us // DAY * DAY in aged}
+        if at < len(old) and old[at].start_us - SECOND <= event.end_us:
+            row, at = old[at], at + 1
+            if (row.start_us, row.end_us) != (event.start_us, event.end_us):
+                moved_us = max(row.end_us, event.end_us)
+            elif row.is_full_rate:
+                columns["is_full_rate"] = True
+            if any(getattr(row, name) != value for name, value in columns.items()):
+                events.change(connection, row.id, columns)
+        elif not columns["is_aged"]:
+            found_us, moved_us = now_us if event.is_full_rate else 0, event.end_us
+            added.append(columns | {"structure": structure, "found_us": found_us})
+    gone += old[at:]
+    events.remove(connection, [row.id for row in gone])
+    events.add(connection, added)
+    return max(moved_us, gone[-1].end_us if gone else BEGINNING)
+
+
+def _columns(event: Event, weighing: tuple[int, ...]) -> dict[str, Any]:
+    gauge_id, _, low_mpa, high_mpa, *_ = event.worst.tolist()
+    is_lift, *gauge_ids = weighing or (False,)
+    weighed_mpa, dynamic_factor = event.weighed(gauge_ids, bool(is_lift))
+    return {
+        "start_us": event.start_us,
+        "end_us": event.end_us,
+        "gauge_id": gauge_id,
+        "range_mpa": high_mpa - low_mpa,
+        "peak_mpa": max(high_mpa, -low_mpa),
+        "miner_damage": float(event.parts["miner_damage"].max()),
+        "weighed_mpa": weighed_mpa,
+        "dynamic_factor": dynamic_factor,
+        "is_cut": event.is_cut,
+        "is_ongoing": event.is_ongoing,
+        "is_full_rate": event.is_full_rate,
+        "details": event.encode(),
+    }

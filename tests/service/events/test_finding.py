@@ -1,0 +1,149 @@
+"""What makes one event, on simulated signals."""
+
+import numpy as np
+import pytest
+
+from strainwatch.store import events
+from tests.support.loads import configure, lift, periods_s, send, truck
+from tests.support.site import T0, miner_by_peer
+
+FS = 20
+
+
+def times(seconds):
+    return np.arange(round(seconds * FS)) / FS
+
+
+def found(site, stress, **settings):
+    site.put(**settings)
+    send(site, {"g": stress}, FS, seconds=60)
+    return site.events()
+
+
+def weigh_lifts(site):
+    site.put()
+    configure(site, weighing={"gauges": ["g"], "mpa_per_tonne": 1}, crane={"rated_tonnes": 50})
+
+
+def test_a_truck_is_one_event_from_crossing_the_threshold_to_falling_under_it(site):
+    t = times(60)
+    [event] = found(site, 55 + truck(t, 20, 40, lasts_s=6))
+    beyond = t[truck(t, 20, 40, lasts_s=6) > 10]
+    assert periods_s([event])[0] == pytest.approx([beyond[0], beyond[-1]], abs=0.051)
+    assert (event.range_mpa, event.peak_mpa) == pytest.approx((40, 95), abs=0.05)
+    assert not event.is_ongoing
+
+
+def test_an_events_damage_is_that_of_its_own_cycles(site):
+    t = times(60)
+    stress = truck(t, 20, 60, 4) + 9 * np.sin(9 * (t - 20)) * ((t > 20) & (t < 24)) * truck(
+        t, 20, 1, 4
+    )
+    [event] = found(site, stress)
+    assert miner_by_peer(stress)[0] > 3
+    assert event.miner_damage == pytest.approx(miner_by_peer(stress)[1], rel=2e-3)
+
+
+def test_a_days_temperature_makes_no_event_and_hides_none(site):
+    t = np.arange(86400 * 2) / 2
+    site.put()
+    stress = 60 * np.sin(2 * np.pi * t / 86400) + truck(t, 43200, 12, 4)
+    send(site, {"g": stress}, 2, seconds=3600)
+    assert periods_s(site.events())[:, 0] == pytest.approx([43201.5], abs=0.6)
+
+
+@pytest.mark.parametrize(("apart_s", "count"), [(2, 1), (5, 2)])
+def test_axles_are_one_event_unless_the_quiet_time_lies_between_them(site, apart_s, count):
+    t = times(60)
+    assert len(found(site, truck(t, 20, 30) + truck(t, 22 + apart_s, 30))) == count
+
+
+def test_a_crawling_truck_is_one_event_while_its_stress_stays_over_half_the_threshold(site):
+    t = times(90)
+    stress = lift(t, 20, 7, 20, swing=0) + truck(t, 22, 17, 4) + truck(t, 38, 17, 4)
+    assert len(found(site, stress)) == 1
+
+
+def test_a_lift_held_for_ten_minutes_is_one_event_and_is_weighed_despite_drift(site):
+    weigh_lifts(site)
+    t = times(900)
+    [event] = found(site, t / 200 + lift(t, 100, 30, 600))
+    assert periods_s([event])[0] == pytest.approx([100.7, 703.3], abs=0.3)
+    assert event.weighed_mpa == pytest.approx(30, rel=0.005)
+    assert event.dynamic_factor == pytest.approx(1 + 0.15 * np.exp(-0.1), abs=0.01)
+
+
+def test_a_load_held_for_an_hour_counts_once_and_the_next_lift_is_found(site):
+    weigh_lifts(site)
+    t = times(9000)
+    held, next_one = found(site, lift(t, 4000, 40, 3600) + lift(t, 7700, 40, 30))
+    assert (held.is_cut, next_one.is_cut) == (True, False)
+    assert [held.weighed_mpa, next_one.weighed_mpa] == pytest.approx([40, 40], rel=0.01)
+
+
+def test_a_light_lift_does_not_spoil_the_weight_of_the_next(site):
+    weigh_lifts(site)
+    t = times(400)
+    [event] = found(site, lift(t, 60, 8, 120, swing=0) + lift(t, 200, 25, 30))
+    assert event.weighed_mpa == pytest.approx(25, rel=0.01)
+
+
+def test_a_record_that_begins_under_a_truck_still_finds_the_next(site):
+    t = times(90)
+    rows = found(site, truck(t, -1, 40) + truck(t, 30, 30) + truck(t, 60, 20))
+    assert [row.range_mpa for row in rows] == pytest.approx([40, 30, 20], abs=0.2)
+
+
+def test_drift_during_an_outage_makes_no_event(site):
+    t = times(60)
+    site.put()
+    send(site, {"g": truck(t, 20, 30)}, FS)
+    send(site, {"g": 25 + truck(t, 20, 50)}, FS, t0=T0 + 7200)
+    assert [row.range_mpa for row in site.events()] == pytest.approx([30, 50], abs=0.1)
+
+
+def test_a_lift_from_a_logger_that_sends_on_change_is_one_event(site):
+    site.put(on_change=True)
+    seconds, values = [0, 1, 2, 900, 901, 1200, 1201, 1900], [0, 0, 0, 30, 31, 29, 0, 0]
+    site.send({"times": [T0 + s for s in seconds], "values": values})
+    assert periods_s(site.events()).tolist() == [[900, 1200]]
+
+
+def test_invalid_readings_and_filtered_spikes_make_no_event(site):
+    stress = np.zeros(60 * FS)
+    stress[[200, 400]] = 7999, 80
+    assert found(site, stress, spike_filter={"jump_mpa": 30}) == []
+
+
+def test_gauges_under_the_threshold_have_their_part_too(site):
+    t = times(60)
+    for name in "abc":
+        site.put(name)
+    send(site, {"a": truck(t, 20, 4), "b": truck(t, 20, -25), "c": truck(t, 21, 15)}, FS)
+    [row] = site.events()
+    assert row.gauge_id == site.gauge("b").id
+    assert events.event_of(row).parts["response_mpa"] == pytest.approx([4, -25, 15], abs=0.1)
+
+
+def test_an_event_shows_while_it_goes_on_and_keeps_its_id(site):
+    t = times(200)
+    stress = lift(t, 30, 30, 100)
+    [early] = found(site, stress[: 60 * FS])
+    send(site, {"g": stress[60 * FS :]}, FS, t0=T0 + 60)
+    [whole] = site.events()
+    assert (early.is_ongoing, whole.is_ongoing, whole.id) == (True, False, early.id)
+
+
+def test_endless_loading_is_cut_at_quarters_of_an_hour(site):
+    t = times(3700)
+    rows = found(site, 40 * np.sin(4 * t))
+    assert periods_s(rows)[:, 0] == pytest.approx([0, 900, 1800, 2700, 3600], abs=0.5)
+    assert [row.is_cut for row in rows] == [True] * 4 + [False]
+
+
+def test_events_can_be_turned_off_and_are_found_when_turned_on_again(site):
+    site.put()
+    configure(site, events={"enabled": False})
+    assert found(site, truck(times(60), 20, 30)) == []
+    configure(site)
+    assert len(site.events()) == 1
