@@ -63,7 +63,7 @@ def fill_rosettes(site):
         site.put(name, unit="microstrain")
     for name, criterion in CRITERIA.items():
         site.put(name, unit="microstrain", rosette=rosette(criterion, planes=4))
-    with patch.object(raw_limits, "RAW_SAMPLES_KEPT", 200):
+    with patch.multiple(raw_limits, RAW_SAMPLES_KEPT=200, EVENTS_KEEP=1):
         for first in range(0, 900, 6):
             site.send(frame(first, first + 6), topic="strainwatch/s")
             site.settle()
@@ -75,7 +75,7 @@ def fill_aged(site):
     for name in ("aged", "recounting"):
         site.put(name)
     site.now_us += 1000 * DAY
-    with patch.object(raw_limits, "RAW_SAMPLES_KEPT", 100):
+    with patch.multiple(raw_limits, RAW_SAMPLES_KEPT=100, EVENTS_KEEP=1):
         for day, values in zip(AGED_DAYS, AGED, strict=True):
             for name in ("aged", "recounting"):
                 payload = window(values, 0, len(values), fs=1, t0=T0 + day * 86400)

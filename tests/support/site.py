@@ -6,6 +6,7 @@ import numpy as np
 import rainflow
 
 from strainwatch.admin import gauge_changes
+from strainwatch.archive import raw_limits
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.maintenance import scheduler
 from strainwatch.maintenance.events import turns as event_turns
@@ -114,3 +115,9 @@ class Site:
 
     def letters(self):
         return self.read(dead_letters.newest, before=END, limit=1000, kind=None)[::-1]
+
+
+def keep_raw(monkeypatch, samples):
+    """Have thinning leave so few samples raw, even those of an event that is still going on."""
+    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", samples)
+    monkeypatch.setattr(raw_limits, "EVENTS_KEEP", 1)

@@ -51,7 +51,7 @@ class Detected(NamedTuple):
     state: Floats
 
     def rests_at(self, times_us: Ints) -> Floats:
-        """Return the resting level at some times or at the next samples, or NaN if there was no signal."""
+        """Return the resting level at the first samples from some times on, or NaN for none."""
         if not len(self.seconds_us):
             return np.full(len(times_us), self.state[_REST])
         seconds = self.seconds_us.searchsorted(times_us // SECOND * SECOND)

@@ -8,7 +8,6 @@ from sqlalchemy import update
 
 from strainwatch.admin import gauge_changes, letter_retries, source_changes
 from strainwatch.admin.letter_retries import Retry
-from strainwatch.archive import raw_limits
 from strainwatch.cluster.division import shard_of
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.config.source import SourceSettings
@@ -18,7 +17,7 @@ from strainwatch.times import DAY, END, SECOND, now_us
 from strainwatch_ingest.mqtt import Message
 from strainwatch_ingest.payloads import decode
 from tests.support.edge_node import T_MS, declared, payload
-from tests.support.site import PLAIN, T0, miner_by_peer, signal, window
+from tests.support.site import PLAIN, T0, keep_raw, miner_by_peer, signal, window
 from tests.support.workers import two_workers
 
 VALUES = signal(600)
@@ -142,7 +141,7 @@ def test_other_values_for_a_stored_time_stay_aside_even_after_thinning(site, mon
     site.put()
     site.send(window(VALUES, 0, 200), window(-VALUES, 50, 53))
     assert retry_all(site) == ["failed"]
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 50)
+    keep_raw(monkeypatch, 50)
     site.send(window(VALUES, 200, 600))
     assert retry_all(site) == ["failed"]
     assert [letter.kind for letter in site.letters()] == ["conflict"]

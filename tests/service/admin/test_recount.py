@@ -8,20 +8,19 @@ import pytest
 from sqlalchemy import func, select
 
 from strainwatch.admin import applying, corrections
-from strainwatch.archive import raw_limits
 from strainwatch.errors import ConflictError
 from strainwatch.maintenance import scheduler
 from strainwatch.store import audit
 from strainwatch.store.schema import segments
 from strainwatch.times import DAY, END, SECOND
-from tests.support.site import T0, clean_pass, miner_by_peer, signal, window
+from tests.support.site import T0, clean_pass, keep_raw, miner_by_peer, signal, window
 
 KEY = ("s", "g")
 
 
 @pytest.fixture(autouse=True)
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
 
 
 def stream(site, values, size=250, fs=10):
@@ -99,7 +98,7 @@ def test_ingestion_goes_on_during_a_recount_which_shows_progress_and_survives_a_
 ):
     site, values = any_site, signal(9000)
     monkeypatch.setattr(applying, "_WAIT_S", 0)
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 10**6)
+    keep_raw(monkeypatch, 10**6)
     site.put()
     site.send(*(window(values, at, at + 500) for at in range(0, 8000, 500) if at != 1000))
     site.put(curve="en1993:36")

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from strainwatch.admin import corrections
-from strainwatch.archive import raw_limits
 from strainwatch.times import DAY
 from tests.support.derived import adjust
 from tests.support.exceedances import (
@@ -17,7 +16,7 @@ from tests.support.exceedances import (
     reported,
     send_live,
 )
-from tests.support.site import T0, signal, window
+from tests.support.site import T0, keep_raw, signal, window
 
 
 def put(site, **settings):
@@ -108,7 +107,7 @@ def test_a_late_temperature_that_explains_a_peak_clears_its_alert(site):
 def test_a_thinned_record_gives_the_same_alerts_to_a_recount_and_to_a_new_threshold(
     site, monkeypatch
 ):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
     peaks = [(1000, 170), (9000, 260), (17000, 165)]
     values = signal(20000)
     for at_s, mpa in peaks:

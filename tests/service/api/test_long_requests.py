@@ -26,7 +26,7 @@ from strainwatch.times import BEGINNING, DAY, END, SECOND, to_iso
 from tests.support import derived
 from tests.support.reading_api import reading_api
 from tests.support.retention import apply, choose, stored
-from tests.support.site import T0, Site, clean_pass, miner_by_peer, signal, window
+from tests.support.site import T0, Site, clean_pass, keep_raw, miner_by_peer, signal, window
 from tests.support.waiting import wait_until
 
 G = "/structures/s/gauges/g"
@@ -58,7 +58,7 @@ def fill(site):
 
 def thin(site, monkeypatch):
     """Have all but the newest samples thinned, which merges each day's segments."""
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 300)
+    keep_raw(monkeypatch, 300)
     monkeypatch.setattr(raw_limits, "RAW_SEGMENTS_KEPT", 1)
     site.live.queue.add(("s", "g"))
     site.settle()

@@ -10,7 +10,6 @@ from sqlalchemy import Text, cast, delete, literal, select, text, update
 from typer.testing import CliRunner
 
 from strainwatch.admin import corrections, rebuilding
-from strainwatch.archive import raw_limits
 from strainwatch.checking.comparison import Precision
 from strainwatch.checking.verdict import check_gauge
 from strainwatch.cli import app
@@ -21,7 +20,7 @@ from strainwatch.store.read_only import ReadOnlyDatabase
 from strainwatch.store.schema import checkpoints, gauges, history, segments, status
 from strainwatch.times import END, SECOND
 from tests.support import retention
-from tests.support.site import T0, Site, miner_by_peer, signal, window
+from tests.support.site import T0, Site, keep_raw, miner_by_peer, signal, window
 
 SIZE, STEP, PERIOD_S = 88, 8, 2700
 A, B = signal(SIZE + STEP, 1), signal(SIZE + STEP, 2)
@@ -210,7 +209,7 @@ def test_a_gauge_that_waits_for_a_recount_or_an_upgrade_is_not_called_wrong(site
 
 @pytest.mark.parametrize("is_deleted", [False, True])
 def test_a_wrong_point_of_history_is_found_and_a_rebuild_removes_it(site, monkeypatch, is_deleted):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 1)
+    keep_raw(monkeypatch, 1)
     site.now_us -= 900 * 86400 * SECOND
     site.put("a")
     site.now_us += 900 * 86400 * SECOND
@@ -241,7 +240,7 @@ def test_a_quarantine_is_reported_and_a_rebuild_ends_it(site):
 
 
 def test_deleted_signal_is_verified_and_rebuilt_from_its_checkpoint(site, monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 4)
+    keep_raw(monkeypatch, 4)
     site.now_us = T0 * SECOND
     for name in "ab":
         site.put(name)
@@ -284,7 +283,7 @@ def live_roughly(site, seed):
 def test_a_healthy_thinned_record_never_differs_yet_a_slightly_wrong_figure_does(
     site, monkeypatch, seed
 ):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 200)
+    keep_raw(monkeypatch, 200)
     assert {state for state, _, _ in live_roughly(site, seed)} <= {"agrees", "not verified"}
     site.settle()
     assert site.gauge().status.coarsest and verdict_on(site, "g")[0] == "agrees"
@@ -325,7 +324,7 @@ def test_a_check_creates_and_migrates_nothing_and_names_what_is_missing(tmp_path
 
 
 def test_a_record_thinned_too_coarsely_is_not_called_wrong_nor_rebuilt_unasked(site, monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 100)
+    keep_raw(monkeypatch, 100)
     monkeypatch.setattr(thinning, "GATE_MARGIN", 0.04)
     site.put("a")
     values = signal(1000)

@@ -8,7 +8,7 @@ from tests.support.derived import SUM, adjust
 from tests.support.jumps import about_jumps, count
 from tests.support.service import Service
 from tests.support.signal_warnings import analyze, damage, send
-from tests.support.site import PLAIN, T0, signal
+from tests.support.site import PLAIN, T0, keep_raw, signal
 from tests.support.waiting import wait_until
 
 RANDOM = np.random.default_rng(3)
@@ -76,7 +76,7 @@ def test_a_second_device_on_a_busy_gauge_is_found_however_long_the_record():
 def test_the_warning_outlasts_a_restart_and_a_thinned_recount_until_the_period_is_excluded(
     site, monkeypatch, gauge
 ):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
     monkeypatch.setattr(raw_limits, "RAW_SEGMENTS_KEPT", 1)
     settings = {"a": {}, "b": {}} | ({"r": {"combination": SUM}} if gauge == "r" else {})
     for name, keys in settings.items():

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from strainwatch.archive import raw_limits
 from strainwatch.cli import app
 from strainwatch.errors import ConflictError
-from tests.support.site import PLAIN, T0, miner_by_peer, signal, window
+from tests.support.site import PLAIN, T0, keep_raw, miner_by_peer, signal, window
 
 COMPENSATED = {"temperature": {"channel": "t", "microstrain_per_c": [12]}}
 STRESS = signal(6000)
@@ -21,7 +20,7 @@ READINGS = STRESS + 0.21 * 12 * (np.interp(np.arange(6000), 600 * np.arange(11),
 
 @pytest.fixture(autouse=True)
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 1000)
+    keep_raw(monkeypatch, 1000)
 
 
 def counted(site):

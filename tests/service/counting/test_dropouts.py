@@ -21,7 +21,7 @@ from tests.support.derived import SUM, adjust
 from tests.support.jumps import about_jumps, advised_filter, count
 from tests.support.rosettes import rosette
 from tests.support.signal_warnings import damage, send
-from tests.support.site import T0, miner_by_peer, signal
+from tests.support.site import T0, keep_raw, miner_by_peer, signal
 
 CASES = Path(__file__).parents[2] / "input_cases"
 STEEL = {"unit": "microstrain", "zero": 1700}
@@ -161,7 +161,7 @@ def test_the_field_records_get_no_warning_even_at_a_lower_rate(field_data):
 @pytest.fixture(params=[False, True], ids=["raw", "thinned"])
 def is_thinned(request, monkeypatch):
     if request.param:
-        monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+        keep_raw(monkeypatch, 500)
         monkeypatch.setattr(raw_limits, "RAW_SEGMENTS_KEPT", 1)
     return request.param
 

@@ -22,7 +22,7 @@ from tests.support.derived import SUM
 from tests.support.forecasts import forecast
 from tests.support.rosettes import rosette
 from tests.support.signal_warnings import analyze, damage, send
-from tests.support.site import PLAIN, SLOPE_3, T0
+from tests.support.site import PLAIN, SLOPE_3, T0, keep_raw
 
 FINER = 16
 RANDOM = np.random.default_rng(5)
@@ -113,7 +113,7 @@ def test_the_field_records_at_100_hz_get_no_warning_even_if_repeated(field_data,
 def test_the_estimate_outlasts_a_quiet_night_a_restart_and_a_recount_of_the_thinned_record(
     site, monkeypatch
 ):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
     monkeypatch.setattr(raw_limits, "RAW_SEGMENTS_KEPT", 1)
     site.put()
     send(site, VIBRATION, size=20)

@@ -17,7 +17,7 @@ from strainwatch.times import BEGINNING, END, SECOND, to_us
 from tests.support.derived import SUM, adjust
 from tests.support.rosettes import rosette
 from tests.support.signal_warnings import analyze, damage, send
-from tests.support.site import PLAIN, T0, miner_by_peer
+from tests.support.site import PLAIN, T0, keep_raw, miner_by_peer
 
 MPA_PER_MICROSTRAIN = 0.21
 STEEL = {"unit": "microstrain"}
@@ -58,7 +58,7 @@ def test_a_shift_is_warned_of_until_the_offered_rezero_takes_it_out_of_the_count
     site, monkeypatch, thinned, outage, shift
 ):
     if thinned:
-        monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+        keep_raw(monkeypatch, 500)
         monkeypatch.setattr(raw_limits, "RAW_SEGMENTS_KEPT", 1)
     site.put(**STEEL)
     send_with_outage(site, AFTER + shift, outage=outage)

@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 
-from strainwatch.archive import raw_limits
 from strainwatch.maintenance import forecasting, scheduler
 from strainwatch.maintenance.loop import Turns
 from strainwatch.pipeline import message_path
 from strainwatch.store import forecasts
 from strainwatch.times import SECOND
 from strainwatch_ingest.samples import Channel, Samples
-from tests.support.site import T0, signal, window
+from tests.support.site import T0, keep_raw, signal, window
 
 SIZE = 60_000
 FAULTS = {
@@ -47,7 +46,7 @@ def test_a_fault_that_is_over_before_the_next_check_alerts_once(site, monkeypatc
     values = with_fault(fault)
     site.put(signal={"flat_after_s": 20})
     if way == "thinned at once":
-        monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 5000)
+        keep_raw(monkeypatch, 5000)
     if way in ("in two halves", "late"):
         send(site, values, *((0, 18_000) if way == "in two halves" else (40_000, SIZE)))
         refresh(site)
@@ -92,7 +91,7 @@ def test_a_gauge_that_recounts_all_the_time_takes_no_other_gauges_forecast(site)
 
 def test_thinning_and_forecasts_keep_up_with_a_backlog_of_long_batches(site, monkeypatch):
     """On a simulated clock, a batch takes 0.5 s, and thinning what it brings takes 0.6 s."""
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 40)
+    keep_raw(monkeypatch, 40)
     now_s, run_slice = [0.0], scheduler.run_slice
 
     def one_gauge(live_site):

@@ -6,7 +6,6 @@ from sqlalchemy import text
 
 from strainwatch.admin import corrections
 from strainwatch.api.figures import GaugeDamage
-from strainwatch.archive import raw_limits
 from strainwatch.errors import ConflictError
 from strainwatch.maintenance import scheduler
 from strainwatch.store import audit
@@ -26,12 +25,12 @@ from tests.support.aged_record import (
     traffic,
 )
 from tests.support.retention import apply, choose
-from tests.support.site import T0, window
+from tests.support.site import T0, keep_raw, window
 
 
 @pytest.fixture(autouse=True)
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 300)
+    keep_raw(monkeypatch, 300)
 
 
 @pytest.fixture

@@ -5,7 +5,6 @@ import pytest
 from sqlalchemy import text
 
 from strainwatch.admin import corrections
-from strainwatch.archive import raw_limits
 from strainwatch.counting import thinning
 from strainwatch.errors import ConflictError
 from strainwatch.store import audit, segments
@@ -28,14 +27,14 @@ from tests.support.aged_record import (
 from tests.support.reading_api import reading_api
 from tests.support.retention import apply, choose, stored
 from tests.support.rosettes import NAMES, microstrain
-from tests.support.site import T0, clean_pass, miner_by_peer, window
+from tests.support.site import T0, clean_pass, keep_raw, miner_by_peer, window
 
 WHAT_IF = "/structures/s/gauges/g/what-if"
 
 
 @pytest.fixture(autouse=True)
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 300)
+    keep_raw(monkeypatch, 300)
 
 
 def kept(site, day, name="g"):

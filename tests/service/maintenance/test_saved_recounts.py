@@ -5,13 +5,12 @@ import pytest
 from sqlalchemy import delete, func, select, update
 
 from strainwatch.admin import applying, corrections
-from strainwatch.archive import raw_limits
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.maintenance import forecasting, scheduler, thinning_turn
 from strainwatch.state import recount, replay
 from strainwatch.store import schema
 from strainwatch.times import SECOND
-from tests.support.site import T0, miner_by_peer, signal, window
+from tests.support.site import T0, keep_raw, miner_by_peer, signal, window
 
 FS, SIZE, STEP = 1 / 400, 1200, 100
 VALUES = signal(SIZE)
@@ -198,7 +197,7 @@ def test_only_a_few_recounts_stay_in_memory(site, monkeypatch):
 
 @pytest.mark.parametrize(("new", "most_raw"), [({"rule": "miner"}, 200), (NEW, 1100)])
 def test_a_gauge_that_waits_for_its_recount_is_still_thinned(site, monkeypatch, new, most_raw):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 50)
+    keep_raw(monkeypatch, 50)
     monkeypatch.setattr(thinning_turn, "SHORT_RECOUNT_SAMPLES", 100)
     values = signal(3000)
     site.put()

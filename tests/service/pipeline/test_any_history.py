@@ -22,12 +22,11 @@ from hypothesis.stateful import (
 )
 
 from strainwatch.admin import corrections, gauge_changes
-from strainwatch.archive import raw_limits
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.errors import ConflictError
 from strainwatch.state import replay
 from strainwatch.times import SECOND
-from tests.support.site import T0, Site, miner_by_peer, signal, window
+from tests.support.site import T0, Site, keep_raw, miner_by_peer, signal, window
 
 KEY = "s", "g"
 START_US = (T0 + 86400 - 150) * SECOND
@@ -188,7 +187,7 @@ def results(figures, progress):
 
 
 def test_any_history_gives_the_figures_of_a_full_recount_and_of_a_clean_pass(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 40)
+    keep_raw(monkeypatch, 40)
     histories = int(os.environ.get("STRAINWATCH_HISTORIES", "0"))
     run_state_machine_as_test(
         GaugeHistory,
@@ -219,7 +218,7 @@ def thin_and_recount(site, monkeypatch):
     for _ in ("raw", "thinned"):
         status = site.gauge().status
         found.append((results(status.figures, status.progress), site.gaps()))
-        monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 1)
+        keep_raw(monkeypatch, 1)
         for _ in ("this ends with thinning", "this counts what was thinned"):
             gauge_changes.recount(site.live, KEY, "test")
             site.settle()

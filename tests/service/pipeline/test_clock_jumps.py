@@ -3,14 +3,13 @@
 import numpy as np
 import pytest
 
-from strainwatch.archive import raw_limits
 from strainwatch.files import import_plan
 from strainwatch.maintenance import periodic
 from strainwatch.pipeline import clock_jumps
 from strainwatch.times import SECOND, to_datetime
 from tests.support import derived
 from tests.support.forecasts import forecast
-from tests.support.site import T0, miner_by_peer, signal, window
+from tests.support.site import T0, keep_raw, miner_by_peer, signal, window
 
 VALUES = signal(3000)
 HOUR_S = 3600
@@ -46,7 +45,7 @@ def assert_counted(site, size, gaps=0, letters=0):
 
 def test_a_stray_costs_no_recount_and_leaves_no_trace_when_its_time_comes(any_site, monkeypatch):
     site = any_site
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
     site.put()
     stream(site, range(3))
     site.send(stray(2050), stray(2050), settle=False)

@@ -4,14 +4,13 @@ import pytest
 from sqlalchemy import Text, cast, literal, select, update
 
 from strainwatch.admin import gauge_changes
-from strainwatch.archive import raw_limits
 from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.maintenance import forecasting
 from strainwatch.state import replay
 from strainwatch.store import audit, forecasts
 from strainwatch.store.schema import checkpoints, segments
 from strainwatch.times import END
-from tests.support.site import T0, miner_by_peer, signal
+from tests.support.site import T0, keep_raw, miner_by_peer, signal
 
 SIZE, STEP = 1200, 100
 A, B = signal(SIZE, 1), signal(SIZE, 2)
@@ -178,7 +177,7 @@ def test_two_archives_found_damaged_by_one_frame_hold_up_no_other_channel(site):
 
 
 def test_a_thinned_record_is_rebuilt_when_all_its_checkpoints_are_damaged(site, monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 40)
+    keep_raw(monkeypatch, 40)
     start(site)
     assert site.gauge("other").status.coarsest and site.gauge("sum").status.coarsest
     with site.database.write() as connection:

@@ -5,7 +5,6 @@ import pytest
 
 from strainwatch.admin import corrections, gauge_changes
 from strainwatch.api.figures import GaugeDamage
-from strainwatch.archive import raw_limits
 from strainwatch.assessment.stored import forecast_for
 from strainwatch.errors import ConflictError, UserError
 from strainwatch.maintenance import forecasting
@@ -24,14 +23,14 @@ from tests.support.derived import (
     send,
 )
 from tests.support.rosettes import NAMES, microstrain, rosette, uniaxial
-from tests.support.site import miner_by_peer, signal, window
+from tests.support.site import keep_raw, miner_by_peer, signal, window
 
 CRITERIA = [*(f"critical-plane-{of}" for of in ("normal", "shear", "findley")), "signed-von-mises"]
 
 
 @pytest.fixture
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 400)
+    keep_raw(monkeypatch, 400)
 
 
 def test_a_stuck_member_raises_the_alert_of_the_derived_gauge_until_it_recovers(site):
@@ -83,7 +82,7 @@ def test_another_criterion_is_exact_on_raw_samples_and_flagged_on_thinned_ones(s
     put_rosette(site)
     site.settle()
     assert_counted(site, TENSOR[:, :1500])
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 400)
+    keep_raw(monkeypatch, 400)
     send(site, apart()[45:])
     with pytest.raises(ConflictError, match="present criterion"):
         put_rosette(site, "critical-plane-shear")

@@ -7,11 +7,10 @@ from hypothesis import strategies as st
 from sqlalchemy import select
 
 from strainwatch.admin import gauge_changes
-from strainwatch.archive import raw_limits
 from strainwatch.store.schema import segments
 from strainwatch_core import Chain, Settings
 from strainwatch_ingest.samples import Samples, joined_times_us
-from tests.support.site import PLAIN, miner_by_peer, signal, window
+from tests.support.site import PLAIN, keep_raw, miner_by_peer, signal, window
 
 readings = st.sampled_from([-3.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 4.0, 5000.0, np.nan])
 
@@ -52,7 +51,7 @@ def test_joined_times_are_those_of_each_block(sizes):
 
 
 def test_deleting_a_gauge_removes_its_segments_and_none_of_its_neighbours(site, monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
     records = {"a": signal(3000, 1), "b": signal(3000, 2)}
     for name, values in records.items():
         site.put(name)

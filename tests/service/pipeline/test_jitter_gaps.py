@@ -5,16 +5,15 @@ import random
 import pytest
 
 from strainwatch.admin import gauge_changes
-from strainwatch.archive import raw_limits
 from strainwatch.times import SECOND
-from tests.support.site import T0, signal, window
+from tests.support.site import T0, keep_raw, signal, window
 
 VALUES = signal(4000)
 
 
 @pytest.fixture(autouse=True)
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
 
 
 def at_us(sample):

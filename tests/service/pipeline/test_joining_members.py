@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from strainwatch.api.figures import GaugeDamage
-from strainwatch.archive import raw_limits
 from strainwatch.maintenance import periodic
 from strainwatch.times import SECOND
 from tests.support.derived import (
@@ -21,7 +20,7 @@ from tests.support.derived import (
     send,
 )
 from tests.support.rosettes import NAMES
-from tests.support.site import T0, miner_by_peer, window
+from tests.support.site import T0, keep_raw, miner_by_peer, window
 
 
 @pytest.mark.parametrize("steps", [(100, 100, 100), (100, 37, 250)])
@@ -66,7 +65,7 @@ def test_a_missing_member_is_a_gap_until_it_comes(site):
 
 
 def test_waiting_for_a_member_ends_when_the_others_are_thinned(site, monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 100)
+    keep_raw(monkeypatch, 100)
     put_members(site)
     put_rosette(site)
     messages = apart()
@@ -146,7 +145,7 @@ def test_sending_all_members_together_again_gives_a_new_gauge_their_thinned_past
     def is_warned():
         return "import that period" in " ".join(GaugeDamage.stored(site.gauge("r")).warnings)
 
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 400)
+    keep_raw(monkeypatch, 400)
     put_members(site)
     send_frames(100)
     put_rosette(site)

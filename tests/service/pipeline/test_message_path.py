@@ -7,9 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from strainwatch.archive import raw_limits
 from strainwatch.times import DAY, SECOND
-from tests.support.site import T0, clean_pass, miner_by_peer, signal, window
+from tests.support.site import T0, clean_pass, keep_raw, miner_by_peer, signal, window
 
 
 def assert_clean(site, values, **settings):
@@ -27,7 +26,7 @@ def windows(values, size, stride, **more):
 
 @pytest.fixture
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
 
 
 def test_a_resent_message_counts_once(any_site):

@@ -7,14 +7,13 @@ import pytest
 
 from strainwatch.admin import gauge_changes, source_changes
 from strainwatch.api.figures import GaugeDamage
-from strainwatch.archive import raw_limits
 from strainwatch.assessment.stored import forecast_for
 from strainwatch.config.source import SourceSettings
 from strainwatch.maintenance import forecasting, periodic
 from strainwatch.state import replay
 from strainwatch.times import DAY, HOUR, SECOND
 from tests.support.derived import SUM, adjust
-from tests.support.site import T0, miner_by_peer
+from tests.support.site import T0, keep_raw, miner_by_peer
 from tests.support.trains import EdgeNode, changes, life_years, trains
 
 STRESS = trains(7)
@@ -69,7 +68,7 @@ def standing(site):
 )
 def test_each_form_has_the_life_of_the_continuous_signal(site, monkeypatch, form):
     chance = random.Random(form)
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 40)
+    keep_raw(monkeypatch, 40)
     site.put(on_change=form in ("times", "bursts", "shuffled"), **SOON)
     sent = changes(STRESS)
     if form == "sparkplug":
@@ -124,7 +123,7 @@ def test_deaths_lost_messages_and_invalid_readings_are_missing_also_once_thinned
     node.data(2050, g=10.0)
     node.birth(3000, g=0.0, reconnected=False)
     node.birth(3500, g=10.0)
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 2)
+    keep_raw(monkeypatch, 2)
     for second in range(3501, 3510):
         node.data(second, g=float(second % 2))
     for _ in range(2):

@@ -5,13 +5,12 @@ import random
 import numpy as np
 import pytest
 
-from strainwatch.archive import raw_limits
-from tests.support.site import miner_by_peer, signal, window
+from tests.support.site import keep_raw, miner_by_peer, signal, window
 
 
 @pytest.fixture(autouse=True)
 def early_thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 500)
+    keep_raw(monkeypatch, 500)
 
 
 def assert_counted_once(site, values):

@@ -5,7 +5,6 @@ import pytest
 import rainflow
 
 from strainwatch.admin import applying
-from strainwatch.archive import raw_limits
 from strainwatch.report.page import render
 from strainwatch.report.stored import counter_before, structure_report
 from strainwatch.report.svg import to_svg
@@ -13,7 +12,7 @@ from strainwatch.store import segments
 from strainwatch.times import BEGINNING, END, SECOND
 from tests.support.report import Page, figure
 from tests.support.service import Service
-from tests.support.site import PLAIN, T0, miner_by_peer, signal, window
+from tests.support.site import PLAIN, T0, keep_raw, miner_by_peer, signal, window
 
 HOSTILE = '</title></style><script>alert(1)</script><img src=x onerror="y"> {{7*7}} $\\frac{$'
 
@@ -29,7 +28,7 @@ def report(site, start=None, end=None, asked=()):
 @pytest.mark.parametrize("thinned", [False, True])
 def test_the_record_is_cut_exactly_at_any_whole_minute(any_site, monkeypatch, thinned):
     if thinned:
-        monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 300)
+        keep_raw(monkeypatch, 300)
     values, t0 = signal(9000), T0 - 420  # It crosses midnight, where a checkpoint stays.
     any_site.put()
     any_site.send(*(window(values, at, at + 70, fs=10, t0=t0) for at in range(0, 9000, 70)))
