@@ -5,6 +5,7 @@ import gc
 import logging
 import signal
 import sys
+import time
 from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass, field
@@ -39,13 +40,14 @@ from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.pipeline.warm_up import compile_kernels
 from strainwatch.pipeline.writer import Writer
 from strainwatch.store import access, shards, site_values
-from strainwatch.store.database import UNAVAILABLE, Database, cause, locate
+from strainwatch.store.database import UNAVAILABLE, Database, InUseError, cause, locate
 from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import BrokerAddress, Subscriber
 
 log = logging.getLogger(__name__)
 
 _DATABASE_WAIT_S = 60.0
+_START_AGAIN_S = 1.0
 _LAST_BATCH_S = 10.0
 _ACCESS_POLL_S = 1.0
 
@@ -93,7 +95,7 @@ def serve(options: Options) -> None:
 
     async def until_stopped(database: Database) -> None:
         stop = stop_on_signals()
-        async with running(options, database) as service:
+        async with running(options, database, stop) as service:
             log.info(
                 "HTTP on %s (try %s/docs), MQTT on %s", service.url, service.url, service.broker
             )
@@ -123,8 +125,30 @@ def open_database(options: Options) -> Database:
 
 
 @asynccontextmanager
-async def running(options: Options, database: Database) -> AsyncIterator[Running]:
-    """Run the service for the length of the block. If one of its tasks fails, so does the block."""
+async def running(
+    options: Options, database: Database, stop: asyncio.Event | None = None
+) -> AsyncIterator[Running]:
+    """Run the service for the length of the block. If one of its tasks fails, so does the block.
+
+    If PostgreSQL goes away during the start, that is tried again for a while, or until `stop`.
+    """
+    deadline = time.monotonic() + _DATABASE_WAIT_S
+    async with AsyncExitStack() as stack:
+        while True:
+            try:
+                service = await stack.enter_async_context(_running(options, database))
+                break
+            except UNAVAILABLE as error:
+                is_lasting = database.file or isinstance(error, InUseError)
+                if is_lasting or time.monotonic() > deadline or (stop and stop.is_set()):
+                    raise UserError(f"cannot write to {database}: {cause(error)}") from None
+                log.warning("waiting for the database %s: %s", database, cause(error))
+            await asyncio.sleep(_START_AGAIN_S)
+        yield service
+
+
+@asynccontextmanager
+async def _running(options: Options, database: Database) -> AsyncIterator[Running]:
     hosts = Hosts(options.host, options.allowed_hosts)
     run_token = access.new_token()
     keyring = Keyring(database, admin_token=options.admin_token, run_token=run_token)
@@ -140,23 +164,20 @@ async def running(options: Options, database: Database) -> AsyncIterator[Running
         worker = Worker(database) if options.cluster else None
         writer = Writer(worker.site if worker else LiveSite(database))
         stack.callback(writer.close)
-        try:
-            if worker:
-                await writer.call(lambda _: worker.join())
-            elif await writer.transact(shards.count):
-                log.warning(
-                    "this site has run as a cluster, whose broker sessions may hold messages "
-                    'that this process will not see: follow "From one process" in docs/cluster.md'
-                )
-            site_id = await writer.transact(site_values.identity)
-            client_id = options.client_id or f"strainwatch-{site_id}"
-            await writer.call(lambda _: compile_kernels())
-            if options.site:
-                await writer.call(apply_site, options.site)
-            filters = await writer.call(present_filters)
-            last_session = await writer.transact(broker_session.last_session)
-        except UNAVAILABLE as error:
-            raise UserError(f"cannot write to {database}: {cause(error)}") from None
+        if worker:
+            await writer.call(lambda _: worker.join())
+        elif await writer.transact(shards.count):
+            log.warning(
+                "this site has run as a cluster, whose broker sessions may hold messages "
+                'that this process will not see: follow "From one process" in docs/cluster.md'
+            )
+        site_id = await writer.transact(site_values.identity)
+        client_id = options.client_id or f"strainwatch-{site_id}"
+        await writer.call(lambda _: compile_kernels())
+        if options.site:
+            await writer.call(apply_site, options.site)
+        filters = await writer.call(present_filters)
+        last_session = await writer.transact(broker_session.last_session)
         backups = ScheduledBackups(database, options.backups, site_id) if options.backups else None
         storage = SiteStorage(database, options.data_dir, backups)
         broker, embedded = options.broker, None

@@ -8,14 +8,13 @@ from alembic import command
 from sqlalchemy import MetaData, NullPool, Table, create_engine, insert
 
 from strainwatch.admin.letter_retries import Retry
-from strainwatch.archive import raw_limits
 from strainwatch.pipeline import message_path
 from strainwatch.store import dead_letters
 from strainwatch.store.database import locate
 from strainwatch.times import BEGINNING, SECOND
 from strainwatch_ingest.mqtt import Message
 from strainwatch_migrations import _config
-from tests.support.site import T0, Site, signal, window
+from tests.support.site import T0, Site, keep_raw, signal, window
 
 VALUES = signal(600)
 JUMPS = (
@@ -86,7 +85,7 @@ def test_held_and_retained_letters_of_format_0008_go_on_as_they_were(
 
 
 def test_a_contradiction_of_format_0006_stays_aside_once_thinning_hides_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 50)
+    keep_raw(monkeypatch, 50)
     rows = [
         old_row("conflict", CONTRADICTS, window(-VALUES, 50, 53)),
         old_row("conflict", "'g' is in kN", window(VALUES, 60, 63)),

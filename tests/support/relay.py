@@ -20,7 +20,7 @@ class Relay:
 
     def __init__(self, port):
         self.accepts = True
-        self._target = ("127.0.0.1", port)
+        self.target = ("127.0.0.1", port)
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self._open, self._cut = set(), set()
@@ -71,7 +71,7 @@ class Relay:
                 self._cut.add(near)
                 continue
             try:
-                far = socket.create_connection(self._target)
+                far = socket.create_connection(self.target)
             except OSError:
                 near.close()
                 continue

@@ -30,7 +30,19 @@ _Job = Callable[[LiveSite, Batch, LiveGauge, float], None]
 def run_slice(site: LiveSite, slice_s: float = SLICE_S) -> bool:
     """Give the waiting gauges their turns for a while. Return whether work is left."""
     more = site.despite_damage(lambda: _run_slice(site, slice_s))
-    return event_turns.run_pressing(site, slice_s) or more or bool(site.queue.gauges)
+    queue = site.queue
+    waiting = [(s, name) for s, names in queue.events_pressing.items() for name in names]
+    more |= event_turns.run_pressing(site, slice_s)
+    if released := [key for key in waiting if key in queue.gauges]:
+        site.despite_damage(lambda: _attend_to(site, released, slice_s))
+    return more or bool(queue.gauges)
+
+
+def _attend_to(site: LiveSite, keys: Iterable[Key], slice_s: float) -> None:
+    """Give back the turns that some gauges lost by waiting for the search for events."""
+    with site.transaction() as batch:
+        own = site.ownership.structures(batch.connection)
+        _give_turns(site, batch, _attend, keys, own, time.monotonic() + slice_s)
 
 
 def _run_slice(site: LiveSite, slice_s: float) -> bool:

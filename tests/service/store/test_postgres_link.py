@@ -1,10 +1,17 @@
 """A link to PostgreSQL that is cut without being closed."""
 
+import asyncio
+import logging
+import socket
+
 import pytest
 from sqlalchemy.exc import OperationalError
 
+from strainwatch import server
+from strainwatch.errors import UserError
 from strainwatch.store import postgres_link
 from strainwatch.store.database import Database, locate
+from strainwatch_ingest.mqtt import BrokerAddress
 from tests.support.relay import Relay
 
 
@@ -48,3 +55,33 @@ def test_a_slow_statement_is_awaited_and_a_cut_link_is_not(
         relay.go_silent()
         with pytest.raises(OperationalError):
             ask(database, "SELECT 3")
+
+
+@pytest.mark.parametrize("comes_back", [True, False])
+def test_a_database_that_goes_away_during_the_start_is_awaited(
+    postgres, postgres_url, mosquitto, tmp_path, monkeypatch, comes_back
+):
+    options = server.Options(data_dir=tmp_path, broker=BrokerAddress.parse(mosquitto.url), port=0)
+    monkeypatch.setattr(server, "_START_AGAIN_S", 0.0)
+    monkeypatch.setattr(server, "_DATABASE_WAIT_S", 60.0 * comes_back)
+
+    def mend_the_link(record):
+        if "waiting for the database" in record.msg:
+            relay.target = ("127.0.0.1", postgres.port)
+        return True
+
+    async def start():
+        async with server.running(options, database) as service:
+            return service.url
+
+    with Relay(postgres.port) as relay, socket.socket() as refusing:
+        refusing.bind(("127.0.0.1", 0))
+        url = locate(postgres_url, tmp_path).set(port=relay.port)
+        with Database(url, exclusive=True) as database:
+            relay.target = refusing.getsockname()
+            monkeypatch.setattr(logging.getLogger(server.__name__), "filters", [mend_the_link])
+            if comes_back:
+                assert asyncio.run(start()).startswith("http://127.0.0.1:")
+            else:
+                with pytest.raises(UserError, match=r"cannot write to postgresql://127\.0\.0\.1"):
+                    asyncio.run(start())
