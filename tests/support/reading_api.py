@@ -15,9 +15,9 @@ from tests.support.waiting import wait_until
 
 
 @contextmanager
-def reading_api(site):
-    """Yield a client whose paths are under /api/v1."""
-    parts = Parts(site.database, None, None, None)
+def reading_api(site, writer=None):
+    """Yield a client whose paths are under /api/v1. With a `Writer`, it can also make changes."""
+    parts = Parts(site.database, writer, None, None)
     keyring = Keyring(site.database, admin_token=None, run_token="")
     app = create_app(parts, keyring, Hosts("127.0.0.1", []))
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, lifespan="off"))

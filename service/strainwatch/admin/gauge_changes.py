@@ -1,9 +1,8 @@
-"""Creating, changing, recounting and deleting gauges, and the structures that hold them."""
+"""Creating, changing, recounting and deleting gauges."""
 
 import re
-from typing import Any
 
-from strainwatch.admin import applying, membership
+from strainwatch.admin import applying, membership, structure_changes
 from strainwatch.alerts import silence
 from strainwatch.archive.damage import DeletedSignalError
 from strainwatch.config.gauge import GaugeSettings
@@ -16,7 +15,7 @@ from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.state.cache import Key
 from strainwatch.state.live_gauge import LiveGauge
-from strainwatch.store import audit, gauges
+from strainwatch.store import gauges
 from strainwatch.times import BEGINNING, END
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE
 
@@ -53,6 +52,8 @@ def set_settings(
     live = batch.gauges.find(*key)
     if live is None:
         _refuse_a_temperature_channel(batch, key)
+    elif settings.rosette:
+        structure_changes.refuse_if_weighing(batch, key, "made a rosette")
     site.cache.forget_temperature_users(key[0])
     members = membership.members_for(batch, key, settings, live)
     counting = (live.gauge.counting if live else CountingSettings(settings=settings)).replace(
@@ -124,6 +125,7 @@ def delete_gauge(site: LiveSite, key: Key, actor: str) -> None:
     with site.transaction() as batch:
         live = batch.gauges.get(*key)
         membership.refuse_if_member(batch, key, "deleted")
+        structure_changes.refuse_if_weighing(batch, key, "deleted")
         gauge = live.gauge
         settings = gauge.counting.settings.model_dump(mode="json")
         applying.log_change(
@@ -133,21 +135,3 @@ def delete_gauge(site: LiveSite, key: Key, actor: str) -> None:
         site.cache.forget(live)
         site.cache.forget_faults([live])
         site.queue.events_due[key[0]] = None
-
-
-def put_structure(site: LiveSite, name: str, title: str, actor: str) -> Any:
-    """Create a structure or change its title, and return its row."""
-    with site.transaction() as batch:
-        gauges.put_structure(batch.connection, name, title)
-        audit.add(batch.connection, batch.now_us, actor, "structure.set", name, title=title)
-        return gauges.get_structure(batch.connection, name)
-
-
-def delete_structure(site: LiveSite, name: str, actor: str) -> None:
-    """Delete a structure, unless it still has gauges."""
-    with site.transaction() as batch:
-        site.ownership.enter(batch.connection, name)
-        if count := gauges.get_structure(batch.connection, name).gauges:
-            raise ConflictError(f"{name!r} still has {count} gauges; delete those first")
-        gauges.remove_structure(batch.connection, name)
-        audit.add(batch.connection, batch.now_us, actor, "structure.deleted", name)

@@ -34,6 +34,11 @@ class Alert(BaseModel):
         description="When sound data came again, or a correction undid the crossing."
     )
     message: str | None = Field(None, description="For an alert about the site: what is wrong.")
+    event_id: int | None = Field(
+        None,
+        description="For a peak, an overload or a threshold on damage: the structure's event at "
+        "that time. It is null while there is none. A webhook goes before the event is found.",
+    )
 
     @property
     def stands(self) -> bool:
@@ -45,7 +50,7 @@ class Alert(BaseModel):
         return self.cleared_at is None and not is_over
 
     @classmethod
-    def of(cls, row: Any) -> Self:
+    def of(cls, row: Any, event_id: int | None = None) -> Self:
         """Build an alert from its database row."""
         return cls(
             **row._mapping,
@@ -54,4 +59,5 @@ class Alert(BaseModel):
             peak_at=optional_datetime(row.peak_us),
             acknowledged_at=optional_datetime(row.acknowledged_us),
             cleared_at=optional_datetime(row.cleared_us),
+            event_id=event_id,
         )

@@ -32,7 +32,9 @@ def body_for(webhook: AnyRow, alert: Alert, gauge_title: str = "") -> str | None
     if alert.metric == RECEIVER_FAILING and alert.value == webhook.id:
         return None
     left_out = set() if alert.cleared_at else {"acknowledged_at", "cleared_at"}
-    left_out |= {name for name in ("peak_at", "message") if getattr(alert, name) is None}
+    left_out |= {
+        name for name in ("peak_at", "message", "event_id") if getattr(alert, name) is None
+    }
     data = alert.model_dump(mode="json", exclude=left_out)
     at_us = to_us(alert.cleared_at or alert.raised_at)
     return _body(settings, event, data, Note.of(alert, gauge_title), at_us)

@@ -9,7 +9,7 @@ from strainwatch.alerts.alert import Alert
 from strainwatch.api.context import Actor, Id, NameFilter, Service
 from strainwatch.api.paging import Page, Paging
 from strainwatch.config.gauge import Severity
-from strainwatch.store import alerts, audit
+from strainwatch.store import alerts, audit, event_queries
 from strainwatch.times import END, now_us
 
 router = APIRouter(tags=["alerts"])
@@ -38,7 +38,8 @@ def list_alerts(
             severity=severity,
             is_open=is_open,
         )
-    return paging.of(rows, Alert.of, lambda row: row.id)
+        event_ids = event_queries.events_of_alerts(connection, [row.id for row in rows])
+    return paging.of(rows, lambda row: Alert.of(row, event_ids.get(row.id)), lambda row: row.id)
 
 
 @router.post("/alerts/{alert_id}/acknowledge")
@@ -55,6 +56,7 @@ async def acknowledge_alert(service: Service, actor: Actor, alert_id: Id) -> Ale
             alerts.acknowledge(connection, alert_id, now := now_us())
             key = row.structure or None, row.gauge or None
             audit.add(connection, now, actor, "alert.acknowledged", *key, id=row.id)
-        return Alert.of(alerts.get(connection, alert_id))
+        event_ids = event_queries.events_of_alerts(connection, [alert_id])
+        return Alert.of(alerts.get(connection, alert_id), event_ids.get(alert_id))
 
     return await service.writer.transact(acknowledge)

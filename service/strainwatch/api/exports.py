@@ -18,13 +18,14 @@ class Csv(Response):
 router = APIRouter(tags=["export"], default_response_class=Csv)
 
 
-def _attachment(key: Key, name: str) -> dict[str, str]:
-    return {"content-disposition": f'attachment; filename="{key[0]}-{key[1]}-{name}.csv"'}
+def attachment(*names: str) -> dict[str, str]:
+    """Return the header that names a downloaded file."""
+    return {"content-disposition": f'attachment; filename="{"-".join(names)}.csv"'}
 
 
 def _download(key: Key, name: str, rows: Iterable[csv_export.Row]) -> Csv:
     """Return a table that is small enough for memory as a CSV attachment."""
-    return Csv(b"".join(csv_export.encoded(rows)), headers=_attachment(key, name))
+    return Csv(b"".join(csv_export.encoded(rows)), headers=attachment(*key, name))
 
 
 @router.get(f"{GAUGE}/export/history.csv")
@@ -46,7 +47,7 @@ async def export_cycles(service: Service, key: GaugeKey, period: Period) -> Resp
             rows = csv_export.cycles(connection, gauge, *period, on_progress)
             yield from csv_export.encoded(rows)
 
-    return long_requests.stream(chunks, Csv.media_type, _attachment(key, "cycles"))
+    return long_requests.stream(chunks, Csv.media_type, attachment(*key, "cycles"))
 
 
 @router.get(f"{GAUGE}/export/histogram.csv")

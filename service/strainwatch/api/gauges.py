@@ -3,22 +3,19 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Response
-from pydantic import BaseModel
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, ConfigDict
 
-from strainwatch.admin import gauge_changes
+from strainwatch.admin import gauge_changes, structure_changes
 from strainwatch.api.context import GAUGE, Actor, GaugeKey, Name, Service, read_gauge
 from strainwatch.api.figures import GaugeDamage
 from strainwatch.api.paging import Page, Paging
-from strainwatch.config.gauge import GaugeSettings, Text
+from strainwatch.config.gauge import GaugeSettings
+from strainwatch.config.structure import StructureEntry, StructureSettings
 from strainwatch.errors import ConflictError
-from strainwatch.store import gauges
-from strainwatch_core.internal import Document
+from strainwatch.store import gauges, structures
 
 router = APIRouter(tags=["structures and gauges"])
-
-
-class StructureSettings(Document):
-    title: Text = ""
 
 
 class Structure(BaseModel):
@@ -28,6 +25,12 @@ class Structure(BaseModel):
     title: str
     gauges: int
     max_life_used: float | None
+
+
+class StructureDetails(StructureSettings, Structure):
+    """A structure, with its settings."""
+
+    model_config = ConfigDict(extra="ignore", allow_inf_nan=True)
 
 
 def _structure(row: Any) -> Structure:
@@ -43,20 +46,25 @@ def list_structures(service: Service, paging: Paging) -> Page[Structure]:
 
 
 @router.get("/structures/{structure}")
-def get_structure(service: Service, structure: Name) -> Structure:
-    """Return a structure's title, number of gauges and highest life used."""
+def get_structure(service: Service, structure: Name) -> StructureDetails:
+    """Return a structure's title, number of gauges, highest life used and settings."""
     with service.database.read() as connection:
-        return _structure(gauges.get_structure(connection, structure))
+        row = gauges.get_structure(connection, structure)
+        return StructureDetails(**row._mapping, **dict(structures.settings(connection, structure)))
 
 
 @router.put("/structures/{structure}")
 async def put_structure(
-    service: Service, actor: Actor, structure: Name, settings: StructureSettings
-) -> Structure:
-    """Create a structure, or change its title."""
-    row = await service.writer.call(gauge_changes.put_structure, structure, settings.title, actor)
+    service: Service, actor: Actor, structure: Name, settings: StructureEntry
+) -> StructureDetails:
+    """Create a structure, or change its title or settings.
+
+    A key that is left out stays as it is, also within `events`. `weighing` and `crane` are
+    replaced whole, and null removes them.
+    """
+    await service.writer.call(structure_changes.put_structure, structure, settings, actor)
     await service.hear(structure)
-    return _structure(row)
+    return await run_in_threadpool(get_structure, service, structure)
 
 
 @router.delete("/structures/{structure}", status_code=204)
@@ -65,7 +73,7 @@ async def delete_structure(service: Service, actor: Actor, structure: Name) -> N
 
     Only a structure without gauges can be deleted.
     """
-    await service.writer.call(gauge_changes.delete_structure, structure, actor)
+    await service.writer.call(structure_changes.delete_structure, structure, actor)
 
 
 @router.get("/structures/{structure}/gauges")

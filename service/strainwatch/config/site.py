@@ -7,10 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ValidationError, field_validator, model_validator
 
-from strainwatch.config.gauge import GaugeSettings, Name, Text
+from strainwatch.config.gauge import GaugeSettings, Name
 from strainwatch.config.retention import Retention
 from strainwatch.config.settings_file import read_keys
 from strainwatch.config.source import SourceSettings
+from strainwatch.config.structure import StructureEntry
 from strainwatch.config.webhook import WebhookSettings, check_secret, new_secret
 from strainwatch.errors import UserError, describe
 from strainwatch_core.internal import Document
@@ -22,10 +23,9 @@ def _shared(settings: GaugeSettings) -> GaugeSettings:
     return settings
 
 
-class Structure(Document):
+class Structure(StructureEntry):
     """A structure's entry in site.toml."""
 
-    title: Text = ""
     gauges: dict[Name, Annotated[GaugeSettings, AfterValidator(_shared)]] = {}  # noqa: RUF012
 
     @model_validator(mode="before")

@@ -1,11 +1,27 @@
 """A structure's settings: the same document in the API and in site.toml."""
 
-from typing import Self
+from typing import Annotated, Any, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AfterValidator, AwareDatetime, Field, field_validator, model_validator
 
-from strainwatch.config.gauge import Name
+from strainwatch.config.gauge import Name, Text
 from strainwatch_core.internal import Document
+
+MOST_WEIGHING_GAUGES = 64
+
+
+def _once_each(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(names)) < len(names):
+        raise ValueError("one of them is named twice")
+    return names
+
+
+Tonnes = Annotated[float, Field(ge=0.001, le=100_000)]
+WeighingGauges = Annotated[
+    tuple[Name, ...],
+    Field(min_length=1, max_length=MOST_WEIGHING_GAUGES),
+    AfterValidator(_once_each),
+]
 
 
 class EventSettings(Document):
@@ -28,13 +44,21 @@ class KnownLoad(Document):
     """An event whose load is known, such as a test truck or a proof load."""
 
     at: AwareDatetime = Field(description="Any time during the event.")
-    tonnes: float = Field(ge=0.001, le=100_000)
+    tonnes: Tonnes
+
+    @field_validator("at")
+    @classmethod
+    def _can_have_samples(cls, at: AwareDatetime) -> AwareDatetime:
+        # A number such as 20260301 would otherwise be taken for seconds since 1970.
+        if not 2000 <= at.year <= 2999:
+            raise ValueError("no record has this time; write it as 2026-03-01T14:05:20Z")
+        return at
 
 
 class Weighing(Document):
     """How events are weighed: by the sum of some gauges' stress, on one of two scales."""
 
-    gauges: tuple[Name, ...] = Field(min_length=1, max_length=64)
+    gauges: WeighingGauges
     mpa_per_tonne: float | None = Field(
         None, ge=-1e4, le=1e4, description="Of that sum; negative if a load compresses it."
     )
@@ -46,8 +70,6 @@ class Weighing(Document):
             raise ValueError("give either mpa_per_tonne or known_load")
         if self.mpa_per_tonne is not None and abs(self.mpa_per_tonne) < 1e-6:
             raise ValueError("mpa_per_tonne: 0 would make every load infinite")
-        if len(set(self.gauges)) < len(self.gauges):
-            raise ValueError("gauges: one of them is named twice")
         return self
 
 
@@ -63,3 +85,14 @@ class StructureSettings(Document):
     events: EventSettings = EventSettings()
     weighing: Weighing | None = None
     crane: Crane | None = None
+
+    def given_tables(self) -> dict[str, Any]:
+        """Return the tables that the document itself has, without the defaults for the others."""
+        given = self.model_fields_set & StructureSettings.model_fields.keys()
+        return {key: table for key, table in self if key in given}
+
+
+class StructureEntry(StructureSettings):
+    """A structure's title and settings."""
+
+    title: Text = ""

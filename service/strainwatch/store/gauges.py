@@ -291,11 +291,11 @@ def get_structure(connection: Connection, name: str) -> AnyRow:
     raise NotFoundError(f"there is no structure {name!r}; GET /api/v1/structures lists them")
 
 
-def put_structure(connection: Connection, name: str, title: str) -> None:
-    statement = upsert(connection, structures).values(name=name, title=title)
-    connection.execute(
-        statement.on_conflict_do_update(index_elements=["name"], set_={"title": title})
-    )
+def put_structure(connection: Connection, name: str, title: str | None) -> None:
+    """Create a structure unless it exists, and give it the title unless that is None."""
+    statement = upsert(connection, structures).values(name=name, title=title or "")
+    new = {"title": structures.c.title if title is None else title}
+    connection.execute(statement.on_conflict_do_update(index_elements=["name"], set_=new))
 
 
 def remove_structure(connection: Connection, name: str) -> None:

@@ -32,6 +32,19 @@ def put_settings(connection: Connection, name: str, new: StructureSettings) -> N
     connection.execute(statement.values(settings=new.model_dump_json()))
 
 
+def declared(connection: Connection, name: str) -> StructureSettings:
+    """Return the settings that site.toml last gave. Only the tables that it had count as set."""
+    query = select(structures.c.declared).where(structures.c.name == name)
+    return _parse(connection.scalar(query) or "{}")
+
+
+def put_declared(connection: Connection, name: str, new: StructureSettings) -> None:
+    statement = update(structures).where(structures.c.name == name)
+    connection.execute(
+        statement.values(declared=new.model_dump_json(include=set(new.given_tables())))
+    )
+
+
 def gauge_ids(connection: Connection, structure: str) -> dict[str, int]:
     """Return the ids of a structure's gauges by their names, oldest first."""
     return {row.name: row.id for row in connection.execute(_GAUGES, {"structure": structure})}

@@ -46,6 +46,7 @@ def furnish(http, receiver):
         "gauge": "g",
         "webhook_id": webhook,
         "alert_id": newest("alerts"),
+        "event_id": newest("structures/s/events"),
         "delivery_id": newest(f"webhooks/{webhook}/deliveries"),
         "adjustment_id": newest("structures/s/gauges/g/adjustments"),
     }

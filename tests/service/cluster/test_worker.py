@@ -7,12 +7,15 @@ import psycopg
 import pytest
 from sqlalchemy import text
 
-from strainwatch.admin import gauge_changes
+from strainwatch.admin import gauge_changes, structure_changes
 from strainwatch.cluster.division import quota, shard_of
 from strainwatch.config.gauge import GaugeSettings
-from strainwatch.store import gauges, shards
+from strainwatch.config.structure import StructureEntry
+from strainwatch.maintenance import scheduler
+from strainwatch.maintenance.events import turns
+from strainwatch.store import events, gauges, shards
 from strainwatch.store.database import UNAVAILABLE, InUseError
-from strainwatch.times import now_us
+from strainwatch.times import BEGINNING, END, now_us
 from strainwatch_ingest.mqtt import Message
 from tests.support.servers import Postgres
 from tests.support.site import T0
@@ -115,3 +118,26 @@ def test_the_quotas_cover_every_shard_and_differ_by_one_at_most(workers):
     quotas = [quota(rank, workers, 12) for rank in range(workers)]
     assert sum(quotas) == 12
     assert max(quotas) - min(quotas) <= 1
+
+
+@pytest.mark.parametrize("wait_s", [0, 60])
+def test_event_settings_through_another_worker_are_applied_by_it_or_by_the_owner(
+    pair, monkeypatch, wait_s
+):
+    first, second = pair
+
+    def count_events(*, after_maintenance):
+        while after_maintenance and scheduler.run_slice(first.site) | turns.run_due(first.site, 1):
+            pass
+        with first.site.database.read() as connection:
+            return len(events.between(connection, "crane", BEGINNING, END))
+
+    receive(first, 0)
+    assert count_events(after_maintenance=True) == 1
+    monkeypatch.setattr(structure_changes, "_WAIT_S", wait_s)
+    asked = StructureEntry(events={"threshold_mpa": 500})
+    structure_changes.put_structure(second.site, "crane", asked, "test")
+    assert count_events(after_maintenance=False) == (0 if wait_s else 1)
+    with first.site.transaction() as batch:
+        first.structures(batch.connection)  # as the periodic checks do each second
+    assert count_events(after_maintenance=True) == 0

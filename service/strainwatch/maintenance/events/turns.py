@@ -30,6 +30,31 @@ def run_due(site: LiveSite, slice_s: float) -> bool:
     return _run(site, slice_s, is_pressing=False)
 
 
+def run_for_structure(site: LiveSite, structure: str, slice_s: float) -> None:
+    """Work on one structure alone, so that a change to a short record shows in its own answer.
+
+    Any worker of a cluster may do so. What is left stays in the queue.
+    """
+    isolation, queue = Isolation(site), site.queue
+    deadline = time.monotonic() + slice_s
+
+    def transaction() -> bool:
+        if (Job.EVENTS, (structure, "")) in queue.suspended:
+            return False
+        try:
+            with site.transaction() as batch, isolation.of(Job.EVENTS, (structure, "")):
+                _work_on(site, batch, structure, True, deadline)
+                while structure in queue.events_pressing and time.monotonic() < deadline:
+                    _work_on(site, batch, structure, True, deadline)
+        except BaseException:
+            queue.event_updates.pop(structure, None)
+            queue.events_due[structure] = None
+            raise
+        return False
+
+    isolation.run(transaction, slice_s)
+
+
 def _run(site: LiveSite, slice_s: float, *, is_pressing: bool) -> bool:
     if _next_structure(site, is_pressing) is None:
         return False
