@@ -1,8 +1,9 @@
 """A structure's settings: the same document in the API and in site.toml."""
 
+import re
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, AwareDatetime, Field, field_validator, model_validator
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
 from strainwatch.config.gauge import Name, Text
 from strainwatch_core.internal import Document
@@ -16,6 +17,14 @@ def _once_each(names: tuple[str, ...]) -> tuple[str, ...]:
     return names
 
 
+def _is_written_as_a_time(value: Any) -> Any:
+    """Refuse a number such as 20260301, which would be taken for seconds since 1970."""
+    if not re.match(r"2\d{3}-\d\d-", str(value)):
+        raise ValueError("give a time since 2000 with its zone, as 2026-03-01T14:05:20Z")
+    return value
+
+
+_Time = Annotated[AwareDatetime, BeforeValidator(_is_written_as_a_time)]
 Tonnes = Annotated[float, Field(ge=0.001, le=100_000)]
 WeighingGauges = Annotated[
     tuple[Name, ...],
@@ -43,16 +52,8 @@ class EventSettings(Document):
 class KnownLoad(Document):
     """An event whose load is known, such as a test truck or a proof load."""
 
-    at: AwareDatetime = Field(description="Any time during the event.")
+    at: _Time = Field(description="Any time during the event.")
     tonnes: Tonnes
-
-    @field_validator("at")
-    @classmethod
-    def _can_have_samples(cls, at: AwareDatetime) -> AwareDatetime:
-        # A number such as 20260301 would otherwise be taken for seconds since 1970.
-        if not 2000 <= at.year <= 2999:
-            raise ValueError("no record has this time; write it as 2026-03-01T14:05:20Z")
-        return at
 
 
 class Weighing(Document):

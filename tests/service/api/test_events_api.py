@@ -223,7 +223,7 @@ def test_keys_that_a_put_leaves_out_stay_and_null_removes(http):
         ({"weighing": {"gauges": ["nil"], "mpa_per_tonne": 1}}, "weighing.gauges: there is no"),
         ({"weighing": {"gauges": ["rose"], "mpa_per_tonne": 1}}, "weighing.gauges: 'rose' is a"),
         (
-            {"weighing": {"gauges": ["a"], "known_load": {"at": 20260101, "tonnes": 3}}},
+            {"weighing": {"gauges": ["a"], "known_load": {"at": 20260101140520, "tonnes": 3}}},
             "weighing.known_load.at: ",
         ),
     ],
