@@ -1,11 +1,36 @@
 """A structure's settings: the same document in the API and in site.toml."""
 
-from typing import Self
+import re
+from typing import Annotated, Any, Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
 
-from strainwatch.config.gauge import Name
+from strainwatch.config.gauge import Name, Text
 from strainwatch_core.internal import Document
+
+MOST_WEIGHING_GAUGES = 64
+
+
+def _once_each(names: tuple[str, ...]) -> tuple[str, ...]:
+    if len(set(names)) < len(names):
+        raise ValueError("one of them is named twice")
+    return names
+
+
+def _is_written_as_a_time(value: Any) -> Any:
+    """Refuse a number such as 20260301, which would be taken for seconds since 1970."""
+    if not re.match(r"2\d{3}-\d\d-", str(value)):
+        raise ValueError("give a time since 2000 with its zone, as 2026-03-01T14:05:20Z")
+    return value
+
+
+_Time = Annotated[AwareDatetime, BeforeValidator(_is_written_as_a_time)]
+Tonnes = Annotated[float, Field(ge=0.001, le=100_000)]
+WeighingGauges = Annotated[
+    tuple[Name, ...],
+    Field(min_length=1, max_length=MOST_WEIGHING_GAUGES),
+    AfterValidator(_once_each),
+]
 
 
 class EventSettings(Document):
@@ -27,14 +52,14 @@ class EventSettings(Document):
 class KnownLoad(Document):
     """An event whose load is known, such as a test truck or a proof load."""
 
-    at: AwareDatetime = Field(description="Any time during the event.")
-    tonnes: float = Field(ge=0.001, le=100_000)
+    at: _Time = Field(description="Any time during the event.")
+    tonnes: Tonnes
 
 
 class Weighing(Document):
     """How events are weighed: by the sum of some gauges' stress, on one of two scales."""
 
-    gauges: tuple[Name, ...] = Field(min_length=1, max_length=64)
+    gauges: WeighingGauges
     mpa_per_tonne: float | None = Field(
         None, ge=-1e4, le=1e4, description="Of that sum; negative if a load compresses it."
     )
@@ -46,8 +71,6 @@ class Weighing(Document):
             raise ValueError("give either mpa_per_tonne or known_load")
         if self.mpa_per_tonne is not None and abs(self.mpa_per_tonne) < 1e-6:
             raise ValueError("mpa_per_tonne: 0 would make every load infinite")
-        if len(set(self.gauges)) < len(self.gauges):
-            raise ValueError("gauges: one of them is named twice")
         return self
 
 
@@ -63,3 +86,14 @@ class StructureSettings(Document):
     events: EventSettings = EventSettings()
     weighing: Weighing | None = None
     crane: Crane | None = None
+
+    def given_tables(self) -> dict[str, Any]:
+        """Return the tables that the document itself has, without the defaults for the others."""
+        given = self.model_fields_set & StructureSettings.model_fields.keys()
+        return {key: table for key, table in self if key in given}
+
+
+class StructureEntry(StructureSettings):
+    """A structure's title and settings."""
+
+    title: Text = ""
