@@ -13,6 +13,7 @@ from strainwatch.cli.combined import combined
 from strainwatch.cli.curves import curves
 from strainwatch.cli.demo import demo
 from strainwatch.cli.doctor import doctor
+from strainwatch.cli.events import events
 from strainwatch.cli.fit import fit
 from strainwatch.cli.gassner import gassner
 from strainwatch.cli.import_ import import_
@@ -36,6 +37,7 @@ app = typer.Typer(
 app.command()(demo)
 app.command()(serve)
 app.command()(analyze)
+app.command()(events)
 app.command()(inspect)
 app.command()(curves)
 app.command()(replay)

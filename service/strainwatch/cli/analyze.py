@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,32 +16,32 @@ if TYPE_CHECKING:
     from strainwatch.files.analysis import Analysis
     from strainwatch_ingest.files import ReadOptions, Record
 
+SettingsFile = Annotated[Path | None, option("settings", "A gauge's settings, as JSON or TOML.")]
+CurveName = Annotated[str | None, option("curve", "The S-N curve, such as en1993:71.")]
+UnitName = Annotated[
+    str | None, option("unit", "The gauges' unit, such as ksi. Default: the file's.")
+]
+AsJson = Annotated[bool, option("json", "Print JSON in place of a table.")]
+
 
 @with_file_options
 def analyze(
     files: Files,
     options: "ReadOptions",
-    settings: Annotated[
-        Path | None, option("settings", "A gauge's settings, as JSON or TOML.")
-    ] = None,
-    curve: Annotated[str | None, option("curve", "The S-N curve, such as en1993:71.")] = None,
+    settings: SettingsFile = None,
+    curve: CurveName = None,
     rule: Annotated[str | None, option("rule", "The damage rule. Default: rege-pavlou.")] = None,
-    unit: Annotated[
-        str | None, option("unit", "The gauges' unit, such as ksi. Default: the file's.")
-    ] = None,
-    as_json: Annotated[bool, option("json", "Print JSON in place of a table.")] = False,
+    unit: UnitName = None,
+    as_json: AsJson = False,
     verify: Annotated[bool, option("verify", "Recount with fatpack, and compare.")] = False,
     report: Annotated[
         Path | None, option("report", "Also write an assessment report to this HTML file.")
     ] = None,
 ) -> None:
     """Count the cycles in a recorded file and print each gauge's fatigue damage."""
-    from strainwatch.config.settings_file import read_keys
     from strainwatch.files.analysis import analyze_record, member_columns
 
-    keys = read_keys(settings) if settings else {}
-    given = {"curve": curve, "rule": rule, "unit": unit}
-    keys |= {key: value for key, value in given.items() if value is not None}
+    keys = gauge_keys(settings, curve=curve, rule=rule, unit=unit)
     if "curve" not in keys:
         raise UserError("an S-N curve is needed: give --curve en1993:71, say, or --settings.")
     if report:
@@ -49,17 +49,29 @@ def analyze(
     options = replace(options, columns=member_columns(keys, options.columns))
     with reading(files, options) as record, progress_bar("Counting", record.size_bytes) as advance:
         analyses = analyze_record(
-            record, keys, verify=verify, report=bool(report), on_progress=advance
+            record,
+            keys,
+            verify=verify,
+            report=bool(report),
+            on_chunk=lambda chunk: advance(chunk.bytes_read),
         )
     damages = [analysis.damage for analysis in analyses]
     if as_json:
         typer.echo(json.dumps({"gauges": [d.model_dump(mode="json") for d in damages]}, indent=2))
     else:
         _print_table(damages)
-    _warn(damages)
+    print_warnings(damages)
     _report_agreement(analyses)
     if report:
         _write_report(report, files, record, analyses, chosen=bool(options.columns))
+
+
+def gauge_keys(settings: Path | None, **given: str | None) -> dict[str, Any]:
+    """Return the keys of a settings file, with the options that were given in their place."""
+    from strainwatch.config.settings_file import read_keys
+
+    keys = read_keys(settings) if settings else {}
+    return keys | {key: value for key, value in given.items() if value is not None}
 
 
 def _check_destination(report: Path) -> None:
@@ -88,7 +100,7 @@ def _write_report(
     file_counters = [analysis.file_counter for analysis in analyses if analysis.file_counter]
     try:
         content = file_report(files, record, file_counters, now_us(), chosen=chosen)
-        units = _unit_lines([analysis.damage for analysis in analyses])
+        units = unit_lines([analysis.damage for analysis in analyses])
         page = render(replace(content, notes=[*units, *content.notes]))
         report.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
@@ -122,7 +134,7 @@ def _print_table(damages: Sequence["Damage"]) -> None:
         f"rule {settings.rule.name}, mean stress {settings.mean_stress.name}, "
         f"gate {settings.gate_mpa:g} MPa. Life used is 1 at failure."
     )
-    typer.echo("\n".join(_unit_lines(damages)))
+    typer.echo("\n".join(unit_lines(damages)))
     if settings.rosette and (only := damages[0]).critical_angle_deg is not None:
         what = "main principal stress" if settings.rosette.is_signed else "critical plane's normal"
         line = f"By {settings.rosette.criterion}, the {what} is at {only.critical_angle_deg:.0f}°."
@@ -131,7 +143,7 @@ def _print_table(damages: Sequence["Damage"]) -> None:
         typer.echo(line)
 
 
-def _unit_lines(damages: Sequence["Damage"]) -> list[str]:
+def unit_lines(damages: Sequence["Damage"]) -> list[str]:
     """Return a sentence for each unit that was used, with the reason for it."""
     gauges: dict[str, list[str]] = {}
     for each in damages:
@@ -141,7 +153,8 @@ def _unit_lines(damages: Sequence["Damage"]) -> list[str]:
     return [f"Readings of {', '.join(names)} in {note}." for note, names in gauges.items()]
 
 
-def _warn(damages: Sequence["Damage"]) -> None:
+def print_warnings(damages: Sequence["Damage"]) -> None:
+    """Print the reasons to doubt each gauge's figures on standard error."""
     for each in damages:
         if each.invalid_samples:
             typer.echo(

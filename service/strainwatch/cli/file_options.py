@@ -124,7 +124,7 @@ def reading(files: Sequence[Path], options: "ReadOptions") -> Iterator["Record"]
 
 
 @contextmanager
-def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(title: str, total: int) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the work done. The bar shows on a terminal, then goes."""
     from rich.console import Console
     from rich.progress import Progress

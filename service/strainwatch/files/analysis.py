@@ -24,6 +24,7 @@ from strainwatch_ingest.files import Chunk, Column, Record
 from strainwatch_ingest.samples import Samples
 
 if TYPE_CHECKING:
+    from strainwatch.counting.counter import GaugeCounter
     from strainwatch.report.recorded import FileCounter
 
 
@@ -35,6 +36,9 @@ class Analysis:
     agreement: Agreement | None
     file_counter: "FileCounter | None"
     """What a report needs, if one was asked for."""
+    counter: "_TotalsCounter | GaugeCounter"
+    temperatures: Mapping[str, Temperatures]
+    """The readings that the gauge was compensated with, by channel."""
 
 
 class _TotalsCounter:
@@ -168,9 +172,12 @@ def analyze_record(
     *,
     verify: bool,
     report: bool,
-    on_progress: Callable[[int], None],
+    on_chunk: Callable[[Chunk], None],
 ) -> list[Analysis]:
-    """Count a record in one pass, and return each gauge's damage."""
+    """Count a record in one pass, and return each gauge's damage.
+
+    `on_chunk` gets each chunk once it is counted. Its places are gauges, and its unit is theirs.
+    """
     named = _counting_settings(record, keys)
     first = named[0][1]
     if verify and (first.settings.spike_filter or first.members):
@@ -210,7 +217,7 @@ def analyze_record(
                 recount.feed(
                     without_apparent_strain(column.counting.settings, samples.values, celsius)
                 )
-        on_progress(chunk.bytes_read)
+        on_chunk(chunk)
     analyses, source = [], RecordSource.of_file(record)
     for place, (name, counting) in enumerate(named):
         column, file_counter, recount = columns[place], file_counters[place], recounts[place]
@@ -224,9 +231,9 @@ def analyze_record(
         )
         read = record.columns if counting.members else [record.columns[place]]
         damage = with_unit(damage, read, counting.sensors, keys)
-        analyses.append(
-            Analysis(damage, recount.compare(figures) if recount else None, file_counter)
-        )
+        agreement = recount.compare(figures) if recount else None
+        own = {channel: each[place] for channel, each in temperatures.items()}
+        analyses.append(Analysis(damage, agreement, file_counter, column, own))
     if not any(analysis.damage.samples for analysis in analyses):
         raise UserError(
             f"no valid reading in {', '.join(repr(column.label) for column in record.columns)}: "

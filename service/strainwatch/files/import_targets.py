@@ -52,10 +52,16 @@ class Direct:
         return receipt
 
     def finish(self) -> None:
-        """Complete any recount and thinning, and run the periodic checks."""
+        """Complete any recount and thinning, find the last events, and run the periodic checks."""
+        self._work_off()
+        # So far, only the samples that thinning waited for have been searched.
+        self._site.queue.events_pressing.setdefault(self._structure, set())
+        self._work_off()
+        periodic.run_checks(self._site, None)
+
+    def _work_off(self) -> None:
         while scheduler.run_slice(self._site):
             pass
-        periodic.run_checks(self._site, None)
 
 
 class Remote:
@@ -88,7 +94,7 @@ class Remote:
         return Receipt(**{name: answer[name] for name in Receipt.__slots__})
 
     def finish(self) -> None:
-        """Do nothing, because the service recounts and thins by itself."""
+        """Do nothing, because the service recounts, thins and finds events by itself."""
 
     def _request(self, method: str, path: str, body: str | bytes | None = None) -> Any:
         path = f"/api/v1/structures/{self._structure}/{path}"

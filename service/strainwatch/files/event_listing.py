@@ -1,0 +1,134 @@
+"""Choosing, ordering and weighing a file's events, which wait in a temporary file meanwhile."""
+
+import struct
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from strainwatch.assessment.damage import Damage
+from strainwatch.assessment.weighing import Scale
+from strainwatch.errors import UserError
+from strainwatch.events.event import Event, decode
+from strainwatch.events.measuring import MARGIN_US
+from strainwatch.files.event_choices import FileWeighing, Selection
+from strainwatch.files.spooled_stress import write_to
+from strainwatch.times import SECOND, to_iso, to_us
+from strainwatch_ingest.files.spool import Spool
+
+_HEAD = struct.Struct("<qqqI")
+"""An event's id, start and end, and the size of its details."""
+
+
+class Listing:
+    """Takes all of a file's events, and gives the chosen ones with the fields of the API."""
+
+    def __init__(
+        self,
+        events: Iterable[Event],
+        damages: Sequence[Damage],
+        selection: Selection,
+        weighing: FileWeighing | None,
+        *,
+        is_dated: bool,
+        has_curve: bool,
+    ) -> None:
+        self.damages, self.weighing = damages, weighing
+        self.is_dated, self.has_curve = is_dated, has_curve
+        self.found = self.cut = 0
+        """The number of all events, and of those that never came to rest."""
+        self.ends_under_load = False
+        self._spool = Spool()
+        self._known: tuple[int, float | None] = MARGIN_US + 1, None
+        """How far the nearest event is from the time of the known load, and its weighed stress."""
+        self._weighed_mpa, offsets, miner = array("d"), array("q"), array("d")
+        for event in events:
+            self._note(event)
+            if event.worst["high_mpa"] - event.worst["low_mpa"] >= selection.min_range_mpa:
+                offsets.append(self._put_aside(event))
+                miner.append(event.parts["miner_damage"].max())
+        self._offsets = np.array(offsets)
+        if selection.order == "damage":
+            self._offsets = self._offsets[np.argsort(-np.array(miner), kind="stable")]
+        self._offsets = self._offsets[: selection.limit]
+        self.scale = self._scale()
+
+    def __len__(self) -> int:
+        return len(self._offsets)
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        for offset in map(int, self._offsets):
+            number, start_us, end_us, size = _HEAD.unpack(self._spool.read(offset, _HEAD.size))
+            details = decode(bytes(self._spool.read(offset + _HEAD.size, size)))
+            yield self._item(Event(start_us, end_us, *details, id=number))
+
+    @property
+    def unweighed(self) -> int:
+        """The number of events that were to be weighed, and have no load."""
+        return sum(self.scale.tonnes(mpa) is None for mpa in self._weighed_mpa)
+
+    def _note(self, event: Event) -> None:
+        """Count an event, and remember it if it is the nearest so far to the known load."""
+        self.found, self.cut = self.found + 1, self.cut + event.is_cut
+        self.ends_under_load = event.is_ongoing
+        if self.weighing is None:
+            return
+        weighed_mpa = self._weighed(event)[0]
+        self._weighed_mpa.append(weighed_mpa or 0.0)
+        if known := self.weighing.settings.known_load:
+            apart_us = max(event.start_us - to_us(known.at), to_us(known.at) - event.end_us)
+            if apart_us < self._known[0]:
+                self._known = apart_us, weighed_mpa or 0.0
+
+    def _put_aside(self, event: Event) -> int:
+        details = event.encode()
+        fields = event.id, event.start_us, event.end_us
+        return write_to(self._spool, _HEAD.pack(*fields, len(details)) + details)
+
+    def _weighed(self, event: Event) -> tuple[float | None, ...]:
+        weighing = self.weighing
+        return event.weighed(weighing.gauge_ids, weighing.is_lift) if weighing else (None, None)
+
+    def _scale(self) -> Scale:
+        if self.weighing is None:
+            return Scale(None)
+        if (known := self.weighing.settings.known_load) is None:
+            return Scale(self.weighing.settings.mpa_per_tonne)
+        if (weighed_mpa := self._known[1]) is None:
+            raise UserError(
+                "there is no event at --known-at. List the events without weighing, and give the "
+                "start of one."
+            )
+        if not weighed_mpa:
+            raise UserError("the gauges of --weigh did not all record the known load.")
+        return Scale(weighed_mpa / known.tonnes)
+
+    def _item(self, event: Event) -> dict[str, Any]:
+        gauges = [self._part(part) for part in event.parts]
+        worst = max(gauges, key=lambda part: part["range_mpa"])
+        weighed_mpa, dynamic_factor = self._weighed(event)
+        start, end = (
+            to_iso(at_us) if self.is_dated else at_us / SECOND
+            for at_us in (event.start_us, event.end_us)
+        )
+        return {
+            "id": event.id, "start": start, "end": end,
+            "gauge": worst["gauge"], "range_mpa": worst["range_mpa"],
+            "peak_stress_mpa": worst["peak_stress_mpa"],
+            "miner_damage": max(p["miner_damage"] for p in gauges) if self.has_curve else None,
+            "load_tonnes": self.scale.tonnes(weighed_mpa), "dynamic_factor": dynamic_factor,
+            "gauges": gauges,
+        }  # fmt: skip
+
+    def _part(self, part: Any) -> dict[str, Any]:
+        gauge_id, _, low_mpa, high_mpa, *_, miner, _ = part.tolist()
+        whole = self.damages[gauge_id]
+        share = min(miner / whole.miner_damage, 1.0) if whole.miner_damage else 0.0
+        return {
+            "gauge": whole.gauge,
+            "range_mpa": high_mpa - low_mpa,
+            "peak_stress_mpa": max(high_mpa, -low_mpa),
+            "miner_damage": miner if self.has_curve else None,
+            "damage_share": share if self.has_curve else None,
+        }
