@@ -17,7 +17,7 @@ _FIELDS = (
     *("id", "start", "end", "gauge", "range_mpa", "peak_stress_mpa", "miner_damage"),
     *("load_tonnes", "dynamic_factor"),
 )
-_GAUGE_FIELDS = ("range_mpa", "peak_stress_mpa", "miner_damage", "damage_share")
+_GAUGE_FIELDS = ("range_mpa", "peak_stress_mpa", "miner_damage", "share_of_miner_damage")
 
 
 def print_json(listing: Listing) -> None:
@@ -81,7 +81,7 @@ def _columns(listing: Listing) -> Iterator[_Column]:
     yield _Column("Peak", "MPa", 7, figure("peak_stress_mpa", ".2f"))
     if listing.has_curve:
         yield _Column("Miner's", "damage", 9, figure("miner_damage", ".4g"))
-        yield _Column("Share", "", 6, lambda item: f"{_share(item):.1%}")
+        yield _Column("Share", "", 6, _share)
     if listing.weighing:
         yield _Column("Load", "t", 7, figure("load_tonnes", ".2f"))
     if listing.weighing and listing.weighing.is_lift:
@@ -99,9 +99,10 @@ def _duration_s(item: dict[str, Any]) -> float:
     return float(end - start)
 
 
-def _share(item: dict[str, Any]) -> float:
-    """Return the share of its Miner's sum that the most damaged gauge took in an event."""
-    return float(max(item["gauges"], key=lambda part: part["miner_damage"])["damage_share"])
+def _share(item: dict[str, Any]) -> str:
+    """Write the share of its Miner's sum that the most damaged gauge took in an event."""
+    share = max(item["gauges"], key=lambda part: part["miner_damage"])["share_of_miner_damage"]
+    return "-" if share is None else f"{share:.1%}"
 
 
 def print_remarks(listing: Listing, criteria: EventSettings, *, err: bool) -> None:
@@ -126,8 +127,8 @@ def _summary(listing: Listing, criteria: EventSettings) -> Iterator[str]:
         widest = max(listing.damages, key=lambda each: each.max_range_mpa)
         largest = f" The largest range is {widest.max_range_mpa:.3g} MPa, on {widest.gauge}."
         yield (
-            f"No events: no gauge leaves its resting level by over {threshold} (--threshold-mpa)."
-            + largest * bool(widest.max_range_mpa)
+            f"No events: no gauge is over {threshold} (--threshold-mpa) from its resting level, "
+            "which follows slow changes." + largest * bool(widest.max_range_mpa)
         )
     settings = listing.damages[0].settings
     if listing.has_curve:
@@ -142,7 +143,7 @@ def _summary(listing: Listing, criteria: EventSettings) -> Iterator[str]:
     if weighing := listing.weighing:
         yield (
             f"Loads are estimates, at {listing.scale.mpa_per_tonne:.4g} MPa per tonne on "
-            f"{' + '.join(weighing.settings.gauges)}. They hold only for the same "
+            f"{' + '.join(listing.damages[i].gauge for i in weighing.gauge_ids)}. They hold only for the same "
             f"{'trolley position' if weighing.is_lift else 'lane and axle spacing'} as the scale."
         )
 

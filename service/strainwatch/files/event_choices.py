@@ -8,7 +8,8 @@ from typing import Any, Literal, NamedTuple
 
 from strainwatch.config.structure import EventSettings, Weighing
 from strainwatch.errors import M, UserError, validated
-from strainwatch.times import SECOND, to_datetime
+from strainwatch.times import SECOND, to_datetime, to_us
+from strainwatch_ingest.samples import EARLIEST_US
 
 _FLAGS = {
     "threshold_mpa": "--threshold-mpa",
@@ -49,9 +50,11 @@ class Selection:
 class FileWeighing(NamedTuple):
     """How a file's events are weighed."""
 
-    settings: Weighing
     gauge_ids: list[int]
     is_lift: bool
+    mpa_per_tonne: float | None
+    known_load: tuple[int, float] | None
+    """A time in the event, on the file's own clock, and the load in tonnes."""
 
 
 class WeighingChoices(NamedTuple):
@@ -82,21 +85,25 @@ class WeighingChoices(NamedTuple):
             if name not in names:
                 raise UserError(f"--weigh {name!r} is not one of {', '.join(names)}.")
         keys: dict[str, Any] = {"gauges": gauges, "mpa_per_tonne": self.mpa_per_tonne}
-        if self.known_at is not None:
-            at = _moment(self.known_at, is_dated, zone)
-            keys["known_load"] = {"at": at, "tonnes": self.known_tonnes}
-        return FileWeighing(_checked(Weighing, keys), list(map(names.index, gauges)), self.lifts)
+        known_load = None
+        if self.known_at is not None and self.known_tonnes is not None:
+            known_load = _time_us(self.known_at, is_dated, zone), self.known_tonnes
+            # A file's time need be no date, so only the load is checked as a structure's is.
+            keys["known_load"] = {"at": to_datetime(EARLIEST_US), "tonnes": self.known_tonnes}
+        _checked(Weighing, keys)
+        gauge_ids = [names.index(name) for name in gauges]
+        return FileWeighing(gauge_ids, self.lifts, self.mpa_per_tonne, known_load)
 
 
-def _moment(text: str, is_dated: bool, zone: tzinfo) -> datetime:
-    """Read a time as the list writes it. Seconds in a file without dates count from 1970."""
+def _time_us(text: str, is_dated: bool, zone: tzinfo) -> int:
+    """Read a time as the list writes it: a date, or seconds in a file that has none."""
     try:
         if not is_dated:
-            return to_datetime(round(float(text) * SECOND))
+            return round(float(text) * SECOND)
         at = datetime.fromisoformat(text)
     except (ValueError, OverflowError):
         like = "a time like 2024-05-21T14:30:00Z" if is_dated else "a number of seconds"
         raise UserError(
             f"--known-at {text!r} is not {like}. Give the event's start from the list."
         ) from None
-    return at.replace(tzinfo=at.tzinfo or zone)
+    return to_us(at.replace(tzinfo=at.tzinfo or zone))

@@ -14,11 +14,11 @@ from strainwatch.events.event import Event, decode
 from strainwatch.events.measuring import MARGIN_US
 from strainwatch.files.event_choices import FileWeighing, Selection
 from strainwatch.files.spooled_stress import write_to
-from strainwatch.times import SECOND, to_iso, to_us
+from strainwatch.times import SECOND, to_iso
 from strainwatch_ingest.files.spool import Spool
 
-_HEAD = struct.Struct("<qqqI")
-"""An event's id, start and end, and the size of its details."""
+_HEAD = struct.Struct("<qqq??I")
+"""An event's id, start and end, whether it is cut and ongoing, and the size of its details."""
 
 
 class Listing:
@@ -40,17 +40,19 @@ class Listing:
         """The number of all events, and of those that never came to rest."""
         self.ends_under_load = False
         self._spool = Spool()
-        self._known: tuple[int, float | None] = MARGIN_US + 1, None
-        """How far the nearest event is from the time of the known load, and its weighed stress."""
-        self._weighed_mpa, offsets, miner = array("d"), array("q"), array("d")
+        self._known: Event | None = None
+        self._known_apart_us = MARGIN_US + 1
+        self._weighed_mpa, offsets, sizes = array("d"), array("q"), array("d")
         for event in events:
             self._note(event)
-            if event.worst["high_mpa"] - event.worst["low_mpa"] >= selection.min_range_mpa:
+            range_mpa = event.worst["high_mpa"] - event.worst["low_mpa"]
+            if range_mpa >= selection.min_range_mpa:
                 offsets.append(self._put_aside(event))
-                miner.append(event.parts["miner_damage"].max())
+                sizes.extend((range_mpa, event.parts["miner_damage"].max()))
         self._offsets = np.array(offsets)
         if selection.order == "damage":
-            self._offsets = self._offsets[np.argsort(-np.array(miner), kind="stable")]
+            # Events under the curve's cut-off all do no damage, so the range decides among them.
+            self._offsets = self._offsets[np.lexsort(-np.array(sizes).reshape(-1, 2).T)]
         self._offsets = self._offsets[: selection.limit]
         self.scale = self._scale()
 
@@ -59,9 +61,10 @@ class Listing:
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         for offset in map(int, self._offsets):
-            number, start_us, end_us, size = _HEAD.unpack(self._spool.read(offset, _HEAD.size))
+            head = _HEAD.unpack(self._spool.read(offset, _HEAD.size))
+            number, start_us, end_us, is_cut, is_ongoing, size = head
             details = decode(bytes(self._spool.read(offset + _HEAD.size, size)))
-            yield self._item(Event(start_us, end_us, *details, id=number))
+            yield self._item(Event(start_us, end_us, *details, is_cut, is_ongoing, id=number))
 
     @property
     def unweighed(self) -> int:
@@ -74,16 +77,16 @@ class Listing:
         self.ends_under_load = event.is_ongoing
         if self.weighing is None:
             return
-        weighed_mpa = self._weighed(event)[0]
-        self._weighed_mpa.append(weighed_mpa or 0.0)
-        if known := self.weighing.settings.known_load:
-            apart_us = max(event.start_us - to_us(known.at), to_us(known.at) - event.end_us)
-            if apart_us < self._known[0]:
-                self._known = apart_us, weighed_mpa or 0.0
+        self._weighed_mpa.append(self._weighed(event)[0] or 0.0)
+        if self.weighing.known_load:
+            at_us = self.weighing.known_load[0]
+            apart_us = max(event.start_us - at_us, at_us - event.end_us)
+            if apart_us < self._known_apart_us:
+                self._known, self._known_apart_us = event, apart_us
 
     def _put_aside(self, event: Event) -> int:
         details = event.encode()
-        fields = event.id, event.start_us, event.end_us
+        fields = event.id, event.start_us, event.end_us, event.is_cut, event.is_ongoing
         return write_to(self._spool, _HEAD.pack(*fields, len(details)) + details)
 
     def _weighed(self, event: Event) -> tuple[float | None, ...]:
@@ -93,16 +96,18 @@ class Listing:
     def _scale(self) -> Scale:
         if self.weighing is None:
             return Scale(None)
-        if (known := self.weighing.settings.known_load) is None:
-            return Scale(self.weighing.settings.mpa_per_tonne)
-        if (weighed_mpa := self._known[1]) is None:
+        if self.weighing.known_load is None:
+            return Scale(self.weighing.mpa_per_tonne)
+        if (known := self._known) is None:
             raise UserError(
                 "there is no event at --known-at. List the events without weighing, and give the "
                 "start of one."
             )
-        if not weighed_mpa:
+        if known.is_ongoing or known.is_cut:
+            raise UserError("the load at --known-at did not come to rest, so it gives no scale.")
+        if not (weighed_mpa := self._weighed(known)[0]):
             raise UserError("the gauges of --weigh did not all record the known load.")
-        return Scale(weighed_mpa / known.tonnes)
+        return Scale(weighed_mpa / self.weighing.known_load[1])
 
     def _item(self, event: Event) -> dict[str, Any]:
         gauges = [self._part(part) for part in event.parts]
@@ -124,11 +129,11 @@ class Listing:
     def _part(self, part: Any) -> dict[str, Any]:
         gauge_id, _, low_mpa, high_mpa, *_, miner, _ = part.tolist()
         whole = self.damages[gauge_id]
-        share = min(miner / whole.miner_damage, 1.0) if whole.miner_damage else 0.0
+        share = min(miner / whole.miner_damage, 1.0) if whole.miner_damage else None
         return {
             "gauge": whole.gauge,
             "range_mpa": high_mpa - low_mpa,
             "peak_stress_mpa": max(high_mpa, -low_mpa),
             "miner_damage": miner if self.has_curve else None,
-            "damage_share": share if self.has_curve else None,
+            "share_of_miner_damage": share if self.has_curve else None,
         }
