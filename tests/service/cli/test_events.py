@@ -16,7 +16,8 @@ from strainwatch.errors import UserError
 from strainwatch.events import search
 from strainwatch.files import import_plan, spooled_stress
 from strainwatch.maintenance import scheduler
-from strainwatch.store import event_changes, events, structures
+from strainwatch.maintenance.events import progress
+from strainwatch.store import events, gauges, structures
 from strainwatch.store.database import locate
 from strainwatch.store.read_only import ReadOnlyDatabase
 from strainwatch.times import BEGINNING, END
@@ -263,13 +264,21 @@ def test_gauges_of_other_rates_and_periods_give_the_same_events_in_small_steps(l
     assert listed(MIXED) == whole
 
 
+def read(data_dir, query, *arguments):
+    with ReadOnlyDatabase(locate(None, data_dir)).read() as connection:
+        return query(connection, *arguments)
+
+
+def is_searched_until(service, structure, at_s):
+    saved = progress.parse(read(service.data_dir, progress.stored, structure))
+    return saved and saved.bookmark.after_us >= (T0 + at_s) * 1e6
+
+
 def stored(data_dir, structure="s"):
-    """Return a structure's events, each with its worst gauge's name, unless some are outdated."""
-    with ReadOnlyDatabase(locate(None, data_dir)).read() as reading:
-        names = {i: name for name, i in structures.gauge_ids(reading, structure).items()}
-        rows = events.between(reading, structure, BEGINNING, END)
-        is_outdated = event_changes.of_structure(reading, structure)
-        return [] if is_outdated else [(row, names[row.gauge_id]) for row in rows]
+    """Return a structure's events, each with its worst gauge's name."""
+    names = {i: name for name, i in read(data_dir, structures.gauge_ids, structure).items()}
+    rows = read(data_dir, events.between, structure, BEGINNING, END)
+    return [(row, names[row.gauge_id]) for row in rows]
 
 
 def assert_same(found, items):
@@ -301,8 +310,7 @@ def test_an_import_gives_the_commands_events_once_though_it_thins(
     assert_same(first, listed(MIXED))
     run(MIXED, "--structure", "s", "--data-dir", tmp_path, name="import")
     assert stored(tmp_path) == first
-    with Site(tmp_path) as site:
-        assert site.gauge("early").status.raw_samples < 6000
+    assert read(tmp_path, gauges.get, "s", "early").status.raw_samples <= 5000
 
 
 @pytest.fixture(scope="module")
@@ -318,32 +326,26 @@ def test_an_import_through_a_running_service_gives_them_too(run, listed, service
         run(content, "--structure", "s", "--data-dir", service.data_dir, name="import")
     items = listed(content)
     assert len(items) == 6
-    wait_until(lambda: len(stored(service.data_dir)) >= 6)
+    wait_until(lambda: read(service.data_dir, gauges.get, "s", "g").status.raw_samples < 200_000)
+    wait_until(lambda: is_searched_until(service, "s", 515))
     assert_same(stored(service.data_dir), items)
 
 
 def test_three_measured_trucks_are_three_events_in_files_and_over_mqtt(field_data, service):
-    items = []
-    for minute, name in enumerate(CROSSINGS):
-        file = (
-            field_data / f"lincoln-truck-{name}.csv",
-            "--start",
-            f"2026-01-01T00:0{minute}:00.01Z",
-        )
-        items += json.loads(command("events", *file, "--curve", "en1993:71", "--json").stdout)[
-            "items"
-        ]
-        for part in () if minute else items[0]["gauges"]:
-            path = f"/api/v1/structures/lincoln/gauges/{part['gauge']}"
-            service.http.put(path, json={"curve": "en1993:71"}).raise_for_status()
-        columns = [word for part in items[0]["gauges"] for word in ("--column", part["gauge"])]
-        command("replay", *file, *columns, "--structure", "lincoln", "--broker", service.broker_url)
-
-    def all_three():
-        found = stored(service.data_dir, "lincoln")
-        return len(found) >= 3 and not found[-1][0].is_ongoing and found
-
-    found = wait_until(all_three)
+    files = [field_data / f"lincoln-truck-{name}.csv" for name in CROSSINGS]
+    names = [name for name in files[0].read_text().split()[0].split(",") if name.startswith("B")]
+    columns, items = [word for name in names for word in ("--column", name)], []
+    for name in names:
+        path = f"/api/v1/structures/lincoln/gauges/{name}"
+        service.http.put(path, json={"curve": "en1993:71"}).raise_for_status()
+    for minute, file in enumerate(files):
+        start = "--start", f"2026-01-01T00:0{minute}:00.01Z"
+        to_service = "--structure", "lincoln", "--broker", service.broker_url
+        command("replay", file, *columns, *start, *to_service)
+        items += json.loads(command("events", file, "--json").stdout)["items"]
+    service.publish("strainwatch/lincoln/B7039_18A", {"t0": T0 + 200, "fs": 100, "values": [0, 0]})
+    wait_until(lambda: is_searched_until(service, "lincoln", 180), timeout=120)
+    found = stored(service.data_dir, "lincoln")
     assert len(found) == len(items) == 3
     for minute, (gauge, range_mpa, *period_s) in enumerate(CROSSINGS.values()):
         (row, name), item = found[minute], items[minute]
