@@ -9,15 +9,12 @@ from typing import Any, NamedTuple
 
 import typer
 
+from strainwatch.assessment.event_list import EventFigures
 from strainwatch.cli.analyze import unit_lines
 from strainwatch.config.structure import EventSettings
 from strainwatch.files.event_listing import Listing
 
-_FIELDS = (
-    *("id", "start", "end", "gauge", "range_mpa", "peak_stress_mpa", "miner_damage"),
-    *("load_tonnes", "dynamic_factor"),
-)
-_GAUGE_FIELDS = ("range_mpa", "peak_stress_mpa", "miner_damage", "share_of_miner_damage")
+_GAUGE_FIELDS = ("range_mpa", "peak_stress_mpa", "miner_damage", "damage_share")
 
 
 def print_json(listing: Listing) -> None:
@@ -32,12 +29,16 @@ def print_csv(listing: Listing) -> None:
     """Print a row for each event. A gauge's columns are empty where it had no signal."""
     of_gauges = [f"{each.gauge}.{field}" for each in listing.damages for field in _GAUGE_FIELDS]
     writer = csv.DictWriter(
-        sys.stdout, [*_FIELDS, *of_gauges], extrasaction="ignore", lineterminator="\n"
+        sys.stdout,
+        [*EventFigures.model_fields, *of_gauges],
+        extrasaction="ignore",
+        lineterminator="\n",
     )
     writer.writeheader()
     for item in listing:
         cells = {f"{p['gauge']}.{key}": p[key] for p in item["gauges"] for key in _GAUGE_FIELDS}
-        writer.writerow(item | cells)
+        flags = {key: json.dumps(value) for key, value in item.items() if isinstance(value, bool)}
+        writer.writerow(item | flags | cells)
 
 
 class _Column(NamedTuple):
@@ -73,7 +74,7 @@ def _columns(listing: Listing) -> Iterator[_Column]:
         yield _Column("Start", "", 24, lambda item: _to_milliseconds(item["start"]))
     else:
         yield _Column("Start", "s", 10, figure("start", ".2f"))
-    yield _Column("Lasts", "s", 6, lambda item: f"{_duration_s(item):.2f}")
+    yield _Column("Lasts", "s", 6, figure("duration_s", ".2f"))
     yield _Column(
         "Gauge", "", max(len(each.gauge) for each in listing.damages), figure("gauge", "")
     )
@@ -92,16 +93,9 @@ def _to_milliseconds(time: str) -> str:
     return datetime.fromisoformat(time).isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _duration_s(item: dict[str, Any]) -> float:
-    start, end = item["start"], item["end"]
-    if isinstance(start, str):
-        return (datetime.fromisoformat(end) - datetime.fromisoformat(start)).total_seconds()
-    return float(end - start)
-
-
 def _share(item: dict[str, Any]) -> str:
     """Write the share of its Miner's sum that the most damaged gauge took in an event."""
-    share = max(item["gauges"], key=lambda part: part["miner_damage"])["share_of_miner_damage"]
+    share = max(item["gauges"], key=lambda part: part["miner_damage"])["damage_share"]
     return "-" if share is None else f"{share:.1%}"
 
 
@@ -141,10 +135,11 @@ def _summary(listing: Listing, criteria: EventSettings) -> Iterator[str]:
         yield f"Damage needs --curve. Young's modulus is {settings.youngs_modulus_mpa:,g} MPa."
     yield from unit_lines(listing.damages)
     if weighing := listing.weighing:
+        gauges = " + ".join(listing.damages[i].gauge for i in weighing.gauge_ids)
+        alike = "trolley position" if weighing.is_lift else "lane, axle spacing and speed"
         yield (
-            f"Loads are estimates, at {listing.scale.mpa_per_tonne:.4g} MPa per tonne on "
-            f"{' + '.join(listing.damages[i].gauge for i in weighing.gauge_ids)}. They hold only for the same "
-            f"{'trolley position' if weighing.is_lift else 'lane and axle spacing'} as the scale."
+            f"Loads are estimates, at {listing.scale.mpa_per_tonne:.4g} MPa per tonne on {gauges}. "
+            f"They hold only for the {alike} that the scale is for."
         )
 
 

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from strainwatch.assessment.damage import Damage
+from strainwatch.assessment.event_list import GaugePart, figures_of
 from strainwatch.assessment.weighing import Scale
 from strainwatch.errors import UserError
 from strainwatch.events.event import Event, decode
 from strainwatch.events.measuring import MARGIN_US
 from strainwatch.files.event_choices import FileWeighing, Selection
 from strainwatch.files.spooled_stress import write_to
-from strainwatch.times import SECOND, to_iso
+from strainwatch.times import SECOND
 from strainwatch_ingest.files.spool import Spool
 
 _HEAD = struct.Struct("<qqq??I")
@@ -39,6 +40,8 @@ class Listing:
         self.found = self.cut = 0
         """The number of all events, and of those that never came to rest."""
         self.ends_under_load = False
+        self._names = {i: each.gauge for i, each in enumerate(damages)}
+        self._sums = {i: each.miner_damage for i, each in enumerate(damages)}
         self._spool = Spool()
         self._known: Event | None = None
         self._known_apart_us = MARGIN_US + 1
@@ -110,30 +113,15 @@ class Listing:
         return Scale(weighed_mpa / self.weighing.known_load[1])
 
     def _item(self, event: Event) -> dict[str, Any]:
-        gauges = [self._part(part) for part in event.parts]
-        worst = max(gauges, key=lambda part: part["range_mpa"])
+        """Return an event as JSON values, without the dates or the damage that the file lacks."""
         weighed_mpa, dynamic_factor = self._weighed(event)
-        start, end = (
-            to_iso(at_us) if self.is_dated else at_us / SECOND
-            for at_us in (event.start_us, event.end_us)
-        )
-        return {
-            "id": event.id, "start": start, "end": end,
-            "gauge": worst["gauge"], "range_mpa": worst["range_mpa"],
-            "peak_stress_mpa": worst["peak_stress_mpa"],
-            "miner_damage": max(p["miner_damage"] for p in gauges) if self.has_curve else None,
-            "load_tonnes": self.scale.tonnes(weighed_mpa), "dynamic_factor": dynamic_factor,
-            "gauges": gauges,
-        }  # fmt: skip
-
-    def _part(self, part: Any) -> dict[str, Any]:
-        gauge_id, _, low_mpa, high_mpa, *_, miner, _ = part.tolist()
-        whole = self.damages[gauge_id]
-        share = min(miner / whole.miner_damage, 1.0) if whole.miner_damage else None
-        return {
-            "gauge": whole.gauge,
-            "range_mpa": high_mpa - low_mpa,
-            "peak_stress_mpa": max(high_mpa, -low_mpa),
-            "miner_damage": miner if self.has_curve else None,
-            "share_of_miner_damage": share if self.has_curve else None,
-        }
+        tonnes = self.scale.tonnes(weighed_mpa)
+        figures = figures_of(event, self._names, tonnes, dynamic_factor if tonnes else None)
+        item = figures.model_dump(mode="json")
+        parts = [each.model_dump() for each in GaugePart.all_of(event, self._names, self._sums)]
+        if not self.is_dated:
+            item |= {"start": event.start_us / SECOND, "end": event.end_us / SECOND}
+        if not self.has_curve:
+            item["miner_damage"] = None
+            parts = [part | {"miner_damage": None, "damage_share": None} for part in parts]
+        return item | {"gauges": parts}

@@ -92,7 +92,7 @@ def test_each_truck_has_its_times_worst_gauge_and_share_of_the_damage(listed):
     assert seconds(items, "end") == pytest.approx(np.add([12, 42, 72], -beyond_10_s), abs=0.06)
     far = items[1]["gauges"][1]
     assert (far["gauge"], far["range_mpa"]) == ("far", pytest.approx(30, abs=0.1))
-    assert far["share_of_miner_damage"] == pytest.approx(60**3 / (20**3 + 60**3 + 30**3), rel=0.01)
+    assert far["damage_share"] == pytest.approx(60**3 / (20**3 + 60**3 + 30**3), rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +115,7 @@ def test_the_options_choose_and_order_the_events(listed, arguments, ids, ranges)
 def test_events_that_do_no_damage_are_ordered_by_range_and_have_no_share(listed):
     items = listed(wide(g=TRUCKS), "--order", "damage", "--curve", "en1993:160")
     assert [(item["id"], item["miner_damage"]) for item in items] == [(2, 0), (3, 0), (1, 0)]
-    assert items[0]["gauges"][0]["share_of_miner_damage"] is None
+    assert items[0]["gauges"][0]["damage_share"] is None
 
 
 def test_a_file_without_dates_has_its_own_seconds_even_before_a_trigger(listed):
@@ -134,6 +134,8 @@ def test_the_table_and_the_csv_have_the_figures_of_the_json(run, listed):
     rows, items = list(csv.DictReader(io.StringIO(run(*given, "--csv").stdout))), listed(*given)
     for name in ("id", "start", "end", "gauge", "range_mpa", "miner_damage", "load_tonnes"):
         assert column(rows, name) == list(map(str, column(items, name)))
+    assert rows[1]["is_cut"] == "false"
+    assert float(rows[1]["g.damage_share"]) == items[1]["gauges"][0]["damage_share"]
 
 
 def test_without_a_curve_there_are_ranges_in_steel_and_no_damage(run, listed):
@@ -141,7 +143,7 @@ def test_without_a_curve_there_are_ranges_in_steel_and_no_damage(run, listed):
     items = listed(content, keys={})
     assert column(items, "range_mpa") == pytest.approx([20, 60, 30], abs=0.1)
     assert {each["miner_damage"] for item in items for each in (item, *item["gauges"])} == {None}
-    assert {item["gauges"][0]["share_of_miner_damage"] for item in items} == {None}
+    assert {item["gauges"][0]["damage_share"] for item in items} == {None}
     table = run(content, keys={}).stdout
     assert "Miner" not in table and "210,000 MPa" in table and "microstrain, assumed" in table
 
@@ -329,6 +331,10 @@ def test_an_import_through_a_running_service_gives_them_too(run, listed, service
     wait_until(lambda: read(service.data_dir, gauges.get, "s", "g").status.raw_samples < 200_000)
     wait_until(lambda: is_searched_until(service, "s", 515))
     assert_same(stored(service.data_dir), items)
+    served = service.http.get("/api/v1/structures/s/events").json()["items"]
+    for theirs, ours in zip(served, items, strict=True):
+        shared = ours.keys() - {"id", "gauges"}
+        assert {k: theirs[k] for k in shared} == pytest.approx({k: ours[k] for k in shared})
 
 
 def test_three_measured_trucks_are_three_events_in_files_and_over_mqtt(field_data, service):
