@@ -9,6 +9,7 @@ from strainwatch_core.chain import Chain
 from strainwatch_core.counting import Cycles, RainflowCounter, count_cycles
 from strainwatch_core.cranes import StressHistory, stress_history
 from strainwatch_core.curves import Curve
+from strainwatch_core.duty import CraneDuty, crane_duty
 from strainwatch_core.fatigue_limit import (
     FatigueLimit,
     estimate_fatigue_limit,
@@ -33,6 +34,7 @@ __all__ = [
     "Chain",
     "CombinedLoading",
     "CombinedOutcome",
+    "CraneDuty",
     "Curve",
     "Cycles",
     "DamagingCycle",
@@ -49,6 +51,7 @@ __all__ = [
     "StressHistory",
     "beta_from_two_step_tests",
     "count_cycles",
+    "crane_duty",
     "estimate_fatigue_limit",
     "fictitious_life",
     "fit_basquin",

@@ -35,6 +35,7 @@ from strainwatch_core.derived.chain import DerivedChain, RosetteFigures
 from strainwatch_core.derived.members import given_zeros, spike_jumps
 from strainwatch_core.derived.settings import Combination, Rosette
 from strainwatch_core.detail import FROM_MATERIAL, DetailSettings
+from strainwatch_core.duty import design_limit
 from strainwatch_core.gassner import HIGHEST_RANGE_MPA
 from strainwatch_core.gauge_chain import GaugeChain, ThinningLimits
 from strainwatch_core.plain_chain import PlainChain
@@ -90,6 +91,7 @@ __all__ = [
     "curve_lines",
     "curve_outline",
     "cycle_lives",
+    "design_limit",
     "folded",
     "given_zeros",
     "on_curve",

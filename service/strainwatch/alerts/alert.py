@@ -17,7 +17,8 @@ class Alert(BaseModel):
     structure: str = Field(description="This and `gauge` are empty for an alert about the site.")
     gauge: str
     metric: str = Field(
-        description="The figure that crossed, or `overload`, `silent`, `flat_line`, `clipped`, "
+        description="For a crane: `lift_overload`, `duty_used`, `lifts_used` or `hoist_used`. "
+        "Otherwise the figure that crossed, or `overload`, `silent`, `flat_line`, `clipped`, "
         "`mostly_invalid`, `no_temperature` or `damaged_record`. For the site: "
         f"{', '.join(f'`{name}`' for name in SITE_METRICS)}."
     )
@@ -27,7 +28,9 @@ class Alert(BaseModel):
     raised_at: datetime
     last_sample_at: datetime | None = Field(description="How far the record went at that moment.")
     peak_at: datetime | None = Field(
-        None, description="For `peak_stress_mpa` and `overload`: when the stress was `value`."
+        None,
+        description="For `peak_stress_mpa` and `overload`: when the stress was `value`. "
+        "For `lift_overload`: a time during the lift.",
     )
     acknowledged_at: datetime | None
     cleared_at: datetime | None = Field(

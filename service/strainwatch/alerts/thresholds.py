@@ -11,6 +11,7 @@ from strainwatch.config.alert_metrics import (
     ALWAYS_WATCHED,
     METRICS,
     OVERLOAD,
+    SHARE_METRICS,
     FigureMetric,
     ForecastMetric,
 )
@@ -65,6 +66,7 @@ def rearm(connection: Connection, live: LiveGauge, now_us: int) -> int:
     kept |= {
         a.condition for a in settings.alerts if not isinstance(METRICS[a.metric], FigureMetric)
     }
+    kept |= {condition for condition in live.holding if condition.startswith(SHARE_METRICS)}
     cleared = lifecycle.clear_alerts(connection, live, withdrawn, now_us)
     return cleared + lifecycle.clear_conditions(connection, live, live.holding - kept, now_us)
 

@@ -12,11 +12,14 @@ NO_TEMPERATURE, DAMAGED_RECORD = "no_temperature", "damaged_record"
 DISK_FILLING, BROKER_LOST, DATABASE_LOST = "disk_filling", "broker_lost", "database_lost"
 DEAD_LETTERS, BACKUP_FAILED, RECEIVER_FAILING = "dead_letters", "backup_failed", "receiver_failing"
 SESSION_LOST, CERTIFICATE, SUSPENDED = "session_lost", "certificate", "maintenance_suspended"
+LIFT_OVERLOAD = "lift_overload"
+SHARE_METRICS = DUTY_USED, LIFTS_USED, HOIST_USED = "duty_used", "lifts_used", "hoist_used"
+"""The shares of a crane's design limits. Its structure's settings have their thresholds."""
 
 OUTAGE_METRICS = (BROKER_LOST, DATABASE_LOST, SESSION_LOST)
 """The faults of the site that cost every structure its data, with no alert on any gauge."""
 
-EXCEEDANCE_METRICS = (PEAK_STRESS, OVERLOAD)
+EXCEEDANCE_METRICS = (PEAK_STRESS, OVERLOAD, LIFT_OVERLOAD)
 """Their alerts report an event, which is over once it is acknowledged, and not a lasting state."""
 
 LOADING_METRICS = (*EXCEEDANCE_METRICS, "life_used", "damage", "miner_damage")
@@ -28,7 +31,7 @@ class Metric:
     """A quantity that alerts are raised on, and how it is shown."""
 
     label: str
-    shown_as: Literal["percent", "number", "mpa", "years", "ratio", "duration"]
+    shown_as: Literal["percent", "number", "mpa", "tonnes", "years", "ratio", "duration"]
     sentence: str
     """For chat messages. It is formatted with the alert's `value` and `threshold`."""
 
@@ -117,6 +120,24 @@ ALWAYS_WATCHED: dict[str, Metric] = {
         "mpa",
         "Overload: the stress reached {value:.4g} MPa; the limit is {threshold:.4g} MPa.",
     ),
+    LIFT_OVERLOAD: Metric(
+        "Lift over capacity",
+        "tonnes",
+        "A lift weighed about {value:.4g} t; the rated capacity is {threshold:.4g} t.",
+    ),
+    **{
+        name: Metric(
+            label,
+            "percent",
+            f"{{value:.1%}} of {limit} is used, at or above {{threshold:.1%}}. "
+            f"The formula has not been checked against {standard} itself.",
+        )
+        for name, label, limit, standard in (
+            (DUTY_USED, "Crane duty used", "the crane's design working period", "ISO 12482"),
+            (LIFTS_USED, "Crane lifts used", "the crane's design number of lifts", "ISO 12482"),
+            (HOIST_USED, "Hoist duty used", "the hoist's design working period", "FEM 9.755"),
+        )
+    },
     SILENT: Metric("No data", "duration", "No data has come for {value:,.0f} s."),
     FLAT_LINE: Metric(
         "Flat line",

@@ -1,11 +1,22 @@
 """A structure's settings: the same document in the API and in site.toml."""
 
-from typing import Self
+from datetime import date
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AwareDatetime, Field, model_validator
 
-from strainwatch.config.gauge import Name
-from strainwatch_core.internal import Document
+from strainwatch.config.gauge import Name, Severity
+from strainwatch_core.internal import Document, design_limit
+
+_Day = Annotated[date, Field(ge=date(1970, 1, 1), le=date(2200, 1, 1))]
+_CraneClass = Literal[
+    "A1", "A2", "A3", "A4", "A5", "A6", "A7", "A8",
+    "U0", "U1", "U2", "U3", "U4", "U5", "U6", "U7", "U8",
+]  # fmt: skip
+_Recorded = Literal[
+    "automatic", "documented-process", "documented-production", "undocumented-production", "unknown"
+]
+_F1: dict[str, float] = dict(zip(get_args(_Recorded), (1.0, 1.1, 1.2, 1.3, 1.5), strict=True))
 
 
 class EventSettings(Document):
@@ -51,10 +62,101 @@ class Weighing(Document):
         return self
 
 
+class PriorUse(Document):
+    """A crane's use before it was monitored: a share, or lifts and how they are known."""
+
+    share: float | None = Field(
+        None, ge=0, le=2, description="Of the design working period, with f1: 0.25 for 25%."
+    )
+    lifts: int | None = Field(None, ge=0, le=10**9)
+    spectrum_factor: float | None = Field(
+        None, gt=0, le=1, description="The mean of (load / rated capacity)³ of those lifts."
+    )
+    recorded: _Recorded | None = Field(None, description="It gives f1, from 1 to 1.5.")
+    until: _Day | None = Field(
+        None, description="Recorded lifts count from this day on. By default all of them count."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        if (self.share is None) == (self.lifts is None):
+            raise ValueError("give either share or lifts")
+        for name in ("spectrum_factor", "recorded"):
+            if (getattr(self, name) is None) != (self.lifts is None):
+                raise ValueError(f"{name}: give it with lifts, and not with share")
+        return self
+
+    @property
+    def safety_factor(self) -> float:
+        """ISO 12482's f1 for the lifts."""
+        return _F1[self.recorded or "automatic"]
+
+
+class Hoist(Document):
+    """A hoist's class and travel. Strain shows no running time, so that is estimated from these."""
+
+    duty_class: Literal["M3", "M4", "M5", "M6", "M7", "M8"]
+    lift_height_m: float = Field(ge=0.01, le=10_000, description="The average, one way.")
+    speed_m_per_min: float = Field(ge=0.01, le=10_000)
+    safety_factor: float = Field(1.2, ge=1, le=2, description="1.2 is for an estimated time.")
+    prior_full_load_hours: float | None = Field(
+        None, ge=0, le=1e6, description="By default they follow from the crane's prior lifts."
+    )
+    overhauled_on: _Day | None = Field(
+        None, description="A general overhaul since monitoring began. Hours count anew from it."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_start(self) -> Self:
+        if self.overhauled_on and self.prior_full_load_hours is not None:
+            raise ValueError("prior_full_load_hours: leave it out after overhauled_on")
+        return self
+
+    @property
+    def hours_per_lift(self) -> float:
+        """The running time for hoisting a load and lowering it."""
+        return 2 * self.lift_height_m / self.speed_m_per_min / 60
+
+
+class ShareThreshold(Document):
+    """Raises an alert when so much of a crane's or hoist's design working period is used."""
+
+    threshold: float = Field(gt=0, le=2, description="0.8 for 80%.")
+    severity: Severity = "warning"
+
+
 class Crane(Document):
     """Marks a structure as a crane, whose events are lifts."""
 
     rated_tonnes: float = Field(ge=0.001, le=100_000)
+    duty_class: _CraneClass | None = None
+    design_spectrum_factor: float | None = Field(
+        None, ge=0.001, le=1, description="Kp, for a U class: 0.125, 0.25, 0.5 or 1."
+    )
+    prior_use: PriorUse | None = None
+    hoist: Hoist | None = None
+    overload_margin: float = Field(
+        0.05, ge=0, le=0.5, description="For weighing error: 0.05 lets 105% of the capacity pass."
+    )
+    overload_severity: Literal[Severity, "off"] = "critical"
+    proof_loads: tuple[AwareDatetime, ...] = Field(
+        (), max_length=200, description="A time during each test lift, which is then no overload."
+    )
+    window_days: int = Field(90, ge=28, le=3660, description="The use that is run forward.")
+    alerts: tuple[ShareThreshold, ...] = Field(
+        (ShareThreshold(threshold=0.8), ShareThreshold(threshold=1.0, severity="critical")),
+        max_length=16,
+    )
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.duty_class:
+            design_limit(self.duty_class, self.design_spectrum_factor)
+        elif self.design_spectrum_factor is not None:
+            raise ValueError("duty_class: design_spectrum_factor needs a U class")
+        if len({alert.threshold for alert in self.alerts}) < len(self.alerts):
+            raise ValueError("alerts: a threshold is given twice")
+        return self
 
 
 class StructureSettings(Document):

@@ -8,11 +8,11 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
-from strainwatch.config.alert_metrics import LOADING_METRICS
+from strainwatch.config.alert_metrics import LIFT_OVERLOAD, LOADING_METRICS
 from strainwatch.errors import NotFoundError
 from strainwatch.store.database import AnyRow
 from strainwatch.store.schema import alerts, gauges
-from strainwatch.times import MINUTE
+from strainwatch.times import BEGINNING, END, MINUTE
 
 _NAMED = select(
     alerts,
@@ -22,6 +22,13 @@ _NAMED = select(
 _HOLDING = select(alerts.c.condition).where(
     alerts.c.gauge_id == bindparam("id"), alerts.c.condition.is_not(None)
 )
+_STANDING = _NAMED.where(
+    gauges.c.structure == bindparam("structure"),
+    alerts.c.metric.in_(bindparam("metrics", expanding=True)),
+    alerts.c.cleared_us.is_(None),
+    alerts.c.peak_us.is_(None)
+    | ((alerts.c.peak_us >= bindparam("from")) & (alerts.c.peak_us < bindparam("until"))),
+).order_by(alerts.c.id)
 
 
 def holding(connection: Connection, gauge_id: int) -> set[str]:
@@ -67,11 +74,24 @@ def of_condition(connection: Connection, gauge_id: int, condition: str) -> AnyRo
 
 
 def on_exceedances(connection: Connection, gauge_id: int) -> Sequence[AnyRow]:
-    """Return a gauge's alerts on single exceedances that have not cleared, oldest first."""
+    """Return a gauge's uncleared alerts on single exceedances of stress, oldest first."""
     query = select(alerts).where(
         alerts.c.gauge_id == gauge_id, alerts.c.peak_us.is_not(None), alerts.c.cleared_us.is_(None)
     )
+    query = query.where(alerts.c.metric != LIFT_OVERLOAD)
     return connection.execute(query.order_by(alerts.c.id)).all()
+
+
+def standing(
+    connection: Connection,
+    structure: str,
+    metrics: Sequence[str],
+    from_us: int = BEGINNING,
+    until_us: int = END,
+) -> Sequence[AnyRow]:
+    """Return a structure's uncleared alerts on some metrics. A peak must lie in the period."""
+    values = {"structure": structure, "metrics": metrics, "from": from_us, "until": until_us}
+    return connection.execute(_STANDING, values).all()
 
 
 def last_id(connection: Connection) -> int:

@@ -69,6 +69,7 @@ const VALUE_WRITERS = {
   number,
   mpa,
   duration,
+  tonnes: (tonnes) => `${number(tonnes)}\u00a0t`,
   years: (years) => `${number(years)} years`,
   ratio: (ratio) => `${number(ratio)}× usual`,
 };

@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator
 
 from sqlalchemy import Connection
 
+from strainwatch.assessment import overloads
 from strainwatch.config.structure import StructureSettings
 from strainwatch.events.detection import FOLLOWING_US
 from strainwatch.maintenance.events import waveforms
@@ -46,6 +47,7 @@ def _lasting(
     """Return the ids of a day's events that stay: its worst, and those that others refer to."""
     day = day_us, day_us + DAY
     times_us = alerts.loading_times_us(connection, structure, *day)
+    times_us += overloads.lasting_times_us(connection, structure, settings, day_us)
     if settings.weighing and settings.weighing.known_load:
         times_us.append(to_us(settings.weighing.known_load.at))
     worst = (

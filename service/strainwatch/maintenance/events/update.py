@@ -13,6 +13,7 @@ from strainwatch.config.structure import StructureSettings
 from strainwatch.events.detection import GAP_US
 from strainwatch.events.earlier import ALL_GAUGES, Change, Earlier, Reason
 from strainwatch.events.search import Bookmark, search
+from strainwatch.maintenance import duty_alerts
 from strainwatch.maintenance.events import ageing, progress, revising, saving, waveforms
 from strainwatch.maintenance.events.progress import SearchProgress, Seen
 from strainwatch.pipeline.batch import Batch
@@ -71,6 +72,10 @@ class Update:
         self._progress.gauges = seen
         self._save()
         has_revised = yield from self._revise_the_past()
+        settled_us = self._progress.bookmark.after_us
+        yield from duty_alerts.after_update(
+            lambda: self.batch, self.structure, self.settings, settled_us
+        )
         yield from self._keep_waveforms_of_new_alerts()
         if has_revised or abs(self.batch.now_us - self._progress.aged_us) >= HOUR:
             yield from self._age()
@@ -239,6 +244,10 @@ class Update:
             # The rest of that event's excursions have gone with it.
             rest = Change(ALL_GAUGES, done_us, old[-1].end_us + GAP_US, Reason.LEVEL)
             event_changes.add(connection, self.structure, [rest])
+        if old or new:
+            duty_alerts.after_search(
+                self.batch, self.structure, self.settings, start.after_us, done_us
+            )
         yield
         settled = start.after_us, found.bookmark.after_us
         yield from self._keep_waveforms(waveforms.due(self._connection(), self.structure, *settled))
