@@ -7,8 +7,9 @@ standards themselves.
 import math
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
+
+from strainwatch_core.cranes import checked_spectrum
 
 _DESIGN_LIMITS = {
     # Full-load cycles.
@@ -58,11 +59,7 @@ def crane_duty(
     >>> round(duty.full_load_cycles), f"{duty.share_used:.2%}"
     (13146, '12.62%')
     """
-    loads, counts = np.asarray(load_tonnes, np.float64), np.asarray(count, np.float64)
-    if loads.shape != counts.shape:
-        raise ValueError("load_tonnes and count must have the same length")
-    if not all(np.all(np.isfinite(values) & (values >= 0)) for values in (loads, counts)):
-        raise ValueError("load_tonnes and count must be finite, and 0 or more")
+    loads, counts = checked_spectrum("load_tonnes", load_tonnes, count)
     if not 0 < rated_tonnes < math.inf:
         raise ValueError("rated_tonnes must be above 0")
     if not 1 <= safety_factor < math.inf:
