@@ -18,7 +18,7 @@ class Alert(BaseModel):
     gauge: str
     metric: str = Field(
         description="The figure that crossed, or `overload`, `silent`, `flat_line`, `clipped`, "
-        "`mostly_invalid`, `no_temperature` or `damaged_record`. For the site: "
+        "`mostly_invalid`, `no_temperature`, `response_change` or `damaged_record`. For the site: "
         f"{', '.join(f'`{name}`' for name in SITE_METRICS)}."
     )
     threshold: float

@@ -9,6 +9,7 @@ from strainwatch_core import Figures
 PEAK_STRESS, OVERLOAD, SILENT = "peak_stress_mpa", "overload", "silent"
 FLAT_LINE, CLIPPED, MOSTLY_INVALID = "flat_line", "clipped", "mostly_invalid"
 NO_TEMPERATURE, DAMAGED_RECORD = "no_temperature", "damaged_record"
+RESPONSE_CHANGE = "response_change"
 DISK_FILLING, BROKER_LOST, DATABASE_LOST = "disk_filling", "broker_lost", "database_lost"
 DEAD_LETTERS, BACKUP_FAILED, RECEIVER_FAILING = "dead_letters", "backup_failed", "receiver_failing"
 SESSION_LOST, CERTIFICATE, SUSPENDED = "session_lost", "certificate", "maintenance_suspended"
@@ -138,6 +139,13 @@ ALWAYS_WATCHED: dict[str, Metric] = {
         "duration",
         "The strain has gone on for {value:,.0f} s without a temperature, so thermal drift is "
         "counted as stress. Check the temperature channel.",
+    ),
+    RESPONSE_CHANGE: Metric(
+        "Response changed",
+        "percent",
+        "The response to like loads has changed by {value:+.0%} against the other gauges. A "
+        "cracked girder sheds load, so it reads low and its neighbours high; a debonded gauge "
+        "reads low too. Inspect the gauge and the members around it.",
     ),
     DAMAGED_RECORD: Metric(
         "Record damaged",

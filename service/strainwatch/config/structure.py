@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import AwareDatetime, Field, model_validator
+from pydantic import AwareDatetime, Field, field_validator, model_validator
 
 from strainwatch.config.gauge import Name
 from strainwatch_core.internal import Document
@@ -57,9 +57,25 @@ class Crane(Document):
     rated_tonnes: float = Field(ge=0.001, le=100_000)
 
 
+class ResponseSettings(Document):
+    """When a gauge's response, relative to the others under like events, raises an alert."""
+
+    alert_change: float = Field(
+        0.1, ge=0, le=0.9, description="The lasting change that alerts: 0.1 is 10%, and 0 is off."
+    )
+
+    @field_validator("alert_change")
+    @classmethod
+    def _exceeds_the_seasons(cls, change: float) -> float:
+        if 0 < change < 0.05:
+            raise ValueError("the seasons alone would reach that: give at least 0.05, or 0 for off")
+        return change
+
+
 class StructureSettings(Document):
     """How a structure's events are found, kept and weighed."""
 
     events: EventSettings = EventSettings()
     weighing: Weighing | None = None
     crane: Crane | None = None
+    response: ResponseSettings = ResponseSettings()

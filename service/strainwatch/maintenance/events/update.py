@@ -13,6 +13,7 @@ from strainwatch.config.structure import StructureSettings
 from strainwatch.events.detection import GAP_US
 from strainwatch.events.earlier import ALL_GAUGES, Change, Earlier, Reason
 from strainwatch.events.search import Bookmark, search
+from strainwatch.maintenance import response
 from strainwatch.maintenance.events import ageing, progress, revising, saving, waveforms
 from strainwatch.maintenance.events.progress import SearchProgress, Seen
 from strainwatch.pipeline.batch import Batch
@@ -72,6 +73,8 @@ class Update:
         self._save()
         has_revised = yield from self._revise_the_past()
         yield from self._keep_waveforms_of_new_alerts()
+        settled_us = self._progress.bookmark.after_us
+        yield from response.follow(lambda: self.batch, self.structure, self.gauges, settled_us)
         if has_revised or abs(self.batch.now_us - self._progress.aged_us) >= HOUR:
             yield from self._age()
 
@@ -235,6 +238,7 @@ class Update:
         weighing = self._progress.weighing
         moved_us = saving.replace(connection, self.structure, old, new, weighing, self.batch.now_us)
         revising.note_done(connection, changes, done_us, moved_us)
+        response.note_revised(connection, self.structure, start.after_us, done_us)
         if old and done_us <= old[-1].end_us and done_us < live_from_us:
             # The rest of that event's excursions have gone with it.
             rest = Change(ALL_GAUGES, done_us, old[-1].end_us + GAP_US, Reason.LEVEL)
