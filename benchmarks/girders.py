@@ -74,7 +74,9 @@ class Bridge:
         mpa *= self._sensitivity * (1 + (self._seasonal - 0.04) * season)
         mpa *= chance.normal(1, self._scatter, mpa.shape)
         # A peak is taken from noisy samples, so noise raises it.
-        responses: Floats = mpa + np.sign(mpa) * self._noise_mpa * chance.normal(1.5, 0.7, mpa.shape)
+        responses: Floats = mpa + np.sign(mpa) * self._noise_mpa * chance.normal(
+            1.5, 0.7, mpa.shape
+        )
         return responses
 
 

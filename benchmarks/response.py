@@ -1,6 +1,6 @@
 """Measures false alarms and the days to detection of the relative response, on simulated events.
 
-    python -m benchmarks.response [--years 20] [--losses 20]
+python -m benchmarks.response [--years 20] [--losses 20]
 """
 
 import argparse
@@ -10,6 +10,7 @@ import numpy as np
 
 from benchmarks.girders import Bridge, Crane, weakened
 from strainwatch.assessment.response.tracker import Tracker
+from strainwatch.config.structure import ResponseSettings
 from strainwatch_core.internal import Floats
 
 STRUCTURES: dict[str, Callable[[int], Bridge]] = {
@@ -34,7 +35,7 @@ def alerts(tracker: Tracker, days: Iterable[tuple[int, Floats]]) -> dict[int, in
         for _ in tracker.add_responses(number, np.log(np.abs(responses))):
             pass
         tracker.last_day = number
-        tracker.judge(0.1)
+        tracker.judge(ResponseSettings().alert_change)
         first = dict.fromkeys(np.flatnonzero(tracker.is_changed).tolist(), number) | first
     return first
 
@@ -85,7 +86,9 @@ def main() -> None:
     options = parser.parse_args()
     for name, make in STRUCTURES.items():
         years = [make(options.seed + i) for i in range(options.years)]
-        false = [each.seed for each in years if alerts(new_tracker(each.gauges), healthy_year(each))]
+        false = [
+            each.seed for each in years if alerts(new_tracker(each.gauges), healthy_year(each))
+        ]
         print(f"{name}\n  healthy years with an alert: {len(false)} of {len(years)} {false}")
         seeds = range(options.seed, options.seed + options.losses)
         for size, sheds in ((0.15, True), (0.15, False), (0.6, True)) if seeds else ():

@@ -61,7 +61,7 @@ class ResponseSettings(Document):
     """When a gauge's response, relative to the others under like events, raises an alert."""
 
     alert_change: float = Field(
-        0.1, ge=0, le=0.9, description="The lasting change that alerts: 0.1 is 10%, and 0 is off."
+        0.12, ge=0, le=0.9, description="The lasting change that alerts, as a fraction. 0 is off."
     )
 
     @field_validator("alert_change")

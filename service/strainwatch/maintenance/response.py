@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def note_revised(connection: Connection, structure: str, from_us: int, until_us: int) -> None:
-    """Have finished days taken again, if a period whose events were just found reaches into them."""
+    """Have finished days taken again, if events have just been found again in them."""
     was = saved.progress(connection, structure)
     if from_us < was.next_day * DAY:
         revised = was._replace(
@@ -48,7 +48,7 @@ def follow(
             saved.put_progress(connection, structure, was._replace(alert_change=0.0))
             clear_alerts(batch(), structure, [live.gauge.name for live in gauges])
         return
-    # A trickle of late data waits for the next day, so that it does not cost a day's work each time.
+    # A trickle of late data waits for the next day, or each update would do a day's work.
     if today > was.next_day or is_rearmed or was.revised_until_us - was.revised_from_us > DAY:
         yield from _Run(batch, structure, gauges, was).catch_up(today, alert_change)
 
@@ -115,7 +115,9 @@ class _Run:
         """Return the first day to take, and the first after it whose events are not final."""
         first = min(self._progress.next_day, self._progress.revised_from_us // DAY, today)
         changes = event_changes.of_structure(self._connection, self._structure)
-        return first, min([today, *(c.from_us // DAY for c in changes if c.until_us >= first * DAY)])
+        return first, min(
+            [today, *(c.from_us // DAY for c in changes if c.until_us >= first * DAY)]
+        )
 
     def _forget_days_without_events(self, from_day: int, until_day: int) -> None:
         """Drop the days that a correction has emptied. Those that have only aged stay."""
@@ -148,10 +150,11 @@ class _Run:
     def _judge(self, alert_change: float) -> None:
         """Raise and clear alerts. One from before a reference that was lost waits for the owner."""
         tracker, was_changed = self._tracker, self._tracker.is_changed.copy()
-        changes = tracker.judge(alert_change, rearm=alert_change != self._progress.alert_change)
+        rearm = alert_change != self._progress.alert_change
+        changes, limits = tracker.judge(alert_change, rearm=rearm)
         for at in np.flatnonzero((was_changed | tracker.is_changed) & ~np.isnan(changes)):
             name, change = self._gauges[tracker.gauge_ids[at]].name, round(float(changes[at]), 3)
-            breach = Breach(RESPONSE_CHANGE, RESPONSE_CHANGE, alert_change, change, "warning")
+            breach = Breach(RESPONSE_CHANGE, RESPONSE_CHANGE, float(limits[at]), change, "warning")
             holds = tracker.is_changed[at]
             _raise_or_clear(self._batch(), self._structure, name, breach if holds else None)
 

@@ -17,12 +17,12 @@ _ROUNDS = 8
 _SETTLED = 0.01
 _PENALTY = 0.15
 """On a change, for each standard deviation of one event's prediction."""
-_PENALTY_ON_RISE = 1.3
+_DRIFT = 0.02
+"""Changes of about this size, such as the seasons', are spread over the gauges."""
+_PENALTY_ON_RISE = 1.5
 """Cracks and debonding both lower a reading, so that is the likelier of two explanations."""
-_UNEVENNESS = 0.25
-"""Damage shows more in some events than in others: by so much of its mean."""
 
-_LEAST_EVENTS = 5
+_LEAST_EVENTS = 3
 _LEAST_SHARE = 0.05
 _LOADED_SHARE = 0.15
 _LARGEST_ERROR = 0.04
@@ -46,7 +46,7 @@ def fit_day(reference: Reference, logs: Floats) -> Generator[None, None, DayFit]
     match = reference.match(logs)
     for _ in range(_ROUNDS):
         before, changes = changes, (yield from _least_changes(match, changes))
-        match = reference.match(logs - changes, (_UNEVENNESS * changes) ** 2)
+        match = reference.match(logs - changes, _doubts(reference, changes))
         if np.abs(changes - before).max() < _SETTLED:
             break
     is_like = match.is_like
@@ -76,6 +76,17 @@ def medians(values: Floats, counted: Mask, least: int) -> Floats:
     ordered = np.sort(np.where(counted, values, np.inf), axis=0)
     middle = np.take_along_axis(ordered, np.array([(counts - 1) // 2, counts // 2]), axis=0)
     return np.where(counts >= least, middle.mean(axis=0), np.nan)
+
+
+def _doubts(reference: Reference, changes: Floats) -> Floats:
+    """Return the variance that some changes add to each gauge in each class.
+
+    Damage shows more in some events than in others. And a little shed load is much to a gauge that
+    an event hardly loads.
+    """
+    weakness = np.maximum(0.3 / reference.shares - 1, 0)
+    doubts: Floats = (changes / 4) ** 2 + (min(np.abs(changes).max(), 1) * weakness) ** 2
+    return doubts
 
 
 def _figures(reference: Reference, match: Match, changes: Floats, chosen: Mask) -> Floats:
@@ -111,7 +122,10 @@ def _is_as_varied(reference: Reference, logs: Floats) -> bool:
 def _least_changes(match: Match, changes: Floats) -> Generator[None, None, Floats]:
     """Return the changes that best explain the residuals which are left by the present ones."""
     misfits = match.misfits
-    trust = 1 / (1 + (misfits / (2 * np.median(misfits) + 1)) ** 2)
+    # An outlier is one within its class: where a whole class fits badly, that is the news.
+    is_member = match.classes[:, None] == np.arange(match.classes.max() + 1)
+    usual = medians(misfits[:, None], is_member, 1)[match.classes]
+    trust = 1 / (1 + (misfits / (2 * usual + 1)) ** 2)
     trust /= 1 + (match.scores[:, 1] / 4) ** 4
     trust /= trust.sum()
     weighted = match.slopes * match.weights[:, :, None]
@@ -124,5 +138,5 @@ def _least_changes(match: Match, changes: Floats) -> Generator[None, None, Float
     for _ in range(6):
         yield
         changes = np.linalg.solve(normal + np.diag(penalties / sizes), target)
-        sizes = np.hypot(changes, 0.01) / np.where(changes > 0, _PENALTY_ON_RISE, 1.0)
+        sizes = np.hypot(changes, _DRIFT) / np.where(changes > 0, _PENALTY_ON_RISE, 1.0)
     return changes

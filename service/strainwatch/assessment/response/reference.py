@@ -85,7 +85,7 @@ class Reference:
         return _shares(self.means)
 
     def match(self, logs: Floats, doubts: Floats | float = 0.0) -> Match:
-        """Fit each event to its nearest class. `doubts` adds to each gauge's variance."""
+        """Fit each event to its nearest class. `doubts` adds to the variances."""
         classes = likeness(logs, self.means).argmax(axis=1)
         departures = logs - self.means[classes]
         is_missing = np.isnan(departures)

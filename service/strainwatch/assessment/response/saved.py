@@ -49,7 +49,9 @@ def parse(data: bytes | None) -> Tracker | None:
     if not (body := _checked(data)):
         return None
     with np.load(io.BytesIO(body)) as file:
-        arrays = {name: file[name].astype(float) if name in _SMALLER else file[name] for name in file}
+        arrays = {
+            name: file[name].astype(float) if name in _SMALLER else file[name] for name in file
+        }
     reference = Reference(*(arrays.pop(each.name) for each in fields(Reference)))
     return Tracker(reference, **arrays | {"last_day": int(arrays["last_day"])})
 

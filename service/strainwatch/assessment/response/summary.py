@@ -37,7 +37,9 @@ _WORDS: dict[State, str] = {
 }
 """The first of these states that any gauge has is the structure's."""
 _FIRST_FIGURES = "The reference is learned. A ratio needs five more days with like events."
-_TOO_FEW_GAUGES = f"It takes {LEAST_GAUGES} gauges, without derived ones, to tell which has changed."
+_TOO_FEW_GAUGES = (
+    f"It takes {LEAST_GAUGES} gauges, without derived ones, to tell which has changed."
+)
 
 
 class GaugeResponse(BaseModel):

@@ -25,7 +25,8 @@ _MOST_LEARNED = 1024
 _PRESENT_DAYS, _LEAST_DAYS, _EARLIER_DAYS = 7, 5, 14
 """The present ratio is the median of the newest figures. A step is from the ones before those."""
 _FRESH_DAYS, _RECENT_DAYS = 14, 90
-_CLEARS_AT = 0.4
+_STEP, _AWAY, _BACK = 3 / 4, 1 / 3, 1 / 4
+"""Of the change that alerts: a step that does, how far it must lead, and where an alert clears."""
 
 Steps = Generator[None, None, None]
 
@@ -138,19 +139,23 @@ class Tracker:
         is_earlier = counted & ~is_present & (ranks <= _PRESENT_DAYS + _EARLIER_DAYS)
         return medians(figures, is_present, _LEAST_DAYS), medians(figures, is_earlier, _LEAST_DAYS)
 
-    def judge(self, alert_change: float, *, rearm: bool = False) -> Floats:
-        """Renew `is_changed`, and return each gauge's change as a fraction.
+    def judge(self, alert_change: float, *, rearm: bool = False) -> tuple[Floats, Floats]:
+        """Renew `is_changed`, and return each gauge's change and its limit, as fractions.
 
-        A gauge has changed if it is far from its reference, or has suddenly stepped away from it:
-        the season can hide part of a loss. With `rearm`, only what would alert now stays changed.
+        A gauge has changed if it is far from its reference, or has suddenly stepped away from it.
+        The seasons can hide part of a loss, but they make no steps, so a step has a lower limit.
+        With `rearm`, only what would alert now stays changed.
         """
         present, earlier = self.ratios()
-        changes, steps = np.expm1(present), np.expm1(present - earlier)
-        is_away = np.sign(steps) * changes >= alert_change / 2
-        has_stepped = _stands_out(steps, alert_change) & is_away
-        self.is_changed &= ~(np.abs(changes) < alert_change * (1 if rearm else _CLEARS_AT))
-        self.is_changed |= _stands_out(changes, alert_change) | has_stepped
-        return np.where(has_stepped & (np.abs(changes) < alert_change), steps, changes)
+        is_first = np.isnan(earlier) & (self.last_day - self.reference_days[1] <= 2 * _FRESH_DAYS)
+        changes, steps = np.expm1(present), np.expm1(present - np.where(is_first, 0.0, earlier))
+        is_far, step_limit = _stands_out(changes, alert_change), round(_STEP * alert_change, 6)
+        is_away = np.sign(steps) * changes >= _AWAY * alert_change
+        has_stepped = _stands_out(steps, step_limit) & is_away & ~is_far
+        self.is_changed &= ~(np.abs(changes) < alert_change * (1 if rearm else _BACK))
+        self.is_changed |= is_far | has_stepped
+        limits = np.where(has_stepped, step_limit, alert_change)
+        return np.where(has_stepped, steps, changes), limits
 
     def learned_so_far(self) -> tuple[Ints, Ints]:
         """Return how many days and events each gauge has for its next reference."""
