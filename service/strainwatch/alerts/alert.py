@@ -19,7 +19,7 @@ class Alert(BaseModel):
     metric: str = Field(
         description="For a crane: `lift_overload`, `duty_used`, `lifts_used` or `hoist_used`. "
         "Otherwise the figure that crossed, or `overload`, `silent`, `flat_line`, `clipped`, "
-        "`mostly_invalid`, `no_temperature` or `damaged_record`. For the site: "
+        "`mostly_invalid`, `no_temperature`, `response_change` or `damaged_record`. For the site: "
         f"{', '.join(f'`{name}`' for name in SITE_METRICS)}."
     )
     threshold: float

@@ -4,7 +4,14 @@ import re
 from datetime import date
 from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, AwareDatetime, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    AwareDatetime,
+    BeforeValidator,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 from strainwatch.config.gauge import Name, Severity, Text
 from strainwatch_core.internal import Document, design_limit
@@ -182,12 +189,28 @@ class Crane(Document):
         return self
 
 
+class ResponseSettings(Document):
+    """When a gauge's response, relative to the others under like events, raises an alert."""
+
+    alert_change: float = Field(
+        0.12, ge=0, le=0.9, description="The lasting change that alerts, as a fraction. 0 is off."
+    )
+
+    @field_validator("alert_change")
+    @classmethod
+    def _exceeds_the_seasons(cls, change: float) -> float:
+        if 0 < change < 0.05:
+            raise ValueError("the seasons alone would reach that: give at least 0.05, or 0 for off")
+        return change
+
+
 class StructureSettings(Document):
     """How a structure's events are found, kept and weighed."""
 
     events: EventSettings = EventSettings()
     weighing: Weighing | None = None
     crane: Crane | None = None
+    response: ResponseSettings = ResponseSettings()
 
     def given_tables(self) -> dict[str, Any]:
         """Return the tables that the document itself has, without the defaults for the others."""
