@@ -1,8 +1,9 @@
 """Following one gauge's resting level, and finding its excursions from that level.
 
-The level follows the mean of each quiet second, but no faster than the threshold in five minutes.
-That keeps up with temperature, and is too slow for any load. During an excursion it stands still,
-so a load that is held stays one excursion. docs/events.md has the rules in words.
+The level follows the mean of each quiet second by up to the threshold in five minutes, and faster
+by any change that is slow enough to be drift. During an excursion it stands still, so a load that
+is held stays one excursion, and it takes up the drift when the load has gone. docs/events.md has
+the rules in words.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from numba import njit
 
 from strainwatch.config.structure import EventSettings
+from strainwatch.events import drift
 from strainwatch.events.signal import Signal
 from strainwatch.times import END, MINUTE, SECOND
 from strainwatch_core.internal import Floats, Ints, Mask
@@ -34,10 +36,17 @@ _PROOF_S = 2.0
 _MEMORY_S = 86_400.0
 _FAST_STEP_US = 0.2 * SECOND
 
+_REMEMBERED_S = 900.0
+
 (_REST, _RESTED_S, _SHIFT, _SHIFT_S, _MEAN, _STEADY_FOR_S, _QUIET_US, _LAST_US, _LAST_MPA,
- _START_US, _STOP_US, _BUSY_US, _PEAK, _SIDE) = range(14)  # fmt: skip
-"""A detector's state. `_SHIFT` is how far the level has moved at one go, under a load that stayed;
-for `_SHIFT_S` more, the way back is no excursion. `_SIDE` is 0 between excursions, or else ±1."""
+ _START_US, _STOP_US, _BUSY_US, _PEAK, _SIDE, _DRIFT, _OF_DRIFT) = range(16)  # fmt: skip
+"""The places in a detector's state.
+
+`_REST` is the resting level, which has been steady for `_RESTED_S`. `_SHIFT` is how far it has
+moved under a load that stayed; for `_SHIFT_S` more, the way back is no excursion. `_MEAN` is that
+of the last second, and `_QUIET_US` the last time at rest. `_SIDE` is 0 between excursions, or else
+±1. `_DRIFT` is the drift that the level has yet to take up, and the state of `drift` comes last.
+"""
 
 
 class Detected(NamedTuple):
@@ -70,13 +79,29 @@ def new_state(rest_mpa: float = math.nan, at_us: int = 0, like: Floats | None = 
 
     It knows of a load that has stayed, if the detector `like` does.
     """
-    state = np.zeros(_SIDE + 1)
+    state = np.zeros(_OF_DRIFT + drift.STATE_SIZE)
     state[[_REST, _MEAN, _LAST_MPA]] = rest_mpa
     if not math.isnan(rest_mpa):
         state[[_QUIET_US, _LAST_US, _RESTED_S]] = at_us, at_us, _PROOF_S
     if like is not None:
         state[_RESTED_S : _SHIFT_S + 1] = like[_RESTED_S : _SHIFT_S + 1]
     return state
+
+
+def last_sample_us(state: Floats) -> int:
+    """Return the time of the last sample that a detector has seen, or 0 for none."""
+    return int(state[_LAST_US])
+
+
+def recalibrated(state: Floats, last_mpa: float, threshold_mpa: float) -> Floats:
+    """Return a detector for a gauge whose last sample has another stress under new settings.
+
+    Otherwise the step from the old stress to the new would be taken for a load.
+    """
+    if last_mpa == state[_LAST_MPA]:
+        return state
+    away_mpa = np.clip(state[_REST] - state[_LAST_MPA], -threshold_mpa, threshold_mpa)
+    return new_state(float(last_mpa + away_mpa), last_sample_us(state))
 
 
 def detect(signal: Signal, state: Floats, settings: EventSettings) -> Detected:
@@ -128,6 +153,7 @@ def _scan(
     seconds_us, rests = np.empty(most, np.int64), np.empty(most)
     excursions = np.empty((min(size, most * (2 + int(SECOND / quiet_us))) + 2, 3), np.int64)
     found = seconds = first = 0
+    of_drift = state[_OF_DRIFT:]
     while first < size:
         at_us, stop = times_us[first], first
         until_us, low, high, total = (at_us // SECOND + 1) * SECOND, np.inf, -np.inf, 0.0
@@ -161,12 +187,18 @@ def _scan(
         is_steady = abs(mean - state[_MEAN]) < 0.1 * threshold and high - low < threshold
         state[_MEAN], state[_STEADY_FOR_S] = mean, is_steady * (state[_STEADY_FOR_S] + lasted_s)
         state[_SHIFT_S] = max(state[_SHIFT_S] - lasted_s, 0.0)
+        state[_DRIFT] += drift.new_drift_mpa(of_drift, at_us, mean, threshold)
+        is_level = state[_STEADY_FOR_S] >= _STEADY_S
         if furthest <= (0.5 if state[_SIDE] else 1.0) * threshold:
+            _take_up_drift(state, threshold)
             step = threshold * SECOND / FOLLOWING_US
             state[_REST] = min(max(mean, state[_REST] - step), state[_REST] + step)
             state[_QUIET_US] = at_us
             state[_RESTED_S] = min(state[_RESTED_S] + is_steady * lasted_s, _MEMORY_S)
-        elif state[_SIDE] and state[_STEADY_FOR_S] >= _STEADY_S:
+        elif state[_SIDE] and (is_level or thinned[first]) and _has_only_drifted(state, threshold):
+            unloaded_us = min(state[_LAST_US] - state[_STEADY_FOR_S] * SECOND, at_us - silent_us)
+            found = _close_at_new_level(state, excursions, found, unloaded_us)
+        elif state[_SIDE] and is_level:
             found = _settle_at_another_level(state, excursions, found, threshold)
         first = stop
     if state[_SIDE]:
@@ -205,12 +237,40 @@ def _close(state: Floats, excursions: Ints, found: int) -> int:
 
 
 @njit(cache=True)
+def _close_at_new_level(state: Floats, excursions: Ints, found: int, at_us: float) -> int:
+    """End an excursion at an earlier time, since when the present stress has been the level."""
+    state[_REST], state[_DRIFT] = state[_MEAN], 0.0
+    state[_STOP_US] = min(state[_STOP_US], max(at_us, state[_START_US]))
+    state[_BUSY_US] = min(state[_BUSY_US], max(at_us, state[_START_US]))
+    return _close(state, excursions, found)
+
+
+@njit(cache=True)
+def _has_only_drifted(state: Floats, threshold: float) -> bool:
+    """Say whether the drift during an excursion explains the departure that is left."""
+    departure, drifted = state[_MEAN] - state[_REST], state[_DRIFT]
+    allowed = min(0.4 * threshold + 0.25 * abs(drifted), threshold)
+    return bool(abs(departure - drifted) < min(allowed, 0.5 * abs(departure)))
+
+
+@njit(cache=True)
+def _take_up_drift(state: Floats, threshold: float) -> None:
+    """Move the resting level by the drift, but only towards the present stress."""
+    departure, drifted = state[_MEAN] - state[_REST], state[_DRIFT]
+    if state[_SIDE] * drifted < -0.5 * threshold and abs(departure - drifted) > 0.5 * threshold:
+        # Drift against a load may have hidden it, and then it is still on.
+        state[_SHIFT], state[_SHIFT_S] = departure - drifted, _REMEMBERED_S
+    state[_REST] += min(max(departure, min(drifted, 0.0)), max(drifted, 0.0))
+    state[_DRIFT] = 0.0
+
+
+@njit(cache=True)
 def _adopt_level(state: Floats, held_s: float) -> None:
     """Take the present stress for the resting level. Remember the old one if it lasted longer."""
     if not state[_SHIFT_S]:
         state[_SHIFT], state[_SHIFT_S] = 0.0, max(state[_RESTED_S] - held_s, 0.0)
     state[_SHIFT] += state[_MEAN] - state[_REST]
-    state[_REST], state[_RESTED_S] = state[_MEAN], state[_STEADY_FOR_S]
+    state[_REST], state[_RESTED_S], state[_DRIFT] = state[_MEAN], state[_STEADY_FOR_S], 0.0
 
 
 @njit(cache=True)
@@ -244,7 +304,6 @@ def _settle_at_another_level(state: Floats, excursions: Ints, found: int, thresh
         is_only_unloading, state[_RESTED_S] = False, state[_STEADY_FOR_S]
     else:
         return found
-    steady_us = max(state[_LAST_US] - state[_STEADY_FOR_S] * SECOND, state[_START_US])
-    state[_REST], state[_STOP_US], state[_BUSY_US] = state[_MEAN], steady_us, steady_us
-    found = _close(state, excursions, found)
+    steady_us = state[_LAST_US] - state[_STEADY_FOR_S] * SECOND
+    found = _close_at_new_level(state, excursions, found, steady_us)
     return found - 1 if is_only_unloading else found

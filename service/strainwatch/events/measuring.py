@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numba import njit
 
+from strainwatch.events import held_load
 from strainwatch.events.detection import GAP_US
 from strainwatch.events.event import PART, Records
 from strainwatch.events.signal import Signal
@@ -19,11 +20,9 @@ measured for it."""
 MARGIN_US = 3 * SECOND
 """So much is measured before and after an event, up to halfway to its neighbours."""
 CONTEXT_US = 25 * SECOND
-"""No sample that is further from an event has a say in its measures."""
+"""No sample that comes so long after an event's end affects what is measured of it."""
 
-_UNLOADED_WITHIN_S = 22
 _SHORTEST_HOLD_US = 4 * SECOND
-_PLATEAU = 0.95
 
 _REST, _LOW, _HIGH, _RESPONSE, _HELD, _OVERSHOOT, _HAS_GAP = range(7)
 
@@ -32,6 +31,7 @@ def measure(
     signal: Signal,
     events_us: Ints,
     rests_mpa: Floats,
+    threshold_mpa: float,
     gate_mpa: float,
     lives: Callable[[Floats, Floats], Floats],
 ) -> Records:
@@ -40,10 +40,11 @@ def measure(
     An event's cycles are counted by themselves, from rest to rest. `lives` takes their ranges and
     means.
     """
-    longest_step_us = END if signal.on_change else max(3 * int(signal.step_us), SECOND // 4)
+    usual_us = max(3 * signal.step_us, SECOND / 4) + 2 * signal.jitter_us
+    longest_step_us = END if signal.on_change else int(usual_us)
     table, cycles = _measure(
         signal.times_us, signal.stress_mpa, signal.thinned,
-        events_us, rests_mpa, gate_mpa, longest_step_us,
+        events_us, rests_mpa, threshold_mpa, gate_mpa, longest_step_us,
     )  # fmt: skip
     parts = np.zeros(len(table), PART)
     for column, name in enumerate(("rest", "low", "high", "response", "held", "overshoot")):
@@ -65,6 +66,7 @@ def _measure(
     thinned: Mask,
     events_us: Ints,
     rests: Floats,
+    threshold: float,
     gate: float,
     longest_step_us: int,
 ) -> tuple[Floats, Floats]:
@@ -85,10 +87,16 @@ def _measure(
             is_thinned |= thinned[i]
         extreme = high if high - rest >= rest - low else low
         held, unloaded = np.nan, rest
-        if is_thinned:
-            held = _held_by_turning_points(stress[first:stop], rest, extreme)
+        begun = np.searchsorted(times_us, start_us)
+        if is_thinned and begun < stop:
+            held, unloaded = held_load.from_turning_points(
+                times_us, stress, begun, stop, rest, extreme, gate
+            )
         elif stop_us - start_us >= _SHORTEST_HOLD_US and first < stop:
-            held, unloaded = _held(times_us, stress, start_us, stop_us, rest, extreme)
+            side = 1.0 if extreme >= rest else -1.0
+            held, unloaded = held_load.from_raw_signal(
+                times_us, stress, start_us, stop_us, rest, side, threshold
+            )
         row = table[event]
         row[_REST], row[_LOW], row[_HIGH], row[_HAS_GAP] = rest, low, high, has_gap
         row[_RESPONSE], row[_HELD], row[_OVERSHOOT] = (
@@ -113,79 +121,6 @@ def _has_gap(times_us: Ints, thinned: Mask, start_us: int, stop_us: int, longest
         if times_us[i + 1] - times_us[i] > most_us:
             return True
     return False
-
-
-@njit(cache=True)
-def _held(
-    times_us: Ints, stress: Floats, start_us: int, stop_us: int, rest: float, extreme: float
-) -> tuple[float, float]:
-    """Return the highest steady departure, and the unloaded level at the start.
-
-    The departure is from the line between the unloaded levels before and after, which takes out
-    drift. It is the median of the seconds near its top, so that the swinging dies down first.
-    """
-    side, edge = 1.0 if extreme >= rest else -1.0, _UNLOADED_WITHIN_S
-    first_s = start_us // SECOND - edge
-    level = _smooth_seconds(times_us, stress, first_s, stop_us // SECOND + edge + 1 - first_s)
-    top, before, after = -np.inf, np.inf, np.inf
-    for i in range(len(level)):
-        value = level[i] = side * (level[i] - rest)
-        if i < edge:
-            before = value if value < before else before
-        elif i >= len(level) - edge:
-            after = value if value < after else after
-        elif value > top:
-            top = value
-    before = before if before < 0.5 * top else 0.0
-    after = after if abs(after - before) < 0.5 * (top - before) else before
-    loaded = level[edge:-edge]
-    top = -np.inf
-    for i in range(len(loaded)):
-        loaded[i] -= before + (after - before) * (i + 0.5) / len(loaded)
-        top = loaded[i] if loaded[i] > top else top
-    if top == -np.inf:
-        return np.nan, rest
-    held = _middle(loaded, top - (1 - _PLATEAU) * abs(top))
-    return side * held, rest + side * before
-
-
-@njit(cache=True)
-def _smooth_seconds(times_us: Ints, stress: Floats, first_s: int, seconds: int) -> Floats:
-    """Return the mean around each second, by weights of 1, 2, 3, 2, 1. It is NaN near the ends."""
-    means, smooth = np.empty(seconds), np.full(seconds, np.nan)
-    i, last = np.searchsorted(times_us, first_s * SECOND), np.nan
-    for second in range(seconds):
-        first, total = i, 0.0
-        while i < len(times_us) and times_us[i] < (first_s + second + 1) * SECOND:
-            total, last, i = total + stress[i], stress[i], i + 1
-        means[second] = total / (i - first) if i > first else last
-    for k in range(2, seconds - 2):
-        inner = means[k - 1] + means[k + 1]
-        smooth[k] = (means[k - 2] + 2 * inner + 3 * means[k] + means[k + 2]) / 9
-    return smooth
-
-
-@njit(cache=True)
-def _held_by_turning_points(stress: Floats, rest: float, extreme: float) -> float:
-    """Return the level about which a load's swinging dies down."""
-    side = 1.0 if extreme >= rest else -1.0
-    departures = np.empty(len(stress))
-    for i in range(len(stress)):
-        departures[i] = side * (stress[i] - rest)
-    return side * _middle(departures, 0.5 * abs(extreme - rest))
-
-
-@njit(cache=True)
-def _middle(values: Floats, least: float) -> float:
-    """Return the mean of the two middle ones of the values that reach a limit, or 0 for none."""
-    kept, size = np.empty(len(values)), 0
-    for value in values:
-        if value >= least:
-            kept[size], size = value, size + 1
-    if not size:
-        return 0.0
-    kept[:size].sort()
-    return float(0.5 * (kept[size // 2] + kept[max(size // 2 - 1, 0)]))
 
 
 @njit(cache=True)

@@ -157,7 +157,7 @@ class _Attempt:
     ) -> Generator[None, None, None]:
         """Give the events their parts, and the bookmark its detectors."""
         parts = np.empty((len(events), len(self._sources)), PART)
-        is_rough = np.zeros(len(events), np.bool_)
+        is_rough, threshold = np.zeros(len(events), np.bool_), self._settings.threshold_mpa
         for column, (source, detected) in enumerate(
             zip(self._sources, self._detected, strict=True)
         ):
@@ -168,7 +168,7 @@ class _Attempt:
             if events:
                 rests = detected.rests_at(periods_us[:, 1])
                 rests = self._earlier.rests(source.id, signal, periods_us, rests)
-                own = measure(signal, periods_us, rests, source.gate_mpa, source.lives)
+                own = measure(signal, periods_us, rests, threshold, source.gate_mpa, source.lives)
                 own["gauge_id"] = source.id
                 self._earlier.correct(source.id, signal, periods_us, own, source.gate_mpa)
                 parts[:, column] = own

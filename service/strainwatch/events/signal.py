@@ -25,6 +25,8 @@ class Signal:
     """When the gauge was re-zeroed, in order. Such a step is no loading."""
     mpa_per_unit: Sequence[float] = (1.0,)
     """The calibration before the first re-zero, and after each."""
+    jitter_us: float = 0.0
+    """By how much the timestamps of the logger's messages have been off."""
 
     def __len__(self) -> int:
         return len(self.times_us)

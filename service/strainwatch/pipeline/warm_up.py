@@ -52,5 +52,5 @@ def _compile_for_events(counting: CountingSettings, samples: Samples) -> None:
     calibration = Calibration(counting, lambda _: [])
     signal = calibration.signal([Segment(0, samples)], 1.0, on_change=False)
     detect(signal, new_state(), EventSettings())
-    measure(signal, np.array([[0, 1, 3, 4]]), np.zeros(1), 2.0, calibration.lives)
+    measure(signal, np.array([[0, 1, 3, 4]]), np.zeros(1), 10.0, 2.0, calibration.lives)
     cut_time_us(0)

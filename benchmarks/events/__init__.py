@@ -1,0 +1,1 @@
+"""How well trucks and lifts are found and weighed, on a simulated month."""
