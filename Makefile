@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test test-oldest test-newest chaos chaos-cluster soak lint validate bench bench-dashboard bench-files bench-service
+.PHONY: demo test test-oldest test-newest chaos chaos-cluster soak lint validate bench bench-dashboard bench-events bench-files bench-service
 .NOTPARALLEL:
 
 demo: $(VENV)/.has-base
@@ -37,6 +37,9 @@ validate: $(VENV)/.has-base
 
 bench-dashboard: $(VENV)/.has-dev
 	$(BIN)/python -m benchmarks.dashboard
+
+bench-events: $(VENV)/.has-base
+	$(BIN)/python -m benchmarks.events $(ARGS)
 
 bench-files: $(VENV)/.has-dev
 	$(BIN)/python -m benchmarks.files $(ARGS)

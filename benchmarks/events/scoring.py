@@ -29,7 +29,9 @@ MARGIN = 0.1
 """A load within this share of the threshold may or may not make an event."""
 
 _SETTINGS = EventSettings()
-_GAUGE = CountingSettings(settings=GaugeSettings.model_validate({"curve": "en1993:71", "unit": "mpa"}))
+_GAUGE = CountingSettings(
+    settings=GaugeSettings.model_validate({"curve": "en1993:71", "unit": "mpa"})
+)
 _CALIBRATION = Calibration(_GAUGE, lambda _: [])
 
 
@@ -68,7 +70,10 @@ class _Gauge:
         )
 
     def signal(self, from_us: int, until_us: int, enough: tuple[int, int]) -> tuple[Signal, int]:
-        return self.held.between(from_us, until_us), until_us
+        signal = self.held.between(from_us, until_us)
+        if len(signal) > enough[0]:
+            until_us = min(until_us, max(int(signal.times_us[enough[0]]), enough[1]))
+        return signal.between(from_us, until_us), until_us
 
     def lives(self, range_mpa: Floats, mean_mpa: Floats) -> Floats:
         return _CALIBRATION.lives(range_mpa, mean_mpa)
@@ -138,13 +143,17 @@ def score(events: list[Event], loads: list[Load], loading_mpa: Floats) -> Score:
     weights = np.array([e.weighed([1], is_lift=True)[0] for e in events], float)
 
     before = np.append(-np.inf, np.maximum.accumulate(ends)[:-1])
-    is_separate = (starts - before > SEPARATE_S) & (np.append(starts[1:], np.inf) - ends > SEPARATE_S)
+    is_separate = (starts - before > SEPARATE_S) & (
+        np.append(starts[1:], np.inf) - ends > SEPARATE_S
+    )
     wanted = is_separate & (peaks > (1 + MARGIN) * threshold)
     first, count = _overlapping(starts, ends, begun, ended)
     loads_in = _overlapping(begun, ended, starts[wanted], ends[wanted])[1]
     is_found = wanted & (count == 1) & (loads_in[first.clip(max=len(events) - 1)] == 1)
 
-    under = np.array([loading_mpa[int(a) : int(b) + 1].max() for a, b in zip(begun, ended, strict=True)])
+    under = np.array(
+        [loading_mpa[int(a) : int(b) + 1].max() for a, b in zip(begun, ended, strict=True)]
+    )
     false = (under < (1 - MARGIN) * threshold).sum() + (count[is_separate] - 1).clip(0).sum()
     return Score(
         int(wanted.sum()),

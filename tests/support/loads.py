@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from strainwatch.admin import corrections
 from strainwatch.config.structure import StructureSettings
 from strainwatch.store import events, structures
 from strainwatch.times import SECOND
@@ -35,8 +36,8 @@ def frames(channels, fs, seconds=10, t0=T0):
     ]
 
 
-def send(site, channels, fs, seconds=10, t0=T0):
-    site.send(*frames(channels, fs, seconds, t0), topic="strainwatch/s")
+def send(site, channels, fs, seconds=10, t0=T0, settle=True):
+    site.send(*frames(channels, fs, seconds, t0), topic="strainwatch/s", settle=settle)
 
 
 def configure(site, **keys):
@@ -57,3 +58,17 @@ def details(rows):
         (row.start_us, row.end_us, events.event_of(row).parts.tobytes(), row.weighed_mpa)
         for row in rows
     ]
+
+
+def adjust(site, gauge, kind, start_s, end_s=None, **keys):
+    """Add an exclusion or a re-zero, at seconds since the record began."""
+    start_us, end_us = (round((T0 + at_s) * SECOND) for at_s in (start_s, end_s or start_s))
+    period = {"start_us": start_us, "end_us": end_us}
+    key = "s", gauge
+    return corrections.adjust(site.live, key, "test", kind=kind, reason="x", **period, **keys)
+
+
+def execute(site, statement):
+    """Change the database behind the service's back."""
+    with site.database.write() as connection:
+        connection.exec_driver_sql(statement)

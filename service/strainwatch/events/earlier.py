@@ -17,7 +17,8 @@ from strainwatch.events.signal import Signal
 from strainwatch.times import END, SECOND
 from strainwatch_core.internal import Floats, Ints, Mask
 
-ALL_GAUGES = 0
+ALL_GAUGES, NO_GAUGE = 0, -1
+"""In a `Change`. With no gauge's signal changed, events are only grouped and weighed again."""
 _ENDS = ("low_mpa", "high_mpa")
 
 
@@ -27,10 +28,11 @@ class Reason(IntEnum):
     DAMAGE = 0
     """Only the damage that the same cycles do has changed."""
     LEVEL = 1
-    """The stress has changed, but not so that the daily counts of old events would."""
+    """The stress has moved as a whole, as by a new zero. The counts of aged days stay true."""
     STRESS = 2
+    """Events may have come, gone or changed their size, so aged days are opened."""
     NEW_SAMPLES = 3
-    """Thinning waits until these have been searched."""
+    """Samples have come late. Thinning waits until they have been searched."""
 
 
 class Change(NamedTuple):
@@ -43,7 +45,7 @@ class Change(NamedTuple):
     id: int = 0
 
 
-class Earlier:
+class EarlierEvents:
     """Holds a period's stored events and the changes since, to compare new findings with."""
 
     def __init__(self, events: Sequence[Event], changes: Sequence[Change]) -> None:
@@ -62,42 +64,56 @@ class Earlier:
     def excursions(self, gauge_id: int, signal: Signal, detected: Ints) -> Ints:
         """Return a gauge's excursions: those just detected, or the stored ones where they stand."""
         stored = self._excursions["times_us"][self._excursions["gauge_id"] == gauge_id]
-        is_outdated = self._is_new(gauge_id, signal, stored)
-        is_new = self._is_new(gauge_id, signal, detected)
+        is_outdated = self._is_changed(gauge_id, signal, stored)
+        is_new = self._is_changed(gauge_id, signal, detected)
         if is_outdated.all() and is_new.all() and not signal.thinned.any():
             return detected
         new = detected[is_new | _overlap(detected, stored[is_outdated])]
-        is_rough = signal.is_thinned_during(new[:, START], new[:, BUSY])
-        stands = ~is_outdated & ~_overlap(stored, new[~is_rough])
-        return _united(np.concatenate([new, stored[stands | _overlap(stored, new[is_rough])]]))
+        is_thinned = signal.is_thinned_during(new[:, START], new[:, BUSY])
+        stands = ~is_outdated & ~_overlap(stored, new[~is_thinned])
+        return _united(np.concatenate([new, stored[stands | _overlap(stored, new[is_thinned])]]))
 
     def rests(self, gauge_id: int, signal: Signal, events_us: Ints, detected: Floats) -> Floats:
         """Return a gauge's resting level at each event, as stored where that still stands."""
         old, _, stands = self._matching(gauge_id, signal, events_us)
+        if stands.any():
+            stands &= ~_overlap(events_us[:, [FROM, UNTIL]], self._periods(gauge_id))
         return np.where(stands, old["rest_mpa"], detected)
 
     def correct(
-        self, gauge_id: int, signal: Signal, events_us: Ints, parts: Records, gate_mpa: float
+        self,
+        gauge_id: int,
+        signal: Signal,
+        events_us: Ints,
+        parts: Records,
+        gate_mpa: float,
+        threshold_mpa: float,
     ) -> None:
-        """Put into a gauge's new parts what only the stored ones know of the thinned record."""
-        old, is_rough, stands = self._matching(gauge_id, signal, events_us)
-        if not is_rough.any():
+        """Put back into a gauge's new parts what the stored ones knew before it was thinned."""
+        old, is_thinned, is_same = self._matching(gauge_id, signal, events_us)
+        if not is_thinned.any():
             return
-        periods = events_us[:, [FROM, UNTIL]]
+        periods, damage = events_us[:, [FROM, UNTIL]], parts["miner_damage"].copy()
         has_new_samples = _overlap(periods, self._periods(gauge_id, Reason.NEW_SAMPLES))
-        is_rough &= old["response_mpa"] != 0
-        parts[is_rough] = _rescaled(
-            old[is_rough], parts[is_rough], np.where(has_new_samples[is_rough], -1.0, gate_mpa)
-        )
-        damage = parts["miner_damage"].copy()
+        # New samples can complete a lift of which only the beginning was known.
+        rescale = is_thinned & (old["response_mpa"] != 0) & (is_same | ~has_new_samples)
+        # The thinned record's resting level is rough, so an unmoved event gets much leeway.
+        leeway_mpa = gate_mpa if signal.is_derived else max(gate_mpa, threshold_mpa)
+        tolerance_mpa = np.where(is_same & ~has_new_samples, leeway_mpa, gate_mpa)
+        parts[rescale] = _rescaled(old[rescale], parts[rescale], tolerance_mpa[rescale])
+        stands = is_same & ~_overlap(periods, self._periods(gauge_id))
         parts[stands] = old[stands]
-        reweighed = _overlap(periods, self._periods(gauge_id, Reason.DAMAGE, Reason.DAMAGE))
-        parts["miner_damage"][reweighed] = damage[reweighed]
+        has_new_curve = _overlap(periods, self._periods(gauge_id, Reason.DAMAGE, Reason.DAMAGE))
+        parts["miner_damage"][has_new_curve] = damage[has_new_curve]
 
     def _matching(
         self, gauge_id: int, signal: Signal, events_us: Ints
     ) -> tuple[Records, Mask, Mask]:
-        """Return each event's stored part, whether that is needed, and whether it stands whole."""
+        """Return each event's stored part, and two masks.
+
+        The first marks the thinned events that overlap a stored one, and the second those of them
+        that have its very start and end.
+        """
         is_thinned = signal.is_thinned_during(events_us[:, FROM], events_us[:, UNTIL])
         if not (is_thinned.any() and (own := self._parts["gauge_id"] == gauge_id).any()):
             none = np.zeros(len(events_us), np.bool_)
@@ -105,9 +121,8 @@ class Earlier:
         limits_us, new_us = self._limits_us[own], events_us[:, 1:3]
         at = np.minimum(limits_us[:, 1].searchsorted(new_us[:, 0]), len(limits_us) - 1)
         is_same = (limits_us[at] == new_us).all(axis=1)
-        changed = _overlap(events_us[:, [FROM, UNTIL]], self._periods(gauge_id))
-        is_rough = is_thinned & _overlap(new_us, limits_us)
-        return self._parts[own][at], is_rough, is_rough & is_same & ~changed
+        is_thinned &= _overlap(new_us, limits_us)
+        return self._parts[own][at], is_thinned, is_thinned & is_same
 
     def _periods(
         self, gauge_id: int, least: Reason = Reason.LEVEL, most: Reason = Reason.NEW_SAMPLES
@@ -116,17 +131,20 @@ class Earlier:
         periods = [
             (change.from_us - SECOND, change.until_us, change.until_us + SECOND)
             for change in self._changes
-            if change.gauge_id in (gauge_id, ALL_GAUGES) and least <= change.reason <= most
+            if change.gauge_id in (gauge_id, ALL_GAUGES)
+            and least <= change.reason <= most
+            and change.from_us <= change.until_us
         ]
         return _united(np.array(periods, np.int64).reshape(-1, 3))
 
-    def _is_new(self, gauge_id: int, signal: Signal, excursions: Ints) -> Mask:
+    def _is_changed(self, gauge_id: int, signal: Signal, excursions: Ints) -> Mask:
         """Mark the excursions for whose time a new detection is to be believed.
 
         A change also moves the resting level after it, which only the raw signal can show.
         """
+        own = (c for c in self._changes if c.gauge_id in (gauge_id, ALL_GAUGES))
+        from_us = min((c.from_us for c in own if c.reason > Reason.DAMAGE), default=END) - GAP_US
         periods = self._periods(gauge_id)
-        from_us = periods[0, START] - GAP_US if len(periods) else END
         is_raw = ~signal.is_thinned_during(excursions[:, START], excursions[:, BUSY])
         return _overlap(excursions, periods) | (is_raw & (excursions[:, BUSY] >= from_us))
 
@@ -139,7 +157,8 @@ def _rescaled(old: Records, new: Records, tolerance_mpa: Floats) -> Records:
     scale = new["mpa_per_unit"] / old["mpa_per_unit"]
     is_same = abs(new["response_mpa"] - scale * old["response_mpa"]) <= tolerance_mpa
     scale = np.where(is_same, scale, new["response_mpa"] / old["response_mpa"])
-    new["rest_mpa"] += new["response_mpa"] - scale * old["response_mpa"]
+    response_mpa = scale * old["response_mpa"]
+    new["rest_mpa"] = np.where(response_mpa > 0, new["high_mpa"], new["low_mpa"]) - response_mpa
     for name in ("response_mpa", "held_mpa", "overshoot_mpa"):
         new[name] = scale * old[name]
     ends = [new["rest_mpa"] + scale * (old[name] - old["rest_mpa"]) for name in _ENDS]

@@ -72,7 +72,12 @@ def _drifts(loaded: Floats, in_all: float, load: float, threshold: float) -> Flo
     changes = np.zeros(len(loaded) // BLOCK_S)
     for i in range(BLOCK_S, len(changes) * BLOCK_S):
         changes[i // BLOCK_S] += (loaded[i] - loaded[i - BLOCK_S]) / BLOCK_S
-    drifts, unknown, left, most = np.full(len(loaded), np.nan), len(loaded), in_all, SLOW * threshold
+    drifts, unknown, left, most = (
+        np.full(len(loaded), np.nan),
+        len(loaded),
+        in_all,
+        SLOW * threshold,
+    )
     for k in range(2, len(changes) - 1):
         if abs(changes[k - 1]) <= most and abs(changes[k]) <= most and abs(changes[k + 1]) <= most:
             for i in range(k * BLOCK_S - BLOCK_S // 2, k * BLOCK_S + BLOCK_S // 2):

@@ -13,7 +13,7 @@ import numpy as np
 from strainwatch.config.structure import EventSettings
 from strainwatch.events import grouping
 from strainwatch.events.detection import BUSY, GAP_US, START, Detected, detect, new_state
-from strainwatch.events.earlier import ALL_GAUGES, Change, Earlier, Reason
+from strainwatch.events.earlier import ALL_GAUGES, Change, EarlierEvents, Reason
 from strainwatch.events.event import EXCURSION, PART, Event
 from strainwatch.events.measuring import FROM, UNTIL, measure
 from strainwatch.events.signal import Signal
@@ -24,6 +24,8 @@ _SAMPLES_AT_A_TIME = 1 << 21
 """Of all gauges together, unless one event takes more. No more than this are held in memory."""
 _SHORTEST_US = 2 * MINUTE
 _LONGEST_EVENT_US = 50 * MINUTE
+_EXCURSIONS_AT_A_TIME = 300
+"""Of one gauge. Storing many more events at one go would hold up the counting."""
 
 
 class Source(Protocol):
@@ -47,7 +49,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Bookmark:
-    """Says where a search goes on."""
+    """The place in a record from which a search goes on, with each gauge's detector there."""
 
     at_us: int
     """A whole second. The detectors have seen all that comes before it."""
@@ -67,9 +69,9 @@ class Found(NamedTuple):
     is_at_end: bool
 
 
-def nothing_earlier(_from_us: int, _until_us: int) -> Earlier:
+def nothing_earlier(_from_us: int, _until_us: int) -> EarlierEvents:
     """Stand in for the stored events where a record is searched for the first time."""
-    return Earlier([], [Change(ALL_GAUGES, BEGINNING, END, Reason.NEW_SAMPLES)])
+    return EarlierEvents([], [Change(ALL_GAUGES, BEGINNING, END, Reason.NEW_SAMPLES)])
 
 
 def search(
@@ -78,7 +80,7 @@ def search(
     start: Bookmark,
     until_us: int,
     complete_us: int,
-    earlier: Callable[[int, int], Earlier] = nothing_earlier,
+    earlier: Callable[[int, int], EarlierEvents] = nothing_earlier,
     past_us: int = BEGINNING,
 ) -> Generator[None, None, Found]:
     """Search a bounded period from a bookmark, yielding between gauges so that others can work.
@@ -100,6 +102,7 @@ def search(
         after_us = min(events[settled].start_us, horizon_us) if waiting else horizon_us
         if is_at_end or after_us > past_us:
             break
+        # One event fills all that was read.
         ahead_us = max(2 * ahead_us, _LONGEST_EVENT_US)
     for event in events[:settled]:
         event.is_ongoing = False
@@ -134,16 +137,19 @@ class _Attempt:
                 self._signals[source.id] = signal
             self._detected.append(self._detect(source, signal, self.until_us))
             self._outlines.append(signal.outline())
+            if len(too_many := self._detected[-1].excursions[_EXCURSIONS_AT_A_TIME:]):
+                self.until_us = min(self.until_us, max(int(too_many[0, START]), least_us))
             yield
 
-    def groups(self, earlier: Earlier) -> list[grouping.Group]:
+    def groups(self, earlier: EarlierEvents) -> list[grouping.Group]:
         """Join the excursions into events, with the stored ones where those stand."""
         self._earlier, tables, open_until = earlier, [], []
         for source, found, outline in zip(
             self._sources, self._detected, self._outlines, strict=True
         ):
             times_us = earlier.excursions(source.id, outline, found.excursions)
-            times_us = times_us[times_us[:, START] >= self._start.after_us]
+            starts_us = times_us[:, START]
+            times_us = times_us[(self._start.after_us <= starts_us) & (starts_us < self.until_us)]
             tables.append(np.empty(len(times_us), EXCURSION))
             tables[-1]["gauge_id"], tables[-1]["times_us"] = source.id, times_us
             open_until.append(np.zeros(len(times_us), np.int64))
@@ -157,7 +163,7 @@ class _Attempt:
     ) -> Generator[None, None, None]:
         """Give the events their parts, and the bookmark its detectors."""
         parts = np.empty((len(events), len(self._sources)), PART)
-        is_rough, threshold = np.zeros(len(events), np.bool_), self._settings.threshold_mpa
+        has_thinned, threshold = np.zeros(len(events), np.bool_), self._settings.threshold_mpa
         for column, (source, detected) in enumerate(
             zip(self._sources, self._detected, strict=True)
         ):
@@ -170,12 +176,15 @@ class _Attempt:
                 rests = self._earlier.rests(source.id, signal, periods_us, rests)
                 own = measure(signal, periods_us, rests, threshold, source.gate_mpa, source.lives)
                 own["gauge_id"] = source.id
-                self._earlier.correct(source.id, signal, periods_us, own, source.gate_mpa)
+                self._earlier.correct(
+                    source.id, signal, periods_us, own, source.gate_mpa, threshold
+                )
                 parts[:, column] = own
-                is_rough |= signal.is_thinned_during(periods_us[:, FROM], periods_us[:, UNTIL])
+                is_thinned = signal.is_thinned_during(periods_us[:, FROM], periods_us[:, UNTIL])
+                has_thinned |= is_thinned & ~np.isnan(own["rest_mpa"])
             yield
-        for event, row, is_thinned in zip(events, parts, is_rough.tolist(), strict=True):
-            event.parts, event.is_full_rate = row[~np.isnan(row["rest_mpa"])], not is_thinned
+        for event, row, is_full_rate in zip(events, parts, (~has_thinned).tolist(), strict=True):
+            event.parts, event.is_full_rate = row[~np.isnan(row["rest_mpa"])], is_full_rate
 
     def _detect(self, source: Source, signal: Signal, until_us: int) -> Detected:
         state = self._start.detectors.get(source.id)

@@ -27,6 +27,8 @@ class Signal:
     """The calibration before the first re-zero, and after each."""
     jitter_us: float = 0.0
     """By how much the timestamps of the logger's messages have been off."""
+    is_derived: bool = False
+    """It is a combination of gauges, so `mpa_per_unit` is only a rough measure of its scale."""
 
     def __len__(self) -> int:
         return len(self.times_us)

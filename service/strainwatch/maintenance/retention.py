@@ -12,6 +12,7 @@ from strainwatch.archive.segment import MAX_SEGMENT_SAMPLES, Segment
 from strainwatch.config.retention import Days, Retention
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.counting.thinning import thin_further
+from strainwatch.maintenance.events.holding_back import may_delete_until
 from strainwatch.maintenance.suspension import Isolation
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live_site import LiveSite
@@ -51,6 +52,8 @@ def _run_slice(site: LiveSite, isolation: Isolation, slice_s: float) -> bool:
         if not queue.retention:
             queue.retention = deque(gauges.all_names(batch.connection))
             queue.retention_round_us = batch.now_us
+            # Events age by the clock too, on a structure that no longer sends.
+            queue.events_due |= dict.fromkeys(structure for structure, _ in queue.retention)
         while queue.retention:
             # It leaves the queue first, so that a gauge that fails holds up no other.
             key = queue.retention.popleft()
@@ -211,6 +214,8 @@ def _delete_oldest(batch: Batch, live: LiveGauge, before_us: int) -> bool:
         return False
     at_us = retention.lasting_checkpoint_after(connection, gauge.id, gauge.kept_after_us)
     if at_us is None or at_us >= before_us:
+        return False
+    if not may_delete_until(connection, gauge.structure, at_us):
         return False
     # All later recounts will start from this checkpoint, so it must be sound.
     replay.resume_before(connection, gauge.id, gauge.counted, at_us + 1, live.damaged_checkpoints)

@@ -3,7 +3,7 @@
 from strainwatch.alerts import signal_alerts
 from strainwatch.archive.placement import MAX_CLOCK_STEP_US
 from strainwatch.maintenance import compaction
-from strainwatch.maintenance.events.turns import may_thin_before_us
+from strainwatch.maintenance.events.holding_back import may_thin_before_us
 from strainwatch.pipeline.batch import Batch
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.state.work_queue import SHORT_RECOUNT_SAMPLES, WorkQueue, samples_to_recount

@@ -23,7 +23,7 @@ from strainwatch.store import (
     signal_checks,
 )
 from strainwatch.store.dead_letters import Letter
-from strainwatch.times import BEGINNING, END
+from strainwatch.times import BEGINNING, DAY, END
 from strainwatch_ingest.samples import Outage
 
 
@@ -42,8 +42,8 @@ class Batch:
     """When the service did not listen, if the batch's samples come from the broker."""
     alert_events: int = 0
     """How many alerts were raised or cleared: either may have put a delivery in the outbox."""
-    _late_us: dict[LiveGauge, tuple[int, int, int]] = field(default_factory=dict)
-    """For a gauge's late segments among `rows`: the first and last position, and the last time."""
+    _late_us: dict[tuple[LiveGauge, int], tuple[int, int, int]] = field(default_factory=dict)
+    """Of the late segments in `rows`, by gauge and day: first and last position, and the end."""
 
     def touch(self, live: LiveGauge) -> None:
         """Note that a gauge must be judged and stored. Call this before changing it."""
@@ -92,22 +92,23 @@ class Batch:
         self.rows.append(segments.row(live.gauge.id, segment))
         at_us = segment.position_us
         if at_us < live.counter.progress.position_us and segment.thinning is None:
-            first_us, last_us, end_us = self._late_us.get(live, (at_us, at_us, at_us))
+            key = live, at_us // DAY
+            first_us, last_us, end_us = self._late_us.get(key, (at_us, at_us, at_us))
             end_us = max(end_us, segment.samples.end_us)
-            self._late_us[live] = min(first_us, at_us), max(last_us, at_us), end_us
+            self._late_us[key] = min(first_us, at_us), max(last_us, at_us), end_us
 
     def write_segments(self) -> None:
         """Write the queued segments now, so that queries in this transaction see them."""
         segments.add(self.connection, self.rows)
         self.rows.clear()
         while self._late_us:
-            live, (first_us, last_us, end_us) = self._late_us.popitem()
+            (live, _), (first_us, last_us, end_us) = self._late_us.popitem()
             signal_checks.note_late(self.connection, live.gauge.id, first_us, last_us)
-            self.outdate_events(live, first_us, end_us)
+            self.outdate_events(live, first_us, end_us, Reason.NEW_SAMPLES)
 
-    def outdate_events(self, live: LiveGauge, from_us: int, until_us: int) -> None:
+    def outdate_events(self, live: LiveGauge, from_us: int, until_us: int, reason: Reason) -> None:
         """Have a past period searched for events again, since a gauge's stress there is new."""
-        change = Change(live.gauge.id, from_us, until_us, Reason.NEW_SAMPLES)
+        change = Change(live.gauge.id, from_us, until_us, reason)
         event_changes.add(self.connection, live.gauge.structure, [change])
 
     def record_damage(self, live: LiveGauge) -> None:

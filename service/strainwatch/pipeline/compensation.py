@@ -5,16 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from strainwatch.archive.temperature_series import SLOT_US, Temperatures
+from strainwatch.events.earlier import Reason
 from strainwatch.pipeline import intake
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.intake import Receipt
 from strainwatch.state.live_gauge import LiveGauge
+from strainwatch.state.stored_stress import TEMPERATURE_WAIT_US
 from strainwatch.store import temperatures
-from strainwatch.times import BEGINNING, END, MINUTE
+from strainwatch.times import BEGINNING, END
 from strainwatch_ingest.samples import Channel
-
-_BRIEF_US = 2 * MINUTE
-"""In less time, temperature cannot change the stress by enough to change an event."""
 
 
 def store_temperatures(
@@ -43,6 +42,8 @@ def store_temperatures(
             batch.touch(live)
             batch.write_segments()
             live.mark_stale_since(batch.connection, from_us)
-            if min(last_us, until_us) - from_us > _BRIEF_US:
+            if until_us != END or last_us - from_us > TEMPERATURE_WAIT_US:
                 first_us = max(from_us, live.counter.progress.first_us or last_us)
-                batch.outdate_events(live, first_us, min(last_us, until_us))
+                # Without any temperature, the samples had no stress at all.
+                reason = Reason.LEVEL if len(stored.times_us) else Reason.NEW_SAMPLES
+                batch.outdate_events(live, first_us, min(last_us, until_us), reason)

@@ -41,9 +41,14 @@ def repair(connection: Connection, structure: str, now_us: int) -> None:
             )  # fmt: skip
 
 
+def stands_in(counting: CountingSettings) -> bool:
+    """Say whether some settings only stand in for lost ones."""
+    return counting.settings.title == _LOST
+
+
 def fault_of(gauge: Gauge) -> str | None:
     """Return why a gauge must stay quarantined, if its settings were lost."""
-    if gauge.counting.settings.title != _LOST:
+    if not stands_in(gauge.counting):
         return None
     return "its settings could not be read; put them again, with its exclusions and re-zeros"
 

@@ -11,7 +11,10 @@ _C = event_changes.c
 _OF_STRUCTURE = _C.structure == bindparam("structure")
 _ALL = select(*_C[Change._fields]).where(_OF_STRUCTURE).order_by(_C.from_us, _C.id)
 _FIRST_NEW = select(func.min(_C.from_us)).where(
-    _OF_STRUCTURE, _C.gauge_id == bindparam("gauge_id"), _C.reason == int(Reason.NEW_SAMPLES)
+    _OF_STRUCTURE,
+    _C.gauge_id == bindparam("gauge_id"),
+    _C.reason == int(Reason.NEW_SAMPLES),
+    _C.from_us <= _C.until_us,
 )
 
 

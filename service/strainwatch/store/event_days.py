@@ -1,14 +1,17 @@
 """The days whose everyday events have aged into counts."""
 
+import zlib
 from collections.abc import Collection
 from itertools import groupby
 
 import orjson
 from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
 
+from strainwatch.errors import ConflictError
 from strainwatch.events.daily_counts import Counted, DailyCounts
+from strainwatch.store import structures
 from strainwatch.store.schema import event_days, events
-from strainwatch.times import BEGINNING, DAY, END
+from strainwatch.times import BEGINNING, DAY, END, to_iso
 
 _E, _D = events.c, event_days.c
 
@@ -26,20 +29,62 @@ def counts(
 ) -> list[DailyCounts]:
     """Return the counts of each day with events, aged or not, in order.
 
-    An aged day is given whole if the period reaches into it.
+    An aged day is given whole if the period reaches into it. It has no loads while it was weighed
+    by other gauges than the present ones.
     """
     days = []
-    query = select(_D.counts).where(*_days_in(structure, from_us, until_us))
-    for text in connection.scalars(query):
-        day = DailyCounts(**orjson.loads(text))
-        day.by_size = [(size, count) for size, count in day.by_size]
-        day.weighed = [(mpa, count) for mpa, count in day.weighed]
+    query = select(_D.day_us, _D.counts).where(*_days_in(structure, from_us, until_us))
+    stored = connection.execute(query).all()
+    weighing = structures.weighing_key(connection, structure) if stored else ()
+    for day_us, text in stored:
+        if (found := _parse(text)) is None:
+            raise ConflictError(
+                f"the counts of the events from {to_iso(day_us)} are damaged; "
+                "they are made again within the hour"
+            )
+        day, its_weighing = found
+        if its_weighing != weighing:
+            day.weighed, day.dynamic_factors = [], (0, 0.0, 0.0)
         days.append(day)
     single = select(*_E[Counted._fields]).where(*_events_in(structure, from_us, until_us))
-    rows = connection.execute(single.where(~_E.is_aged).order_by(_E.start_us)).tuples()
+    rows = connection.execute(single.where(~_E.is_aged).order_by(_E.start_us))
     for number, own in groupby(rows, lambda row: row[0] // DAY):
         days.append(DailyCounts.of(number * DAY, map(Counted._make, own)))
     return sorted((day for day in days if day.events), key=lambda day: day.day_us)
+
+
+def _parse(text: str) -> tuple[DailyCounts, tuple[int, ...]] | None:
+    """Return an aged day's counts and their `weighing_key`, or None if the text is damaged."""
+    try:
+        saved = orjson.loads(text)
+        if saved["checksum"] != _checksum(saved["counts"], saved["weighing"]):
+            return None
+        day = DailyCounts(**saved["counts"])
+    except (ValueError, TypeError, LookupError):
+        return None
+    day.by_size = [(size, count) for size, count in day.by_size]
+    day.weighed = [(mpa, count) for mpa, count in day.weighed]
+    count, total, largest = day.dynamic_factors
+    day.dynamic_factors = count, total, largest
+    return day, tuple(saved["weighing"])
+
+
+def _checksum(*values: object) -> int:
+    return zlib.crc32(orjson.dumps(values))
+
+
+def damaged(connection: Connection, structure: str, from_us: int, limit: int) -> list[int]:
+    """Return which of so many aged days, from a midnight on, have counts that cannot be read."""
+    query = select(_D.day_us, _D.counts).where(*_days_in(structure, from_us, END))
+    rows = connection.execute(query.order_by(_D.day_us).limit(limit))
+    return [day_us for day_us, text in rows if _parse(text) is None]
+
+
+def is_weighed(connection: Connection, structure: str, day_us: int) -> bool:
+    """Say whether an aged day's loads were weighed by the present weighing gauges."""
+    query = select(_D.counts).where(*_days_in(structure, day_us, day_us + 1))
+    found = _parse(connection.scalar(query) or "")
+    return found is not None and found[1] == structures.weighing_key(connection, structure)
 
 
 def aged(connection: Connection, structure: str, from_us: int, until_us: int) -> set[int]:
@@ -59,7 +104,9 @@ def first_to_age(connection: Connection, structure: str, from_us: int) -> tuple[
 
 def age(connection: Connection, structure: str, day: DailyCounts, kept: Collection[int]) -> None:
     """Store a day's counts in place of its events. Those that are `kept` are counted there too."""
-    row = {"structure": structure, "day_us": day.day_us, "counts": orjson.dumps(day).decode()}
+    weighing = structures.weighing_key(connection, structure)
+    document = {"counts": day, "weighing": weighing, "checksum": _checksum(day, weighing)}
+    row = {"structure": structure, "day_us": day.day_us, "counts": orjson.dumps(document).decode()}
     connection.execute(insert(event_days), row)
     own = _events_in(structure, day.day_us, day.day_us + DAY)
     connection.execute(delete(events).where(*own, _E.id.not_in(kept)))

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Select, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Select, bindparam, delete, func, insert, select, update
 
 from strainwatch.events.event import Event, decode
 from strainwatch.events.measuring import MARGIN_US
@@ -14,6 +14,7 @@ _C = events.c
 _OF_STRUCTURE = select(events).where(_C.structure == bindparam("structure"))
 _FROM = _OF_STRUCTURE.where(_C.start_us >= bindparam("from")).order_by(_C.start_us)
 _BETWEEN = _FROM.where(_C.start_us < bindparam("until"))
+_FIRST_FROM = _FROM.limit(1)
 _LAST_BEFORE = (
     _OF_STRUCTURE.where(_C.start_us < bindparam("until")).order_by(_C.start_us.desc()).limit(1)
 )
@@ -26,11 +27,11 @@ def event_of(row: AnyRow) -> Event:
 
 
 def between(
-    connection: Connection, structure: str, from_us: int, until_us: int
+    connection: Connection, structure: str, from_us: int, until_us: int, limit: int | None = None
 ) -> Sequence[AnyRow]:
     """Return the events that begin from one time up to, and without, another, in order."""
     period = {"structure": structure, "from": from_us, "until": until_us}
-    return connection.execute(_BETWEEN, period).all()
+    return connection.execute(_BETWEEN.limit(limit) if limit else _BETWEEN, period).all()
 
 
 def _first(connection: Connection, query: Select[Any], values: dict[str, Any]) -> AnyRow | None:
@@ -39,7 +40,7 @@ def _first(connection: Connection, query: Select[Any], values: dict[str, Any]) -
 
 def first_from(connection: Connection, structure: str, from_us: int) -> AnyRow | None:
     """Return the first event that begins at a time or later."""
-    return _first(connection, _FROM.limit(1), {"structure": structure, "from": from_us})
+    return _first(connection, _FIRST_FROM, {"structure": structure, "from": from_us})
 
 
 def last_before(connection: Connection, structure: str, until_us: int) -> AnyRow | None:
@@ -64,7 +65,7 @@ def largest(
 ) -> AnyRow | None:
     """Return the event of a period with the largest magnitude in a column."""
     query = _BETWEEN.where(_C[by].is_not(None)).order_by(None)
-    query = query.order_by((_C[by] * _C[by]).desc(), _C.start_us).limit(1)
+    query = query.order_by(func.abs(_C[by]).desc(), _C.start_us).limit(1)
     return _first(connection, query, {"structure": structure, "from": from_us, "until": until_us})
 
 

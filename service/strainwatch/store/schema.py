@@ -287,7 +287,7 @@ event_days = Table(
     metadata,
     _structure(primary_key=True),
     Column("day_us", BigInteger, primary_key=True),
-    # Its `DailyCounts` as JSON.
+    # As JSON: its `DailyCounts`, the gauges that weighed them, and a checksum.
     _required("counts", Text),
 )
 

@@ -37,6 +37,20 @@ def gauge_ids(connection: Connection, structure: str) -> dict[str, int]:
     return {row.name: row.id for row in connection.execute(_GAUGES, {"structure": structure})}
 
 
+def weighing_key(connection: Connection, structure: str) -> tuple[int, ...]:
+    """Return what events are weighed by: 1 for a crane or else 0, and the weighing gauges' ids.
+
+    It is empty if nothing is weighed. Events that were weighed under another key do not compare.
+    """
+    chosen = settings(connection, structure)
+    if chosen.weighing is None:
+        return ()
+    ids = gauge_ids(connection, structure)
+    if not ids.keys() >= set(chosen.weighing.gauges):
+        return ()
+    return int(chosen.crane is not None), *sorted(ids[name] for name in chosen.weighing.gauges)
+
+
 def state(connection: Connection, structure: str, job: str) -> bytes | None:
     data: bytes | None = connection.scalar(_STATE, {"structure": structure, "job": job})
     return data

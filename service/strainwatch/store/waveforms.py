@@ -1,6 +1,6 @@
 """The full-rate readings that are kept for some events, a row for each gauge."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from sqlalchemy import Connection, delete, func, select, update
 
@@ -13,6 +13,11 @@ MARGIN_US = 5 * SECOND
 """So much is kept before and after an event."""
 
 _W = waveforms.c
+_SIZE = (
+    select(func.coalesce(func.sum(func.length(_W.data)), 0))
+    .where(_W.event_id == events.c.id)
+    .scalar_subquery()
+)
 
 
 def put(connection: Connection, event_id: int, gauge_id: int, start_us: int, data: bytes) -> None:
@@ -40,9 +45,7 @@ def get(connection: Connection, event_id: int, gauge_id: int) -> Segment | None:
 
 def note_size(connection: Connection, event_id: int) -> None:
     """Write the size of an event's waveforms into its row."""
-    size = select(func.coalesce(func.sum(func.length(_W.data)), 0)).where(_W.event_id == event_id)
-    statement = update(events).where(events.c.id == event_id)
-    connection.execute(statement.values(waveform_bytes=size.scalar_subquery()))
+    connection.execute(update(events).where(events.c.id == event_id).values(waveform_bytes=_SIZE))
 
 
 def kept(connection: Connection, structure: str) -> Sequence[AnyRow]:
@@ -55,3 +58,11 @@ def kept(connection: Connection, structure: str) -> Sequence[AnyRow]:
 def remove(connection: Connection, event_id: int) -> None:
     connection.execute(delete(waveforms).where(_W.event_id == event_id))
     note_size(connection, event_id)
+
+
+def remove_of_gauges(connection: Connection, structure: str, gauge_ids: Collection[int]) -> None:
+    """Delete what a structure's waveforms hold of some gauges."""
+    own = events.c.structure == structure, events.c.waveform_bytes > 0
+    of_structure = _W.event_id.in_(select(events.c.id).where(*own))
+    connection.execute(delete(waveforms).where(of_structure, _W.gauge_id.in_(gauge_ids)))
+    connection.execute(update(events).where(*own).values(waveform_bytes=_SIZE))

@@ -147,3 +147,37 @@ def test_events_can_be_turned_off_and_are_found_when_turned_on_again(site):
     assert found(site, truck(times(60), 20, 30)) == []
     configure(site)
     assert len(site.events()) == 1
+
+
+def shower(t, at_s, mpa):
+    """A drift that begins at 8 MPa a minute for each 30 MPa in all."""
+    return mpa * (1 - np.exp(-np.clip(t - at_s, 0, None) / 225))
+
+
+def test_a_sudden_shower_makes_no_event_and_hides_none(site):
+    t = times(900)
+    rows = found(site, shower(t, 100, -30) + truck(t, 300, 14) + truck(t, 400, 14))
+    assert periods_s(rows)[:, 0] == pytest.approx([300.5, 400.5], abs=0.3)
+
+
+@pytest.mark.parametrize("drift_mpa", [-30, 30])
+def test_a_shower_during_a_hold_spoils_neither_that_lift_nor_the_next(site, drift_mpa):
+    weigh_lifts(site)
+    t = times(900)
+    rows = found(site, shower(t, 200, drift_mpa) + lift(t, 100, 40, 600) + lift(t, 720, 20, 20))
+    assert periods_s(rows)[:, 1] == pytest.approx([704, 743], abs=1.5)
+    assert [row.weighed_mpa for row in rows] == pytest.approx([40, 20], rel=0.03)
+
+
+def test_a_ladle_that_is_poured_slowly_is_weighed_full(site):
+    weigh_lifts(site)
+    t = times(900)
+    full = np.interp(t, [160, 640], [1, 0.25])
+    rows = found(site, full * lift(t, 100, 80, 600) + lift(t, 720, 20, 20))
+    assert [row.weighed_mpa for row in rows] == pytest.approx([80, 20], rel=0.02)
+
+
+def test_a_lift_that_is_held_for_three_seconds_is_weighed(site):
+    weigh_lifts(site)
+    [event] = found(site, lift(times(90), 30.4, 50, 3, ramp_s=1))
+    assert event.weighed_mpa == pytest.approx(50, rel=0.02)

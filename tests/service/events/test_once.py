@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from strainwatch.admin import corrections, gauge_changes
-from strainwatch.archive import raw_limits
 from strainwatch.events import search
 from strainwatch.maintenance.events import turns
 from strainwatch.store import event_changes, events
@@ -48,11 +47,6 @@ def clean(tmp_path_factory):
         rows = site.events()
     assert periods_s(rows)[:, 0] == pytest.approx(np.add(starts, 0.7), abs=0.7)
     return records, rows
-
-
-@pytest.fixture
-def thinning(monkeypatch):
-    monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", 300)
 
 
 def assert_thinned(site):

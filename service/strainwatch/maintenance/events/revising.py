@@ -1,18 +1,29 @@
 """Choosing where a past period's search begins and ends, and noting what is done."""
 
-from collections.abc import Iterable, Sequence
+import logging
+import math
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from strainwatch.events.detection import FOLLOWING_US, GAP_US, new_state
-from strainwatch.events.earlier import ALL_GAUGES, Change, Reason
+from strainwatch.events.earlier import ALL_GAUGES, NO_GAUGE, Change, Reason
+from strainwatch.events.measuring import MARGIN_US
 from strainwatch.events.search import Bookmark
+from strainwatch.state.stored_stress import StoredStress
 from strainwatch.store import event_changes, event_days, events
-from strainwatch.times import BEGINNING, DAY, HOUR, SECOND
+from strainwatch.times import BEGINNING, DAY, END, HOUR, SECOND, to_iso
+
+log = logging.getLogger(__name__)
 
 AFTERMATH_US = FOLLOWING_US
 """For so long after a change, the resting level can still differ."""
+RUN_UP_US = FOLLOWING_US + 2 * GAP_US
+"""A search begins so long before its period, or else with an event that was going on then."""
+
+_LONGEST_AFTERMATH_US = HOUR
+_DAYS_AT_A_TIME = 100
 
 
 class Period(NamedTuple):
@@ -21,15 +32,45 @@ class Period(NamedTuple):
     from_us: int
     until_us: int
     changes: list[Change]
+    limit_us: int = END
+    """Its search settles no change beyond this midnight, where an aged day may need opening."""
 
 
-def most_urgent(changes: Sequence[Change]) -> Period:
-    """Return the period of the first late samples, since thinning waits for those, or the shortest.
+def is_late_data(change: Change) -> bool:
+    """Say whether a change stands for late samples that are yet to be searched."""
+    return change.reason is Reason.NEW_SAMPLES and change.from_us <= change.until_us
 
-    It takes in the changes that follow closely, but none that begins earlier.
+
+def next_period(connection: Connection, structure: str, changes: Sequence[Change]) -> Period | None:
+    """Return what is to be searched next, or None if the changes must be read again first.
+
+    An aged day is opened if its counts are out of date. Otherwise only its lasting events are
+    searched.
     """
-    late = [change for change in changes if change.reason is Reason.NEW_SAMPLES]
-    first = late[0] if late else min(changes, key=lambda change: change.until_us - change.from_us)
+    from_us, until_us, changes, _ = _most_urgent(changes)
+    aged = event_days.aged(connection, structure, from_us, until_us + _LONGEST_AFTERMATH_US)
+    if (day_us := from_us // DAY * DAY) not in aged:
+        limit_us = min(aged, default=END)
+        return Period(from_us, min(until_us, limit_us), changes, limit_us)
+    if any(_outdates_counts(connection, structure, change, day_us) for change in changes):
+        _open_day(connection, structure, day_us)
+        return None
+    lasting = events.first_from(connection, structure, from_us)
+    if lasting and lasting.start_us <= from_us:
+        return Period(from_us, min(lasting.end_us + 1, until_us), changes, day_us + DAY)
+    note_done(connection, changes, min(lasting.start_us if lasting else until_us, day_us + DAY))
+    return None
+
+
+def _most_urgent(changes: Sequence[Change]) -> Period:
+    """Return the period of the most urgent change, with those that begin in it or soon after.
+
+    Late samples go first, since thinning waits for them, and then changes of under a day. Of long
+    ones the earliest goes first, so that those of several gauges catch up and share one pass.
+    """
+    late = [change for change in changes if is_late_data(change)]
+    short = [change for change in changes if change.until_us - change.from_us < DAY]
+    first = (late or short or changes)[0]
     taken, until_us = [], max(first.until_us, first.from_us) + AFTERMATH_US
     for change in changes:
         if first.from_us <= change.from_us <= until_us:
@@ -39,40 +80,42 @@ def most_urgent(changes: Sequence[Change]) -> Period:
     return Period(first.from_us, until_us, taken)
 
 
-def open_aged_days(connection: Connection, structure: str, period: Period) -> Period | None:
-    """Return as much of a period as can be searched now, or None if the changes must be read again.
+def _outdates_counts(connection: Connection, structure: str, change: Change, day_us: int) -> bool:
+    """Say whether a change, which begins in an aged day or later, alters that day's counts."""
+    if change.reason < Reason.STRESS or change.from_us > min(change.until_us, day_us + DAY - 1):
+        return False
+    return change.gauge_id != NO_GAUGE or not event_days.is_weighed(connection, structure, day_us)
 
-    An aged day is opened if its counts are out of date. Otherwise only its lasting events are.
+
+def _open_day(connection: Connection, structure: str, day_us: int) -> None:
+    """Drop an aged day's counts, and have all its events found again."""
+    event_days.reopen(connection, structure, day_us)
+    whole_day = Change(ALL_GAUGES, day_us, day_us + DAY - 1, Reason.LEVEL)
+    event_changes.add(connection, structure, [whole_day])
+
+
+def open_damaged_days(
+    connection: Callable[[], Connection], structure: str
+) -> Generator[None, None, None]:
+    """Open the aged days whose stored counts cannot be read."""
+    days_us = sorted(event_days.aged(connection(), structure, BEGINNING, END))
+    for from_us in days_us[::_DAYS_AT_A_TIME]:
+        for day_us in event_days.damaged(connection(), structure, from_us, _DAYS_AT_A_TIME):
+            log.error(
+                "%s: the counts of the events from %s are damaged, and are made again from what "
+                "is kept of the signal", structure, to_iso(day_us),
+            )  # fmt: skip
+            _open_day(connection(), structure, day_us)
+        yield
+
+
+def run_up(
+    connection: Connection, structure: str, from_us: int
+) -> tuple[Bookmark, dict[int, float]]:
+    """Return a bookmark between two events before a time, with time to find the resting levels.
+
+    It has no detectors. If it begins with an event, that gives the levels, which are returned too.
     """
-    from_us, until_us, changes = period
-    aged = event_days.aged(connection, structure, from_us, until_us)
-    if (day_us := from_us // DAY * DAY) not in aged:
-        return Period(from_us, min([until_us, *aged]), changes)
-    if any(
-        each.reason >= Reason.STRESS
-        and each.from_us <= each.until_us
-        and each.from_us < day_us + DAY
-        for each in changes
-    ):
-        event_days.reopen(connection, structure, day_us)
-        whole_day = Change(ALL_GAUGES, day_us, day_us + DAY - 1, Reason.LEVEL)
-        event_changes.add(connection, structure, [whole_day])
-        return None
-    lasting = events.first_from(connection, structure, from_us)
-    if lasting and lasting.start_us <= from_us:
-        return Period(from_us, min(lasting.end_us + 1, until_us), changes)
-    note_done(connection, changes, min(lasting.start_us if lasting else until_us, day_us + DAY))
-    return None
-
-
-def bookmark_before(
-    connection: Connection,
-    structure: str,
-    from_us: int,
-    gauge_ids: Iterable[int],
-    live: Bookmark | None,
-) -> Bookmark:
-    """Return a bookmark between two events before a time, with a run-up for the resting levels."""
     after_us = from_us - GAP_US
     last = events.last_before(connection, structure, after_us)
     if last and last.end_us + GAP_US >= after_us:
@@ -85,13 +128,41 @@ def bookmark_before(
     if loaded and loaded.end_us + GAP_US >= at_us:
         at_us = min(at_us, loaded.start_us)
         rests = dict(events.event_of(loaded).parts[["gauge_id", "rest_mpa"]].tolist())
-    at_us = at_us // SECOND * SECOND
-    recent = live.detectors if live and at_us > live.at_us - HOUR else {}
-    detectors = {
-        each: new_state(rests.get(each, float("nan")), at_us - 1, like=recent.get(each))
-        for each in gauge_ids
-    }
-    return Bookmark(at_us, after_us, last_end_us, detectors)
+    return Bookmark(at_us // SECOND * SECOND, after_us, last_end_us), rests
+
+
+def bookmark_before(
+    connection: Callable[[], Connection],
+    structure: str,
+    from_us: int,
+    sources: Sequence[StoredStress],
+    live: Bookmark,
+) -> Generator[None, None, Bookmark]:
+    """Return the bookmark, with its detectors, from which a past period is searched.
+
+    An aged day no longer shows when a load was on, so a search there begins with a lasting event.
+    """
+    mark, rests = run_up(connection(), structure, from_us)
+    if not rests and event_days.aged(connection(), structure, mark.at_us, mark.at_us + 1):
+        lasting = events.first_from(connection(), structure, mark.at_us)
+        if lasting and lasting.start_us <= from_us:
+            at_us = lasting.start_us // SECOND * SECOND
+            mark = Bookmark(at_us, max(mark.after_us, at_us), mark.last_end_us)
+            for source in sources:
+                rests[source.id] = _level_before(source, lasting.start_us)
+                yield
+    recent = live.detectors if mark.at_us > live.at_us - HOUR else {}
+    for source in sources:
+        rest_mpa = rests.get(source.id, math.nan)
+        mark.detectors[source.id] = new_state(rest_mpa, mark.at_us - 1, like=recent.get(source.id))
+    return mark
+
+
+def _level_before(source: StoredStress, start_us: int) -> float:
+    """Return a gauge's stress shortly before an event, or NaN if it has no sample then."""
+    before = source.signal(start_us - GAP_US, start_us)[0]
+    at = min(before.times_us.searchsorted(start_us - MARGIN_US), len(before) - 1)
+    return float(before.stress_mpa[at]) if len(before) else math.nan
 
 
 def note_done(
@@ -99,13 +170,13 @@ def note_done(
 ) -> None:
     """Shorten or remove the changes whose events are now up to date until a time.
 
-    A change goes on for as long as it moves events, the last of which ends at `moved_us`.
+    A change outlasts its period while it still moves events, the last of which ends at `moved_us`.
     """
     done = []
     for change in changes:
-        last_us = (
-            change.until_us if change.reason is Reason.DAMAGE else max(change.until_us, moved_us)
-        )
+        last_us = change.until_us
+        if change.reason is not Reason.DAMAGE:
+            last_us = min(max(last_us, moved_us), last_us + _LONGEST_AFTERMATH_US)
         if change.from_us < until_us and last_us + AFTERMATH_US <= until_us:
             done.append(change)
         elif change.from_us < until_us:

@@ -7,8 +7,10 @@ import numpy as np
 from sqlalchemy import Connection
 
 from strainwatch.archive.segment import Segment, Thinning
+from strainwatch.config.structure import StructureSettings
 from strainwatch.events import measuring
 from strainwatch.events.stress import joined
+from strainwatch.maintenance.events.progress import SearchProgress
 from strainwatch.state.stored_stress import StoredStress
 from strainwatch.store import alerts, events, waveforms
 from strainwatch.store.database import AnyRow
@@ -16,7 +18,9 @@ from strainwatch.times import DAY
 from strainwatch_ingest.samples import Samples
 
 _LARGEST_SPARED = 10
+"""The waveforms of so many of the largest events are the last to go."""
 _SHARE_FOR_ONE = 0.1
+"""An event that would take more of the budget is kept only around its peak."""
 _BYTES_A_SAMPLE = 4
 
 
@@ -26,7 +30,69 @@ def with_alerts(connection: Connection, structure: str, times_us: Iterable[int])
     return list(found.values())
 
 
-def due(connection: Connection, structure: str, from_us: int, until_us: int) -> list[AnyRow]:
+class WaveformKeeper:
+    """Copies the raw readings of a structure's events that raise an alert or are a day's largest.
+
+    What it has yet to do is in `progress`, so that thinning waits for it, even after a crash.
+    `raw_from_us` gives the time before which no gauge has raw samples at the moment.
+    """
+
+    def __init__(
+        self,
+        connection: Callable[[], Connection],
+        structure: str,
+        settings: StructureSettings,
+        progress: SearchProgress,
+        sources: Sequence[StoredStress],
+        raw_from_us: Callable[[], int],
+    ) -> None:
+        self._connection, self._structure = connection, structure
+        self._progress, self._sources = progress, sources
+        self._budget_bytes = 1e6 * settings.events.waveform_budget_mb
+        self._raw_from_us = raw_from_us
+
+    def keep_due(self) -> Generator[None, None, None]:
+        """Keep the waveforms of the period that was searched last."""
+        if period := self._progress.waveforms_due_us:
+            if period[1] > max(period[0], self._raw_from_us()):
+                yield from self._keep(_chosen(self._connection(), self._structure, *period))
+            self._progress.waveforms_due_us = ()
+
+    def keep_for_new_alerts(self) -> Generator[None, None, None]:
+        """Keep the waveforms for the alerts that a recount has raised on settled events."""
+        connection, saved = self._connection(), self._progress
+        if (last_id := alerts.last_id(connection)) > saved.last_alert_id:
+            period = self._raw_from_us(), saved.bookmark.after_us
+            times_us = alerts.loading_times_us(
+                connection, self._structure, *period, saved.last_alert_id
+            )
+            chosen = with_alerts(connection, self._structure, times_us)
+            yield from self._keep([row for row in chosen if not row.waveform_bytes])
+            saved.last_alert_id = last_id
+
+    def restore_budget(self) -> None:
+        _restore_budget(self._connection(), self._structure, self._budget_bytes)
+
+    def _keep(self, chosen: Sequence[AnyRow]) -> Generator[None, None, None]:
+        """Copy some events' raw readings, yielding between gauges, and restore the budget."""
+        sources, raw_from_us = self._sources, self._raw_from_us()
+        most = int(_SHARE_FOR_ONE * self._budget_bytes / _BYTES_A_SAMPLE / len(sources))
+        chosen = [row for row in chosen if most and row.end_us >= raw_from_us]
+        for row in chosen:
+            period_us = row.start_us - waveforms.MARGIN_US, row.end_us + waveforms.MARGIN_US
+            worst = next((source for source in sources if source.id == row.gauge_id), sources[0])
+            period_us = _within_limit(worst, period_us, most)
+            for source in sources:
+                if segment := _raw_readings(source, *period_us):
+                    connection, start_us = self._connection(), segment.position_us
+                    waveforms.put(connection, row.id, source.id, start_us, segment.encode())
+                    waveforms.note_size(connection, row.id)
+                yield
+        if chosen:
+            self.restore_budget()
+
+
+def _chosen(connection: Connection, structure: str, from_us: int, until_us: int) -> list[AnyRow]:
     """Return the events of a period that raised an alert, or are the largest of their day."""
     chosen = with_alerts(
         connection, structure, alerts.loading_times_us(connection, structure, from_us, until_us)
@@ -38,32 +104,7 @@ def due(connection: Connection, structure: str, from_us: int, until_us: int) -> 
     return [row for row in {r.id: r for r in chosen}.values() if from_us <= row.start_us < until_us]
 
 
-def keep(
-    connection: Callable[[], Connection],
-    structure: str,
-    chosen: Sequence[AnyRow],
-    sources: Sequence[StoredStress],
-    budget_bytes: float,
-) -> Generator[None, None, None]:
-    """Copy the events' raw readings, yielding between gauges, and then restore the budget."""
-    most = int(_SHARE_FOR_ONE * budget_bytes / _BYTES_A_SAMPLE / len(sources))
-    for row in chosen if most else ():
-        period_us = row.start_us - waveforms.MARGIN_US, row.end_us + waveforms.MARGIN_US
-        if all(source.raw_from_us > row.end_us for source in sources):
-            continue
-        worst = next((source for source in sources if source.id == row.gauge_id), sources[0])
-        period_us = _within_limit(worst, period_us, most)
-        for source in sources:
-            if segment := _raw_readings(source, *period_us):
-                start_us = segment.position_us
-                waveforms.put(connection(), row.id, source.id, start_us, segment.encode())
-                waveforms.note_size(connection(), row.id)
-            yield
-    if chosen:
-        restore_budget(connection(), structure, budget_bytes)
-
-
-def restore_budget(connection: Connection, structure: str, budget_bytes: float) -> None:
+def _restore_budget(connection: Connection, structure: str, budget_bytes: float) -> None:
     """Drop the waveforms that a larger event of their day has outdone, and then any over budget.
 
     The oldest go first. Those with an alert go after the others, and the largest of all go last.
