@@ -50,7 +50,7 @@ class Day(NamedTuple):
     loads: list[Load]
 
 
-def bridge(days: int, seed: int, rate_hz: int = 50) -> Iterator[Day]:
+def bridge(days: int, seed: int, rate_hz: int = 25) -> Iterator[Day]:
     """Yield the days of a span with a gauge under each of its two lanes."""
     chance = np.random.default_rng(seed)
     loading = np.zeros((2, (DAY_S + 900) * rate_hz))

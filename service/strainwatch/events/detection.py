@@ -37,15 +37,19 @@ _MEMORY_S = 86_400.0
 _FAST_STEP_US = 0.2 * SECOND
 
 _REMEMBERED_S = 900.0
+"""For so long, a level that may have been found under a load can prove to be that."""
 
 (_REST, _RESTED_S, _SHIFT, _SHIFT_S, _MEAN, _STEADY_FOR_S, _QUIET_US, _LAST_US, _LAST_MPA,
- _START_US, _STOP_US, _BUSY_US, _PEAK, _SIDE, _DRIFT, _OF_DRIFT) = range(16)  # fmt: skip
+ _START_US, _STOP_US, _BUSY_US, _PEAK, _SIDE, _DRIFT, _LEVEL, _LEVEL_BEFORE, _RECURRING,
+ _OF_DRIFT) = range(19)  # fmt: skip
 """The places in a detector's state.
 
 `_REST` is the resting level, which has been steady for `_RESTED_S`. `_SHIFT` is how far it has
 moved under a load that stayed; for `_SHIFT_S` more, the way back is no excursion. `_MEAN` is that
 of the last second, and `_QUIET_US` the last time at rest. `_SIDE` is 0 between excursions, or else
-±1. `_DRIFT` is the drift that the level has yet to take up, and the state of `drift` comes last.
+±1. `_DRIFT` is the drift that the level has yet to take up. An excursion's last two steady
+levels, and the last one that it came back to, are without that drift, or else NaN. The state of
+`drift` comes last.
 """
 
 
@@ -199,6 +203,7 @@ def _scan(
             unloaded_us = min(state[_LAST_US] - state[_STEADY_FOR_S] * SECOND, at_us - silent_us)
             found = _close_at_new_level(state, excursions, found, unloaded_us)
         elif state[_SIDE] and is_level:
+            _note_level(state, threshold)
             found = _settle_at_another_level(state, excursions, found, threshold)
         first = stop
     if state[_SIDE]:
@@ -212,6 +217,7 @@ def _take_sample(state: Floats, at_us: int, departure: float, threshold: float) 
     if abs(departure) > threshold:
         if not state[_SIDE]:
             state[_START_US], state[_PEAK] = at_us, 0.0
+            state[_LEVEL] = state[_LEVEL_BEFORE] = state[_RECURRING] = np.nan
         state[_SIDE], state[_PEAK] = math.copysign(1, departure), max(state[_PEAK], abs(departure))
         state[_STOP_US] = state[_BUSY_US] = at_us
     elif state[_SIDE] * departure > 0.5 * threshold:
@@ -265,12 +271,33 @@ def _take_up_drift(state: Floats, threshold: float) -> None:
 
 
 @njit(cache=True)
+def _note_level(state: Floats, threshold: float) -> None:
+    """Remember an excursion's steady levels, and any that it comes back to."""
+    level = state[_MEAN] - state[_DRIFT]
+    if not abs(level - state[_LEVEL]) < threshold:
+        if abs(level - state[_LEVEL_BEFORE]) < 0.5 * threshold:
+            state[_RECURRING] = level
+        state[_LEVEL_BEFORE] = state[_LEVEL]
+    state[_LEVEL] = level
+
+
+@njit(cache=True)
 def _adopt_level(state: Floats, held_s: float) -> None:
-    """Take the present stress for the resting level. Remember the old one if it lasted longer."""
+    """Take a new resting level at a cut, and remember the old one if it lasted longer.
+
+    If the old one was found under a load, the excursion has been pauses and lifts by turns. So the
+    new one is the level that the stress came back to, or had first, or else the present one.
+    """
+    level = state[_RECURRING] + state[_DRIFT]
+    if math.isnan(level) and state[_RESTED_S] < held_s:
+        level = state[_LEVEL_BEFORE] + state[_DRIFT]
+    if math.isnan(level):
+        level = state[_MEAN]
     if not state[_SHIFT_S]:
         state[_SHIFT], state[_SHIFT_S] = 0.0, max(state[_RESTED_S] - held_s, 0.0)
-    state[_SHIFT] += state[_MEAN] - state[_REST]
-    state[_REST], state[_RESTED_S], state[_DRIFT] = state[_MEAN], state[_STEADY_FOR_S], 0.0
+    state[_SHIFT] += level - state[_REST]
+    state[_RESTED_S] = state[_STEADY_FOR_S] if level == state[_MEAN] else _PROOF_S
+    state[_REST], state[_DRIFT] = level, 0.0
 
 
 @njit(cache=True)
@@ -290,7 +317,7 @@ def _follow_through_silence(
     if abs(move) > 0.5 * threshold and not has_stood:
         state[_RESTED_S], state[_MEAN] = 0.0, stress
         if not state[_SHIFT_S]:
-            state[_SHIFT], state[_SHIFT_S] = move, FOLLOWING_US / SECOND
+            state[_SHIFT], state[_SHIFT_S] = move, _REMEMBERED_S
 
 
 @njit(cache=True)
@@ -302,6 +329,7 @@ def _settle_at_another_level(state: Floats, excursions: Ints, found: int, thresh
         state[_RESTED_S], state[_SHIFT_S] = max(state[_SHIFT_S], _PROOF_S), 0.0
     elif state[_RESTED_S] < _PROOF_S:
         is_only_unloading, state[_RESTED_S] = False, state[_STEADY_FOR_S]
+        state[_SHIFT] -= way_back
     else:
         return found
     steady_us = state[_LAST_US] - state[_STEADY_FOR_S] * SECOND

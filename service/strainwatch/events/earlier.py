@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from strainwatch.events.detection import BUSY, GAP_US, START, STOP
+from strainwatch.events.detection import BUSY, FOLLOWING_US, GAP_US, LINGER_US, START, STOP
 from strainwatch.events.event import EXCURSION, PART, Event, Records
 from strainwatch.events.measuring import FROM, UNTIL
 from strainwatch.events.signal import Signal
@@ -19,6 +19,8 @@ from strainwatch_core.internal import Floats, Ints, Mask
 
 ALL_GAUGES, NO_GAUGE = 0, -1
 """In a `Change`. With no gauge's signal changed, events are only grouped and weighed again."""
+_AFTERMATH_US = 2 * FOLLOWING_US
+"""For so long after a change, the thinned record can overturn a stored excursion."""
 _ENDS = ("low_mpa", "high_mpa")
 
 
@@ -71,7 +73,9 @@ class EarlierEvents:
         new = detected[is_new | _overlap(detected, stored[is_outdated])]
         is_thinned = signal.is_thinned_during(new[:, START], new[:, BUSY])
         stands = ~is_outdated & ~_overlap(stored, new[~is_thinned])
-        return _united(np.concatenate([new, stored[stands | _overlap(stored, new[is_thinned])]]))
+        return _united(
+            np.concatenate([new, stored[stands | _are_confirmed(stored, new[is_thinned])]])
+        )
 
     def rests(self, gauge_id: int, signal: Signal, events_us: Ints, detected: Floats) -> Floats:
         """Return a gauge's resting level at each event, as stored where that still stands."""
@@ -95,12 +99,17 @@ class EarlierEvents:
             return
         periods, damage = events_us[:, [FROM, UNTIL]], parts["miner_damage"].copy()
         has_new_samples = _overlap(periods, self._periods(gauge_id, Reason.NEW_SAMPLES))
-        # New samples can complete a lift of which only the beginning was known.
-        rescale = is_thinned & (old["response_mpa"] != 0) & (is_same | ~has_new_samples)
+        is_known = is_thinned & (old["response_mpa"] != 0)
         # The thinned record's resting level is rough, so an unmoved event gets much leeway.
         leeway_mpa = gate_mpa if signal.is_derived else max(gate_mpa, threshold_mpa)
         tolerance_mpa = np.where(is_same & ~has_new_samples, leeway_mpa, gate_mpa)
-        parts[rescale] = _rescaled(old[rescale], parts[rescale], tolerance_mpa[rescale])
+        is_explained = is_known.copy()
+        is_explained[is_known] = (
+            _misfit_mpa(old[is_known], parts[is_known]) <= tolerance_mpa[is_known]
+        )
+        # An event that has moved may be another loading, or one of which only a part was known.
+        rescale = is_known & (is_same | (is_explained & ~has_new_samples))
+        parts[rescale] = _rescaled(old[rescale], parts[rescale], is_explained[rescale])
         stands = is_same & ~_overlap(periods, self._periods(gauge_id))
         parts[stands] = old[stands]
         has_new_curve = _overlap(periods, self._periods(gauge_id, Reason.DAMAGE, Reason.DAMAGE))
@@ -140,31 +149,57 @@ class EarlierEvents:
     def _is_changed(self, gauge_id: int, signal: Signal, excursions: Ints) -> Mask:
         """Mark the excursions for whose time a new detection is to be believed.
 
-        A change also moves the resting level after it, which only the raw signal can show.
+        A change also moves the resting level after it: a search that began under a load, for
+        want of earlier samples, can have taken each pause for an event.
         """
-        own = (c for c in self._changes if c.gauge_id in (gauge_id, ALL_GAUGES))
-        from_us = min((c.from_us for c in own if c.reason > Reason.DAMAGE), default=END) - GAP_US
-        periods = self._periods(gauge_id)
+        periods = [
+            (c.from_us - SECOND, END, max(c.from_us, c.until_us) + _AFTERMATH_US)
+            for c in self._changes
+            if c.gauge_id in (gauge_id, ALL_GAUGES) and c.reason > Reason.DAMAGE
+        ]
+        from_us = min((period[START] for period in periods), default=END) - GAP_US
         is_raw = ~signal.is_thinned_during(excursions[:, START], excursions[:, BUSY])
-        return _overlap(excursions, periods) | (is_raw & (excursions[:, BUSY] >= from_us))
+        is_near = _overlap(excursions, _united(np.array(periods, np.int64).reshape(-1, 3)))
+        return is_near | (is_raw & (excursions[:, BUSY] >= from_us))
 
 
-def _rescaled(old: Records, new: Records, tolerance_mpa: Floats) -> Records:
+def _misfit_mpa(old: Records, new: Records) -> Floats:
+    """Return by how much some parts' responses differ from the old ones on the new calibration."""
+    expected_mpa = old["response_mpa"] * new["mpa_per_unit"] / old["mpa_per_unit"]
+    misfit_mpa: Floats = abs(new["response_mpa"] - expected_mpa)
+    return misfit_mpa
+
+
+def _rescaled(old: Records, new: Records, is_explained: Mask) -> Records:
     """Return parts from the thinned record, with the held loads of the same events' old parts.
 
     Where the calibration explains the difference, they are the old parts on the new scale.
     """
     scale = new["mpa_per_unit"] / old["mpa_per_unit"]
-    is_same = abs(new["response_mpa"] - scale * old["response_mpa"]) <= tolerance_mpa
-    scale = np.where(is_same, scale, new["response_mpa"] / old["response_mpa"])
+    scale = np.where(is_explained, scale, new["response_mpa"] / old["response_mpa"])
     response_mpa = scale * old["response_mpa"]
     new["rest_mpa"] = np.where(response_mpa > 0, new["high_mpa"], new["low_mpa"]) - response_mpa
     for name in ("response_mpa", "held_mpa", "overshoot_mpa"):
         new[name] = scale * old[name]
     ends = [new["rest_mpa"] + scale * (old[name] - old["rest_mpa"]) for name in _ENDS]
     for name, scaled in zip(_ENDS, np.sort(ends, axis=0), strict=True):
-        new[name] = np.where(is_same, scaled, new[name])
+        new[name] = np.where(is_explained, scaled, new[name])
     return new
+
+
+def _are_confirmed(stored: Ints, thinned: Ints) -> Mask:
+    """Mark the stored excursions that those of the thinned record bear out.
+
+    Thinning can split a brief one, and take up to a minute off each end of a long one.
+    """
+    if not len(thinned):
+        return np.zeros(len(stored), np.bool_)
+    first = thinned[:, BUSY].searchsorted(stored[:, START])
+    count = thinned[:, START].searchsorted(stored[:, BUSY], "right") - first
+    lost_us = (thinned[np.minimum(first, len(thinned) - 1)] - stored)[:, [START, BUSY]] * (1, -1)
+    is_whole = (count == 1) & (lost_us <= GAP_US + LINGER_US).all(axis=1)
+    found: Mask = is_whole | ((count > 0) & (stored[:, BUSY] - stored[:, START] <= GAP_US))
+    return found
 
 
 def _overlap(periods: Ints, others: Ints) -> Mask:

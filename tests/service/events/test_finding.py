@@ -181,3 +181,23 @@ def test_a_lift_that_is_held_for_three_seconds_is_weighed(site):
     weigh_lifts(site)
     [event] = found(site, lift(times(90), 30.4, 50, 3, ramp_s=1))
     assert event.weighed_mpa == pytest.approx(50, rel=0.02)
+
+
+@pytest.mark.parametrize("loads", [(90, 20, 60, 35, 75, 50, 25, 40), (90, 0, 0, 0, 55, 50, 25, 40)])
+def test_a_record_that_begins_under_a_lift_is_right_from_the_first_cut_on(site, loads):
+    weigh_lifts(site)
+    t = times(1500)
+    rows = found(site, sum(lift(t, 195 * i, mpa, 150) for i, mpa in enumerate(loads))[20 * FS :])
+    assert [row.is_cut for row in rows] == [True, False, False, False]
+    assert [row.weighed_mpa for row in rows[1:]] == pytest.approx([50, 25, 40], rel=0.02)
+
+
+@pytest.mark.parametrize("outage_s", [600, 7200])
+def test_an_outage_that_ends_under_a_lift_hides_none_of_the_next(site, outage_s):
+    weigh_lifts(site)
+    t = times(700)
+    send(site, {"g": np.zeros(60 * FS)}, FS)
+    send(site, {"g": lift(t, -50, 60, 550) + lift(t, 600, 30, 20)}, FS, 60, T0 + outage_s)
+    *first, last = site.events()
+    assert len(first) <= 1
+    assert (last.weighed_mpa, last.is_cut) == (pytest.approx(30, rel=0.01), False)

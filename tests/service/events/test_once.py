@@ -10,7 +10,7 @@ from strainwatch.events import search
 from strainwatch.maintenance.events import turns
 from strainwatch.store import event_changes, events
 from strainwatch.times import SECOND
-from tests.support.loads import configure, details, frames, lift, periods_s, send, truck
+from tests.support.loads import adjust, configure, details, frames, lift, periods_s, send, truck
 from tests.support.site import SLOPE_3, T0, Site
 
 FS, SECONDS, NAMES = 10, 2400, ("a", "b")
@@ -179,3 +179,24 @@ def test_a_rezero_is_no_event(site):
         pytest.approx((30, 30), abs=0.1),
         pytest.approx((20, 20), abs=0.1),
     ]
+
+
+@pytest.mark.usefixtures("thinning")
+def test_a_rezero_in_the_thinned_record_brings_out_the_trucks_that_the_jump_hid(site):
+    t = np.arange(1200 * FS) / FS
+    site.put()
+    send(site, {"g": 80 * (t >= 120) + truck(t, 200, 30) + truck(t, 700, 20)}, FS, seconds=60)
+    assert len(site.events()) == 1
+    adjust(site, "g", "rezero", 120)
+    assert periods_s(site.events())[:, 0] == pytest.approx([201, 701], abs=0.2)
+
+
+@pytest.mark.usefixtures("thinning")
+def test_filling_a_gap_that_ended_under_load_mends_the_thinned_lifts_after_it(site):
+    t = np.arange(2400 * FS) / FS
+    prepare(site)
+    load = sum(lift(t, at_s, mpa, 200) for at_s, mpa in ((200, 60), (600, 20), (1000, 30)))
+    send(site, {"a": load[3000:]}, FS, seconds=60, t0=T0 + 300)
+    assert [row.is_cut for row in site.events()] == [True]
+    send(site, {"a": load[:3000]}, FS, seconds=60)
+    assert [row.weighed_mpa for row in site.events()] == pytest.approx([60, 20, 30], rel=0.03)

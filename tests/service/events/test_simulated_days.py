@@ -10,7 +10,7 @@ from strainwatch.times import SECOND
 
 
 def test_a_days_trucks_are_found_in_each_form_of_the_record():
-    for score in scoring.run(simulation.bridge(1, seed=1, rate_hz=20)).values():
+    for score in scoring.run(simulation.bridge(1, seed=1)).values():
         assert score.loads > 900
         assert score.found >= 0.99
         assert score.false < 0.01
