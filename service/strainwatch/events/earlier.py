@@ -51,7 +51,6 @@ class EarlierEvents:
     """Holds a period's stored events and the changes since, to compare new findings with."""
 
     def __init__(self, events: Sequence[Event], changes: Sequence[Change]) -> None:
-        self._events = events
         damaged = [
             Change(ALL_GAUGES, e.start_us, e.end_us, Reason.LEVEL)
             for e in events
@@ -136,7 +135,7 @@ class EarlierEvents:
     def _periods(
         self, gauge_id: int, least: Reason = Reason.LEVEL, most: Reason = Reason.NEW_SAMPLES
     ) -> Ints:
-        """Return the periods in which a gauge has changed for some reasons, in order."""
+        """Return the periods in which a gauge has changed, for the reasons from one to another."""
         periods = [
             (change.from_us - SECOND, change.until_us, change.until_us + SECOND)
             for change in self._changes

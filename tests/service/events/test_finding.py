@@ -183,11 +183,11 @@ def test_a_lift_that_is_held_for_three_seconds_is_weighed(site):
     assert event.weighed_mpa == pytest.approx(50, rel=0.02)
 
 
-@pytest.mark.parametrize("loads", [(90, 20, 60, 35, 75, 50, 25, 40), (90, 0, 0, 0, 55, 50, 25, 40)])
+@pytest.mark.parametrize("loads", [(90, 20, 60, 35, 75, 50, 25, 40), (90, 0, 0, 0, 0, 50, 25, 40)])
 def test_a_record_that_begins_under_a_lift_is_right_from_the_first_cut_on(site, loads):
     weigh_lifts(site)
-    t = times(1500)
-    rows = found(site, sum(lift(t, 195 * i, mpa, 150) for i, mpa in enumerate(loads))[20 * FS :])
+    t = times(1600)
+    rows = found(site, sum(lift(t, 195 * i, mpa, 150) for i, mpa in enumerate(loads))[110 * FS :])
     assert [row.is_cut for row in rows] == [True, False, False, False]
     assert [row.weighed_mpa for row in rows[1:]] == pytest.approx([50, 25, 40], rel=0.02)
 

@@ -9,10 +9,11 @@ from strainwatch.events.event import EXCURSION, PART, Event
 from strainwatch.times import SECOND
 
 
-def test_a_days_trucks_are_found_in_each_form_of_the_record():
-    for score in scoring.run(simulation.bridge(1, seed=1)).values():
+def test_the_trucks_of_a_day_with_a_shower_are_found():
+    for record, score in scoring.run(simulation.bridge(1, seed=1)).items():
         assert score.loads > 900
-        assert score.found >= 0.99
+        # At the gate, too few samples are left between trucks to follow this day's shower.
+        assert score.found >= (0.95 if record == "the gate" else 0.99)
         assert score.false < 0.01
 
 

@@ -161,7 +161,7 @@ def bookmark_before(
 def _level_before(source: StoredStress, start_us: int) -> float:
     """Return a gauge's stress shortly before an event, or NaN if it has no sample then."""
     before = source.signal(start_us - GAP_US, start_us)[0]
-    at = min(before.times_us.searchsorted(start_us - MARGIN_US), len(before) - 1)
+    at = min(int(before.times_us.searchsorted(start_us - MARGIN_US)), len(before) - 1)
     return float(before.stress_mpa[at]) if len(before) else math.nan
 
 

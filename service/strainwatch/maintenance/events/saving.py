@@ -56,7 +56,7 @@ def replace(
     gone += old[at:]
     events.remove(connection, [row.id for row in gone])
     events.add(connection, added)
-    return max([moved_us, *(row.end_us for row in gone)])
+    return max([moved_us, *(int(row.end_us) for row in gone)])
 
 
 def weigh_anew(
