@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -150,20 +151,16 @@ class Segment:
         return cls(position_us, samples, Thinning(resolution, rows[-1], data[1] > 0, tuple(marks)))
 
 
-def regular_head(data: bytes) -> bytes:
-    """Return what comes before the readings of a raw segment at a regular rate, or else nothing."""
-    form = data[:1]
-    return form if form == _REGULAR else data[: 1 + _PACKING.size] if form == _PACKED else b""
-
-
 def join_regular(
-    position_us: int, starts_us: Sequence[int], period_us: float, head: bytes, rows: Sequence[bytes]
+    position_us: int, starts_us: Sequence[int], period_us: float, rows: Sequence[bytes]
 ) -> Segment:
-    """Decode rows of one size, period and `regular_head` as one segment, or raise `ValueError`."""
-    if not head or len(rows) < 2:
+    """Decode regular raw rows of one size, period and form as one, or raise `ValueError`."""
+    head_size = {_REGULAR: 1, _PACKED: 1 + _PACKING.size}.get(rows[0][:1], 0)
+    heads = set(map(itemgetter(slice(head_size)), rows))
+    if not head_size or len(heads) > 1 or len(rows) < 2:
         raise ValueError("these rows must be decoded one by one")
     first = Segment.decode(position_us, 0, period_us, None, None, rows[0]).samples
-    data = b"".join([head, *(row[len(head) :] for row in rows)])
+    data = b"".join([*heads, *map(itemgetter(slice(head_size, None)), rows)])
     values = Segment.decode(position_us, 0, period_us, None, None, data).samples.values
     times_us = (np.array(starts_us)[:, None] + first.times_us()).ravel()
     if not len(times_us) or first.end_us > 2 * DAY:

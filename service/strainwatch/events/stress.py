@@ -21,6 +21,9 @@ from strainwatch_core.internal import (
     without_apparent_strain,
 )
 
+_SAMPLES_IN_CACHE = 1 << 14
+"""Converting more at one go is slower, since each step then takes fresh memory."""
+
 
 class Calibration:
     """Applies a gauge's settings, re-zeros, exclusions and spike filter to its segments.
@@ -79,7 +82,9 @@ class Calibration:
         for period, stop in enumerate(times_us.searchsorted([*rezeros_us, END]).tolist()):
             if first < stop:
                 chain = _chain_at(self._settings, self._factors[period])
-                stress[first:stop] = chain.to_stress(readings[first:stop] - self._zero(period))
+                for at in range(first, stop, _SAMPLES_IN_CACHE):
+                    some = slice(at, min(at + _SAMPLES_IN_CACHE, stop))
+                    stress[some] = chain.to_stress(readings[some] - self._zero(period))
             first = stop
         return stress
 
@@ -131,7 +136,9 @@ def joined(segments: Sequence[Segment]) -> tuple[Ints, Floats, Mask]:
         [segment.thinning is not None for segment in segments],
         [len(segment.samples) for segment in segments],
     )
-    return np.maximum.accumulate(times_us), readings, thinned
+    if (times_us[1:] < times_us[:-1]).any():
+        times_us = np.maximum.accumulate(times_us)
+    return times_us, readings, thinned
 
 
 @lru_cache(maxsize=256)

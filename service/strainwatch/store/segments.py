@@ -8,14 +8,14 @@ a page of the index.
 import heapq
 import struct
 from collections.abc import Iterator, Sequence
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import Any
 
 from sqlalchemy import Connection, Select, bindparam, delete, func, select
 
 from strainwatch.archive.damage import DamagedRecordError
-from strainwatch.archive.segment import Segment, join_regular, regular_head
+from strainwatch.archive.segment import Segment, join_regular
 from strainwatch.store import bulk
 from strainwatch.store.database import AnyRow
 from strainwatch.store.schema import segments
@@ -33,6 +33,7 @@ _BEFORE = (
     _SELECT.where(bindparam("at") > _POSITION).order_by(_POSITION.desc()).limit(bindparam("limit"))
 )
 _UNTIL = _AFTER.where(bindparam("until") >= _POSITION)
+_RAW_UNTIL = _UNTIL.with_only_columns(*segments.c["position_us", "start_us", "period_us", "data"])
 _POSITION_AFTER, _POSITION_BEFORE = (
     each.with_only_columns(_POSITION) for each in (_AFTER, _BEFORE)
 )
@@ -86,7 +87,7 @@ def add(connection: Connection, rows: Sequence[NewRow]) -> None:
     bulk.insert(connection, _INSERT, rows)
 
 
-def _decode(gauge_id: int, stored: AnyRow) -> Segment:
+def _decode(gauge_id: int, stored: Sequence[Any]) -> Segment:
     """Decode a row, or raise `DamagedRecordError`."""
     where = f"the segment at position_us {stored[0]}"
     try:
@@ -105,28 +106,39 @@ def _decode(gauge_id: int, stored: AnyRow) -> Segment:
 
 
 def _pages(
-    connection: Connection, query: Select[Any], lane: dict[str, int], at_us: int, limit: int
-) -> Iterator[AnyRow]:
-    """Yield a lane's rows a bounded page at a time, reading little if the caller stops early."""
+    connection: Connection,
+    query: Select[Any],
+    lane: dict[str, int],
+    at_us: int,
+    limit: int,
+    most: int = 256,
+) -> Iterator[Sequence[AnyRow]]:
+    """Yield a lane's rows in bounded pages that grow, reading little if the caller stops early."""
     while True:
         page = connection.execute(query, {"at": at_us, "limit": limit, **lane}).all()
-        yield from page
+        yield page
         if len(page) < limit:
             return
         at_us = page[-1][0]
-        largest = max(len(row[-1]) for row in page)
-        limit = max(2, min(4 * limit, 256, _PAGE_BYTES // max(largest, 1)))
+        largest = max(map(len, map(itemgetter(-1), page)))
+        limit = max(2, min(4 * limit, most, _PAGE_BYTES // max(largest, 1)))
+
+
+def _rows(
+    connection: Connection, query: Select[Any], lane: dict[str, int], at_us: int, limit: int
+) -> Iterator[AnyRow]:
+    return chain.from_iterable(_pages(connection, query, lane, at_us, limit))
 
 
 def after(connection: Connection, gauge_id: int, position_us: int) -> Iterator[Segment]:
     """Yield a gauge's segments after a position, in order."""
-    lanes = (_pages(connection, _AFTER, lane, position_us, 8) for lane in _lanes(gauge_id))
+    lanes = (_rows(connection, _AFTER, lane, position_us, 8) for lane in _lanes(gauge_id))
     return (_decode(gauge_id, row) for row in heapq.merge(*lanes, key=itemgetter(0)))
 
 
 def raw(connection: Connection, gauge_id: int, after_us: int = BEGINNING) -> Iterator[Segment]:
     """Yield a gauge's raw segments after a position, in order."""
-    rows = _pages(connection, _AFTER, _lanes(gauge_id)[0], after_us, 8)
+    rows = _rows(connection, _AFTER, _lanes(gauge_id)[0], after_us, 8)
     return (_decode(gauge_id, row) for row in rows)
 
 
@@ -137,18 +149,33 @@ def joined(
 
     That is several times faster than `after`, but drops their marks and may span gaps.
     """
-    period = ({"until": until_us, **lane} for lane in _lanes(gauge_id))
-    pages = zip(period, (64, 2), strict=True)
-    lanes = (_pages(connection, _UNTIL, lane, position_us, first) for lane, first in pages)
-    rows = heapq.merge(*lanes, key=itemgetter(0))
-    for (_, size, head), alike in groupby(rows, lambda r: (r[2], len(r[5]), regular_head(r[5]))):
-        while some := list(islice(alike, max(_JOINED_BYTES // size, 1) if head else 1)):
-            positions, starts, periods, _, _, data = zip(*some, strict=True)
+    raw_lane, thinned_lane = ({"until": until_us, **lane} for lane in _lanes(gauge_id))
+    for thinned in _rows(connection, _UNTIL, thinned_lane, position_us, 2):
+        yield from _joined_raw(connection, raw_lane | {"until": thinned[0]}, position_us)
+        yield _decode(gauge_id, thinned)
+        position_us = thinned[0]
+    yield from _joined_raw(connection, raw_lane, position_us)
+
+
+def _joined_raw(connection: Connection, lane: dict[str, int], after_us: int) -> Iterator[Segment]:
+    """Yield the raw segments for `joined`, a column at a time: there is a row for each message."""
+    for page in filter(None, _pages(connection, _RAW_UNTIL, lane, after_us, 64, 1024)):
+        positions, starts, periods, data = zip(*page, strict=True)
+        for some in _alike(periods, data):
+            first = some.start
             try:
-                found = [join_regular(positions[0], starts, periods[0], head, data)]
+                yield join_regular(positions[first], starts[some], periods[first], data[some])
             except (ValueError, TypeError, struct.error):
-                found = [_decode(gauge_id, row) for row in some]
-            yield from found
+                rows = ((*timing, None, None, readings) for *timing, readings in page[some])
+                yield from (_decode(lane["gauge_id"], row) for row in rows)
+
+
+def _alike(periods_us: Sequence[float], data: Sequence[bytes]) -> Iterator[slice]:
+    """Yield the runs of rows that have one period and size, in bounded parts."""
+    stop = 0
+    for (_, size), run in groupby(zip(periods_us, map(len, data), strict=True)):
+        first, stop, step = stop, stop + len(list(run)), _JOINED_BYTES // max(size, 1) or 1
+        yield from (slice(at, min(at + step, stop)) for at in range(first, stop, step))
 
 
 def position_until(connection: Connection, gauge_id: int, time_us: int) -> int:
@@ -166,7 +193,7 @@ def position_after(connection: Connection, gauge_id: int, position_us: int) -> i
 
 
 def newest_first(connection: Connection, gauge_id: int, before_us: int = END) -> Iterator[Segment]:
-    lanes = (_pages(connection, _BEFORE, lane, before_us, 2) for lane in _lanes(gauge_id))
+    lanes = (_rows(connection, _BEFORE, lane, before_us, 2) for lane in _lanes(gauge_id))
     return (_decode(gauge_id, row) for row in heapq.merge(*lanes, key=itemgetter(0), reverse=True))
 
 
