@@ -21,7 +21,10 @@ from strainwatch.times import BEGINNING, END, MINUTE, SECOND
 from strainwatch_core.internal import Floats, Ints
 
 _SAMPLES_AT_A_TIME = 1 << 21
-"""Of all gauges together, unless one event takes more. No more than this are held in memory."""
+"""Of all gauges together, unless one event takes more."""
+_TIMES_HELD = 4
+"""So many times as much is held in memory, and the rest is read twice. A short period is read up to
+that limit at one go, since each part would read the unfinished event of the last again."""
 _SHORTEST_US = 2 * MINUTE
 _LONGEST_EVENT_US = 50 * MINUTE
 
@@ -126,8 +129,9 @@ class _Attempt:
 
     def detect(self, least_us: int) -> Generator[None, None, None]:
         """Find each gauge's excursions. A gauge with many samples shortens the period."""
-        room = _SAMPLES_AT_A_TIME
-        enough = room // (len(self._sources) + 1), least_us
+        room = _TIMES_HELD * _SAMPLES_AT_A_TIME
+        is_short = self.until_us - self._start.at_us <= _LONGEST_EVENT_US
+        enough = (room if is_short else _SAMPLES_AT_A_TIME) // (len(self._sources) + 1), least_us
         for source in self._sources:
             signal, self.until_us = source.signal(self._from_us, self.until_us, enough)
             if (room := room - len(signal)) >= 0:
