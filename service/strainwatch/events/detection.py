@@ -139,7 +139,10 @@ def _scan(
             state[_LAST_US] = state[_QUIET_US] = at_us
         silent_us = at_us - state[_LAST_US]
         is_gap = silent_us > GAP_US and not on_change
-        if state[_SIDE] and (is_gap or _is_over(state, at_us, quiet_us)):
+        # Thinning keeps no sample at rest between two loads that act in opposite directions.
+        has_crossed = thinned[first] and state[_SIDE] * (stress[first] - state[_REST]) < -threshold
+        has_crossed = has_crossed and silent_us > quiet_us
+        if state[_SIDE] and (is_gap or has_crossed or _is_over(state, at_us, quiet_us)):
             found = _close(state, excursions, found)
         if state[_SIDE] and at_us >= cut_time_us(int(state[_START_US])):
             if at_us - state[_QUIET_US] > MINUTE:
@@ -242,6 +245,7 @@ def _settle_at_another_level(state: Floats, excursions: Ints, found: int, thresh
         state[_RESTED_S], state[_SHIFT_S] = max(state[_SHIFT_S], _PROOF_S), 0.0
     elif state[_RESTED_S] < _PROOF_S:
         is_only_unloading, state[_RESTED_S] = False, state[_STEADY_FOR_S]
+        state[_SHIFT] -= way_back
     else:
         return found
     steady_us = max(state[_LAST_US] - state[_STEADY_FOR_S] * SECOND, state[_START_US])

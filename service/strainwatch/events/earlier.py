@@ -85,7 +85,10 @@ class Earlier:
             return
         periods = events_us[:, [FROM, UNTIL]]
         has_new_samples = _overlap(periods, self._periods(gauge_id, Reason.NEW_SAMPLES))
-        is_rough &= old["response_mpa"] != 0
+        # The old part has not seen the load's peak or its hold, if late samples have brought those.
+        has_seen_it = abs(parts["response_mpa"] - old["response_mpa"]) <= gate_mpa / 4
+        has_seen_it &= ~np.isnan(old["held_mpa"])
+        is_rough &= (old["response_mpa"] != 0) & (has_seen_it | ~has_new_samples)
         parts[is_rough] = _rescaled(
             old[is_rough], parts[is_rough], np.where(has_new_samples[is_rough], -1.0, gate_mpa)
         )

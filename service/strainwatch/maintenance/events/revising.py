@@ -1,15 +1,15 @@
 """Choosing where a past period's search begins and ends, and noting what is done."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from sqlalchemy import Connection
 
 from strainwatch.events.detection import FOLLOWING_US, GAP_US, new_state
 from strainwatch.events.earlier import ALL_GAUGES, Change, Reason
-from strainwatch.events.search import Bookmark
+from strainwatch.events.search import Bookmark, Source
 from strainwatch.store import event_changes, event_days, events
-from strainwatch.times import BEGINNING, DAY, HOUR, SECOND
+from strainwatch.times import BEGINNING, DAY, END, HOUR, SECOND
 
 AFTERMATH_US = FOLLOWING_US
 """For so long after a change, the resting level can still differ."""
@@ -69,7 +69,7 @@ def bookmark_before(
     connection: Connection,
     structure: str,
     from_us: int,
-    gauge_ids: Iterable[int],
+    sources: Sequence[Source],
     live: Bookmark | None,
 ) -> Bookmark:
     """Return a bookmark between two events before a time, with a run-up for the resting levels."""
@@ -81,6 +81,7 @@ def bookmark_before(
     last_end_us = last.end_us if last else BEGINNING
     after_us = max(after_us, last_end_us + 1)
     at_us, rests = after_us - FOLLOWING_US, {}
+    at_us = min((_before_gap_us(source, at_us) for source in sources), default=at_us)
     loaded = events.last_before(connection, structure, at_us + GAP_US)
     if loaded and loaded.end_us + GAP_US >= at_us:
         at_us = min(at_us, loaded.start_us)
@@ -89,9 +90,17 @@ def bookmark_before(
     recent = live.detectors if live and at_us > live.at_us - HOUR else {}
     detectors = {
         each: new_state(rests.get(each, float("nan")), at_us - 1, like=recent.get(each))
-        for each in gauge_ids
+        for each in (source.id for source in sources)
     }
     return Bookmark(at_us, after_us, last_end_us, detectors)
+
+
+def _before_gap_us(source: Source, at_us: int) -> int:
+    """Return a time, or an earlier one if it is in a gap. The gap may end under load."""
+    if len(source.signal(at_us, at_us + GAP_US, (0, END))[0]):
+        return at_us
+    before_us = source.signal(at_us - HOUR, at_us, (0, END))[0].times_us
+    return int(before_us[-1]) - GAP_US if len(before_us) else at_us
 
 
 def note_done(
@@ -99,7 +108,7 @@ def note_done(
 ) -> None:
     """Shorten or remove the changes whose events are now up to date until a time.
 
-    A change goes on for as long as it moves events, the last of which ends at `moved_us`.
+    A change goes on for as long as it alters events, the last of which ends at `moved_us`.
     """
     done = []
     for change in changes:

@@ -22,7 +22,7 @@ def replace(
     """Store new events. One that overlaps an old one takes its row, and so keeps its id.
 
     An aged day's counts stay as they are, so it gets no further events. Return the end of the
-    last event that has come, gone or moved.
+    last event that has come, gone or changed.
     """
     aged = event_days.aged(connection, structure, new[0].start_us, new[-1].end_us) if new else ()
     added, gone, at, moved_us = [], [], 0, BEGINNING
@@ -34,13 +34,14 @@ def replace(
         if at < len(old) and old[at].start_us - SECOND <= event.end_us:
             row, at = old[at], at + 1
             if (row.start_us, row.end_us) != (event.start_us, event.end_us):
-                moved_us = max(row.end_us, event.end_us)
+                moved_us = max(moved_us, row.end_us, event.end_us)
             elif row.is_full_rate:
                 columns["is_full_rate"] = True
             if any(getattr(row, name) != value for name, value in columns.items()):
                 events.change(connection, row.id, columns)
+                moved_us = max(moved_us, event.end_us)
         elif not columns["is_aged"]:
-            found_us, moved_us = now_us if event.is_full_rate else 0, event.end_us
+            found_us, moved_us = now_us if event.is_full_rate else 0, max(moved_us, event.end_us)
             added.append(columns | {"structure": structure, "found_us": found_us})
     gone += old[at:]
     events.remove(connection, [row.id for row in gone])

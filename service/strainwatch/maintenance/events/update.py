@@ -181,7 +181,7 @@ class Update:
             if bookmark is None or bookmark.after_us != period.from_us:
                 bookmark = revising.bookmark_before(
                     self._connection(), self.structure, period.from_us,
-                    (source.id for source in self._sources), self._progress.bookmark,
+                    self._sources, self._progress.bookmark,
                 )  # fmt: skip
             bookmark = yield from self._revise(bookmark, period)
         left = self._due_changes()
