@@ -15,8 +15,10 @@ from playwright.sync_api import Browser, sync_playwright
 from rich.progress import track
 
 from benchmarks.serving import serving
+from benchmarks.structures import set_events
 from strainwatch.admin import gauge_changes
 from strainwatch.config.gauge import GaugeSettings
+from strainwatch.config.structure import EventSettings
 from strainwatch.maintenance import forecasting, scheduler
 from strainwatch.pipeline import message_path
 from strainwatch.pipeline.live_site import LiveSite
@@ -57,6 +59,8 @@ def fill(data_dir: Path) -> None:
                     curve="en1993:71", initial_life_used=random.uniform(0, 0.6)
                 )
                 gauge_changes.set_settings(site, batch, key, settings, "benchmark")
+        # By the default threshold, a large part of this noise would be events.
+        set_events(database, {name for name, _ in keys}, EventSettings(threshold_mpa=35))
         for ago in track(range(DAYS, 2, -1), "Ten years", transient=True):
             message_path.ingest(site, days(keys[0], 1, ago))
             scheduler.run_slice(site)

@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from benchmarks.service import backlogs, holding, recounts
+from benchmarks.service import backlogs, event_search, holding, recounts
 
 SCENARIOS: dict[str, Callable[..., None]] = {
     "drain": backlogs.drain,
@@ -14,6 +14,7 @@ SCENARIOS: dict[str, Callable[..., None]] = {
     "thinning": backlogs.thinning,
     "scale": backlogs.scale,
     "rosettes": backlogs.rosettes,
+    "events": event_search.cost,
     "hold": holding.hold,
     "frames": holding.frames,
     "recounts": recounts.new_curve,

@@ -38,11 +38,6 @@ def _json_second(second: int) -> bytes:
     return orjson.dumps(np.round(counts * _MICROSTRAIN_PER_COUNT, 1).tolist())
 
 
-def _offset_s(gauge: int, second: int) -> int:
-    """Return a gauge's position in the looped record. Each gauge has its own."""
-    return (37 * gauge + second) % _LOOP_S
-
-
 @dataclass(frozen=True, slots=True)
 class Fleet:
     """A set of simulated gauges, which produces their settings and messages."""
@@ -53,13 +48,28 @@ class Fleet:
     planes: int = 0
     """If not 0, every three gauges are also a rosette with so many planes."""
     criterion: str = "critical-plane-normal"
+    shares_trucks: bool = False
+    """A structure's gauges see the same trucks. Otherwise each has its own: it rarely rests."""
 
     @property
     def rosettes(self) -> int:
         return self.gauges // 3 if self.planes else 0
 
+    @property
+    def per_structure(self) -> int:
+        return self.channels if self.channels > 1 else 48
+
+    @property
+    def structures(self) -> set[str]:
+        return {self.structure(gauge) for gauge in range(self.gauges)}
+
     def structure(self, gauge: int) -> str:
-        return f"s{gauge // (self.channels if self.channels > 1 else 48)}"
+        return f"s{gauge // self.per_structure}"
+
+    def _offset_s(self, gauge: int, second: int) -> int:
+        """Return a gauge's position in the looped record."""
+        traffic = gauge // self.per_structure if self.shares_trucks else gauge
+        return (37 * traffic + second) % _LOOP_S
 
     def site_toml(self) -> str:
         def table(gauge: int, name: str) -> str:
@@ -82,9 +92,9 @@ class Fleet:
         head = b'{"t0":%d,"fs":%d,' % (second, RATE_HZ)
         topic = f"strainwatch/{self.structure(logger[0])}"
         if self.channels == 1:
-            values = _json_second(_offset_s(logger[0], second))
+            values = _json_second(self._offset_s(logger[0], second))
             return f"{topic}/g{logger[0]}", b'%b"values":%b}' % (head, values)
-        named = (b'"g%d":%b' % (g, _json_second(_offset_s(g, second))) for g in logger)
+        named = (b'"g%d":%b' % (g, _json_second(self._offset_s(g, second))) for g in logger)
         return topic, b'%b"channels":{%b}}' % (head, b",".join(named))
 
     def json_messages(self, seconds: range) -> Iterator[Message]:
@@ -99,7 +109,7 @@ class Fleet:
                 header = (0xB5, 1, len(logger), count, second * 10**6, RATE_HZ, -1)
                 parts = [struct.pack("<BBHIqdq", *header)]
                 for gauge in logger:
-                    name, first = b"g%d" % gauge, _offset_s(gauge, second) * RATE_HZ
+                    name, first = b"g%d" % gauge, self._offset_s(gauge, second) * RATE_HZ
                     parts.append(struct.pack("<ddBB", _MICROSTRAIN_PER_COUNT, 0, 1, len(name)))
                     parts += name, _counts()[first : first + count].tobytes()
                 yield f"strainwatch/{self.structure(logger[0])}", b"".join(parts)

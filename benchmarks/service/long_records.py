@@ -7,9 +7,11 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection, delete, insert, literal, select
 
 from benchmarks.service.fleet import RATE_HZ, Fleet
+from benchmarks.structures import set_events
 from strainwatch.admin import gauge_changes
 from strainwatch.archive.segment import Segment
 from strainwatch.config.gauge import GaugeSettings
+from strainwatch.config.structure import EventSettings
 from strainwatch.maintenance import scheduler
 from strainwatch.pipeline import message_path
 from strainwatch.pipeline.live_site import LiveSite
@@ -25,7 +27,10 @@ _TRUCKS_A_DAY = 6200
 
 
 def build(data_dir: Path, fleet: Fleet, seconds: range) -> Figures:
-    """Count and thin one gauge's record, and copy its rows to the others. Return its figures."""
+    """Count and thin one gauge's record, and copy its rows to the others. Return its figures.
+
+    Events are off, since the copies would all have to be searched.
+    """
     keys = [(fleet.structure(g), f"g{g}") for g in range(fleet.gauges)]
     settings = GaugeSettings.model_validate({"curve": "en1993:71"})
     random = np.random.default_rng(7)
@@ -33,6 +38,7 @@ def build(data_dir: Path, fleet: Fleet, seconds: range) -> Figures:
         site = LiveSite(database)
         for key in keys:
             gauge_changes.put_gauge(site, key, settings, "benchmark", accept_coarse=False)
+        set_events(database, fleet.structures, EventSettings(enabled=False))
         for start_s in seconds[::_PIECE_S]:
             readings = _traffic(random, min(_PIECE_S, seconds.stop - start_s))
             samples = Samples(readings, start_s * SECOND, SECOND / RATE_HZ)

@@ -20,6 +20,7 @@ from benchmarks.service.publisher import Publisher
 from benchmarks.serving import serving
 from strainwatch.archive.raw_limits import RAW_SAMPLES_KEPT
 from strainwatch.broker.program import nats_server
+from strainwatch.store.database import Database, locate
 
 TIMEOUT_S = 180
 
@@ -69,7 +70,7 @@ class Service:
         while self.metric("recomputing_gauges") and time.perf_counter() < deadline:
             time.sleep(0.1)
         counts: list[int] = []
-        for structure in {self.fleet.structure(g) for g in range(self.fleet.gauges)}:
+        for structure in self.fleet.structures:
             page = self.http.get(f"/api/v1/structures/{structure}/gauges?limit=10000")
             counts += [item["samples"] for item in page.raise_for_status().json()["items"]]
         if counts != [samples_each] * (self.fleet.gauges + self.fleet.rosettes):
@@ -103,6 +104,10 @@ class Rig:
         ):
             print(f"  service pid {served.pid}, ready after {served.ready_after_s:.1f} s")
             yield Service(fleet, http, psutil.Process(served.pid))
+
+    def database(self) -> Database:
+        """Return the service's database, to be entered as a context manager."""
+        return Database(locate(None, self.folder / "data"), exclusive=False)
 
     def stored_bytes(self) -> int:
         pages, free, size = (

@@ -46,7 +46,7 @@ def _soak(plan: Plan, first: Path, last: Path) -> tuple[Figures, list[bool]]:
                 f"MB, its first day at 100 Hz {day_mb[-1]:.3f} MB",
                 flush=True,
             )
-        gauge = soak.gauge()
+        gauge, events = soak.gauge(), soak.event_tally(plan)
     with Database(locate(None, first / "data"), exclusive=True) as database:
         Soak(database, plan.midnight_us(YEAR)).take_last_settings()
     cycles = gauge.status.figures.cycles / len(plan.days)
@@ -58,6 +58,16 @@ def _soak(plan: Plan, first: Path, last: Path) -> tuple[Figures, list[bool]]:
         _verdict(f"The file's growth: {growth_mb:.3f} MB a day", growth_mb < MOST_MB_A_DAY),
         _verdict(f"Memory: {memory:.2f} times the first year's", memory <= MOST_MEMORY_RATIO),
         _verdict(f"Figures are final: {not gauge.is_recounting}", not gauge.is_recounting),
+        _verdict(
+            f"Events: {events.found:,}, where the traffic has {events.least:,} to {events.most:,}; "
+            f"{events.days_out_of_bounds} days are outside their own bounds",
+            not events.days_out_of_bounds,
+        ),
+        _verdict(
+            f"Events kept of an old day: {events.kept_of_an_old_day:g}, with a waveform on "
+            f"{events.share_of_old_days_with_waveform:.1%} of those days",
+            events.has_aged,
+        ),
     ]
 
 

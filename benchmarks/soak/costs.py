@@ -66,7 +66,7 @@ def of_serving(folders: list[Path]) -> Costs:
 
 
 def of_a_message(folders: list[Path]) -> Costs:
-    """Measure the CPU time of one second at 100 Hz, with its commit and its maintenance."""
+    """Measure the CPU time of one second at 100 Hz, with its commit, maintenance and events."""
     readings, rate = traffic.counts(0, traffic.FULL_RATE_HZ), traffic.FULL_RATE_HZ
     spent: dict[Path, float] = defaultdict(float)
     with ExitStack() as stack:
@@ -83,6 +83,7 @@ def of_a_message(folders: list[Path]) -> Costs:
                     soak.receive(traffic.payload(part, soak.now_us, rate))
                     soak.now_us += SECOND
                     soak.maintain()
+                soak.find_events()
                 spent[folder] += time.process_time() - began
     each_ms = 1000 / (_TURNS * _MESSAGES_A_TURN)
     return {"CPU time of a message, ms": [spent[folder] * each_ms for folder in folders]}
