@@ -9,12 +9,13 @@ from itertools import pairwise
 import numpy as np
 import orjson
 
-from tests.chaos import reference
+from tests.chaos import loads, reference
 from tests.chaos.strays import Strays
 from tests.support.rosettes import microstrain, uniaxial
 from tests.support.site import T0, signal
 
 STRUCTURE = "chaos"
+"""Its gauges are always under load."""
 THRESHOLDS = (0.1, 0.3, 0.9)
 """On Miner's sum, which ends between the last two: so two alerts are due, and one is not."""
 PEAK_THRESHOLD_MPA = 330.0
@@ -33,6 +34,8 @@ _DERIVED = [
 ]
 """Each from three gauges, the first of which has this number."""
 _LONG_SAMPLES = 230_000
+_THINNING_FROM = 0.7
+"""The fraction of the run before which the resting structure has too few samples to be thinned."""
 _EXCEEDING = (0, 3, 8, *_APART)
 """The loggers with planted peaks. They sample slowly enough for those to be hours apart."""
 _PEAKS_MPA = (440.0, -350.0, 470.0, 380.0)
@@ -75,6 +78,8 @@ class Plan:
     puts: list[tuple[float, Gauge, dict]]
     """Settings, each with the fraction of the run after which it is due, in that order."""
     strays: Strays
+    loaded: loads.Loaded
+    """One more structure, which rests between its loads."""
 
 
 @lru_cache(maxsize=1)
@@ -139,8 +144,33 @@ def make(seed, windows, *, withhold=False, spread=False):
         ready = max(min(at for at, g, _ in puts if g is member) for member in members)
         puts += [(max(at, ready), *put) for at, *put in _puts(len(gauges), gauge, chance)]
         gauges.append(gauge)
+    loaded = _add_loaded(seed, windows, gauges, timed, puts)
     messages = [message for _, message in sorted(timed)]
-    return Plan(gauges, messages, sorted(puts, key=lambda put: put[0]), strays)
+    return Plan(gauges, messages, sorted(puts, key=lambda put: put[0]), strays, loaded)
+
+
+def _add_loaded(seed, windows, gauges, timed, puts):
+    """Add the gauges, timed messages and settings of the structure with events, and return it."""
+    chance = random.Random(f"loads {seed}")
+    loaded = loads.simulate("resting", seed, chance)
+    for fs, names in loads.LOGGERS.items():
+        records, size = {name: loaded.microstrain[name] for name in names}, loads.SECONDS * fs
+        for name, record in records.items():
+            gauges.append(gauge := _gauge(0, record, "miner", name in loads.THINNED, chance))
+            gauge.name, gauge.structure = name, loaded.structure
+            like = 0 if name in loads.RECALIBRATED else 3 if name == loads.REGISTERED_LATE else 2
+            puts += _puts(like, gauge, chance)
+        for first, stop in _spans(size, windows, chance, overlaps=True):
+            timing = {"t0": T0 + first / fs, "fs": fs}
+            values = {name: record[first:stop] for name, record in records.items()}
+            message = _message(loaded.structure, timing, values)
+            copies = chance.choices([1, 2, 3], [85, 12, 3])[0]
+            is_held_back = first <= loaded.held_back_s(fs) * fs < stop
+            sent = [first / size + (2 if is_held_back else _delay(chance)) for _ in range(copies)]
+            timed += [(at, message) for at in sent]
+            if names == loads.THINNED and min(sent) > max(first / size + 0.02, _THINNING_FROM):
+                loaded.late_s.append((first / fs, stop / fs))
+    return loaded
 
 
 def _slow_fs(size):

@@ -15,8 +15,9 @@ def test_plain_and_derived_gauges_end_as_one_clean_pass_through_kills_and_restar
     verdict = run(stack, tmp_path, seed=1, kills=2, quick=True)
     assert verdict.faults == []
     facts = verdict.facts
-    assert (facts["gauges"], facts["exceedances"], facts["alerts"]) == (58, 16, 116 + 16)
+    assert (facts["gauges"], facts["exceedances"], facts["alerts"]) == (62, 16, 124 + 16)
     tried = ["cold starts", "messages with stray times inside", "messages hours ahead"]
+    tried += ["events, exact and thinned", "events, exact and raw", "events under constant load"]
     assert all(facts[name] for name in tried + [f"checkpoints, {way}" for way in checkpoints.WAYS])
     if verdict.untried:
         pytest.skip(f"all else passed, but this was not tried: {verdict.untried}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from strainwatch.store import gauges
-from tests.chaos import checkpoints, strays
+from tests.chaos import checkpoints, events, strays
 from tests.chaos.plan import FIRST_STRESS_FACTOR, PEAK_THRESHOLD_MPA, THRESHOLDS
 from tests.support.waiting import comes_true
 
@@ -16,6 +16,7 @@ TOLERANCE = 1e-9
 _QUIET_S = 4.0
 """Longer than the embedded broker takes to resend what was not acknowledged."""
 _GIVE_UP_S = 30.0
+_SEARCH_S = 180.0
 
 
 @dataclass
@@ -82,6 +83,7 @@ def judge(verdict, plan, stack, receiver):
     verdict.facts.update(f"site alerts, {alert['metric']}" for alert in about_site)
     _judge_alerts(verdict, plan, [alert for alert in alerts if alert["gauge"]], receiver.requests)
     _judge_thinning(verdict, plan, stack)
+    _judge_events(verdict, plan, stack)
     _judge_letters(verdict, plan, service)
     verdict.faults += checkpoints.judge(verdict.damaged, _items(service, "audit"))
     if "Traceback" in (log := service.log()):
@@ -181,6 +183,20 @@ def _judge_exceedances(verdict, plan, where, alerts, factors):
                 verdict.faults.append(
                     f"{gauge.name}: the peak of {peak_mpa} MPa at {time_s} s is {where} as {values}"
                 )
+
+
+def _judge_events(verdict, plan, stack):
+    """Wait for the search for events, which follows the counting, and judge what it has stored."""
+
+    def is_settled():
+        time.sleep(0.2)
+        with database.read() as connection:
+            return not events.unsettled(connection, plan)
+
+    with stack.database() as database:
+        comes_true(is_settled, _SEARCH_S)
+        with database.read() as connection:
+            events.judge(verdict, plan, connection)
 
 
 def _judge_thinning(verdict, plan, stack):
