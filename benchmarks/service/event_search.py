@@ -47,7 +47,7 @@ class _Contender:
         self.rig.wait_for_thinning()
 
     def cpu_s(self) -> float:
-        return sum(self.service.process.cpu_times()[:2])
+        return float(sum(self.service.process.cpu_times()[:2]))
 
     def has_searched(self, until_s: int) -> bool:
         with self.database.read() as connection:
