@@ -169,7 +169,10 @@ def _scan(
             state[_LAST_US] = state[_QUIET_US] = at_us
         silent_us = at_us - state[_LAST_US]
         is_gap = silent_us > GAP_US and not on_change
-        if state[_SIDE] and (is_gap or _is_over(state, at_us, quiet_us)):
+        # Thinning keeps no sample at rest between two loads that act in opposite directions.
+        has_crossed = thinned[first] and state[_SIDE] * (stress[first] - state[_REST]) < -threshold
+        has_crossed = has_crossed and silent_us > quiet_us
+        if state[_SIDE] and (is_gap or has_crossed or _is_over(state, at_us, quiet_us)):
             found = _close(state, excursions, found)
         if state[_SIDE] and at_us >= cut_time_us(int(state[_START_US])):
             if at_us - state[_QUIET_US] > MINUTE:

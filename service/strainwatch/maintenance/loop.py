@@ -35,6 +35,7 @@ class Turns:
         self._clock = clock
         self._checks_at = self._events_at = self._forecasts_began = clock() - _PERIODIC_CHECKS_S
         self._forecasts_share = _FORECASTS_SHARE
+        self._messages = 0
 
     @property
     def due_in_s(self) -> float:
@@ -60,16 +61,23 @@ class Turns:
             refresh = partial(forecasting.refresh, site, min(earned_s, max(waited_s, SLICE_S)))
             is_overdue = run_unless_paused(site, Job.FORECASTS, refresh)
             self._forecasts_share = _OVERDUE_FORECASTS_SHARE if is_overdue else _FORECASTS_SHARE
-        if (began := clock()) >= self._events_at:
-            run_unless_paused(site, Job.EVENTS, partial(event_turns.run_due, site, SLICE_S))
-            self._events_at = began + max((clock() - began) / _EVENTS_SHARE, _EVENTS_EVERY_S)
+        has_events_left = clock() >= self._events_at and self._update_events(site)
         began = clock()
         while more := run_unless_paused(site, Job.RECOUNTS, partial(scheduler.run_slice, site)):
             share = _OVERGROWN_SLICES_SHARE if site.queue.overgrown else _SLICES_SHARE
             if clock() - began + SLICE_S > min(share * waited_s, _LONGEST_TURN_S):
                 break
         retain = partial(retention.run_slice, site, SLICE_S)
-        return run_unless_paused(site, Job.RETENTION, retain) or more
+        return run_unless_paused(site, Job.RETENTION, retain) or more or has_events_left
+
+    def _update_events(self, site: LiveSite) -> bool:
+        """Give events a slice. Return whether they go on at once, as while no data comes."""
+        began, is_idle = self._clock(), site.statistics.messages == self._messages
+        self._messages = site.statistics.messages
+        more = run_unless_paused(site, Job.EVENTS, partial(event_turns.run_due, site, SLICE_S))
+        if not (more and is_idle):
+            self._events_at = began + max((self._clock() - began) / _EVENTS_SHARE, _EVENTS_EVERY_S)
+        return more and is_idle
 
 
 async def run_maintenance(writer: Writer, is_listening: Callable[[], bool]) -> None:

@@ -110,7 +110,7 @@ def open_damaged_days(
 
 
 def run_up(
-    connection: Connection, structure: str, from_us: int
+    connection: Connection, structure: str, from_us: int, latest_us: int = END
 ) -> tuple[Bookmark, dict[int, float]]:
     """Return a bookmark between two events before a time, with time to find the resting levels.
 
@@ -123,7 +123,7 @@ def run_up(
         last = events.last_before(connection, structure, last.start_us)
     last_end_us = last.end_us if last else BEGINNING
     after_us = max(after_us, last_end_us + 1)
-    at_us, rests = after_us - FOLLOWING_US, {}
+    at_us, rests = min(after_us - FOLLOWING_US, latest_us), {}
     loaded = events.last_before(connection, structure, at_us + GAP_US)
     if loaded and loaded.end_us + GAP_US >= at_us:
         at_us = min(at_us, loaded.start_us)
@@ -143,6 +143,12 @@ def bookmark_before(
     An aged day no longer shows when a load was on, so a search there begins with a lasting event.
     """
     mark, rests = run_up(connection(), structure, from_us)
+    latest_us = mark.at_us
+    for source in sources:
+        latest_us = min(latest_us, _before_gap_us(source, mark.at_us))
+        yield
+    if latest_us < mark.at_us:
+        mark, rests = run_up(connection(), structure, from_us, latest_us)
     if not rests and event_days.aged(connection(), structure, mark.at_us, mark.at_us + 1):
         lasting = events.first_from(connection(), structure, mark.at_us)
         if lasting and lasting.start_us <= from_us:
@@ -156,6 +162,14 @@ def bookmark_before(
         rest_mpa = rests.get(source.id, math.nan)
         mark.detectors[source.id] = new_state(rest_mpa, mark.at_us - 1, like=recent.get(source.id))
     return mark
+
+
+def _before_gap_us(source: StoredStress, at_us: int) -> int:
+    """Return a time, or an earlier one if it is in a gap. The gap may end under load."""
+    if len(source.signal(at_us, at_us + GAP_US)[0]):
+        return at_us
+    before_us = source.signal(at_us - HOUR, at_us)[0].times_us
+    return int(before_us[-1]) - GAP_US if len(before_us) else at_us
 
 
 def _level_before(source: StoredStress, start_us: int) -> float:

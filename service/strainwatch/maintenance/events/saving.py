@@ -25,7 +25,7 @@ def replace(
     """Store new events. One that overlaps an old one takes its row, and so keeps its id.
 
     An aged day's counts stay as they are, so it gets no further events. Return the end of the
-    last event that has come, gone or moved.
+    last event that has come, gone or changed.
     """
     period = (new[0].start_us, new[-1].start_us + 1) if new else None
     aged = event_days.aged(connection, structure, *period) if period else ()
@@ -43,15 +43,16 @@ def replace(
                 gone.append(other)
                 at += 1
             if (row.start_us, row.end_us) != (event.start_us, event.end_us):
-                moved_us = max(row.end_us, event.end_us)
+                moved_us = max(moved_us, row.end_us, event.end_us)
             elif row.is_full_rate:
                 columns["is_full_rate"] = True
             if any(getattr(row, name) != value for name, value in columns.items()):
                 events.change(connection, row.id, columns)
+                moved_us = max(moved_us, event.end_us)
         elif not columns["is_aged"]:
             # What is only found again in the thinned record may age at once.
             found_us = now_us if event.is_full_rate or has_new_samples else 0
-            moved_us = event.end_us
+            moved_us = max(moved_us, event.end_us)
             added.append(columns | {"structure": structure, "found_us": found_us})
     gone += old[at:]
     events.remove(connection, [row.id for row in gone])
