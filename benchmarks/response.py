@@ -66,7 +66,9 @@ def loss(structure: Bridge, size: float, *, sheds: bool, days: int) -> tuple[flo
     gauge, start = structure.seed % structure.gauges, 40 + 37 * structure.seed % 150
     girders = structure.girders if sheds else 0
     before = [(n, structure.day(n)) for n in (*range(12), *range(start - 14, start))]
-    after = [(n, weakened(structure.day(n), gauge, size, girders)) for n in start + np.arange(days)]
+    after = [
+        (n, weakened(structure.day(n), gauge, size, girders)) for n in range(start, start + days)
+    ]
     found = alerts(new_tracker(structure.gauges), before + after)
     return found.pop(gauge, np.inf) - start + 1, len(found)
 

@@ -67,6 +67,10 @@ def test_a_slow_loss_does_not_pass_into_the_reference():
     assert ratios(tracker)[1] == pytest.approx(0.8, abs=0.03)
 
 
+def test_a_rise_that_no_loss_accounts_for_is_flagged():
+    assert loss(Bridge(seed=3), -0.25, sheds=False, days=7) == (4, 0)
+
+
 def test_two_odd_days_are_no_lasting_change():
     bridge = Bridge(seed=5)
     odd = days(bridge, 14, 16, lambda responses: weakened(responses, 2, 0.5))

@@ -89,7 +89,9 @@ def test_new_settings_of_a_gauge_change_neither_the_ratios_nor_the_alert(cracked
     assert [alert.cleared_us for alert in cracked.alerts()] == [None]
 
 
-def test_files_that_come_gauge_by_gauge_give_the_same_alert(site):
+@pytest.mark.parametrize("any_site", ["postgresql"], indirect=True)
+def test_files_that_come_gauge_by_gauge_give_the_same_alert(any_site):
+    site = any_site
     for name in NAMES:
         site.put(name)
     send_days(site, range(15), "ab")
@@ -131,11 +133,11 @@ def test_a_reference_that_is_accepted_during_a_day_s_work_is_not_overwritten(cra
     assert states(cracked) == ["learning"] * 5
 
 
-def test_two_gauges_are_too_few(any_site):
+def test_two_gauges_are_too_few(site):
     for name in "ab":
-        any_site.put(name)
-    send_days(any_site, range(2), "ab")
-    assert (found := any_site.read(response_of, "s")).state == "too-few"
+        site.put(name)
+    send_days(site, range(2), "ab")
+    assert (found := site.read(response_of, "s")).state == "too-few"
     assert "3 gauges" in found.message and [each.ratio for each in found.gauges] == [None, None]
 
 

@@ -97,8 +97,8 @@ def _figures(reference: Reference, match: Match, changes: Floats, chosen: Mask) 
     is_loaded = chosen[:, None] & (shares >= _LOADED_SHARE)
     leverages = match.weights * (match.slopes @ match.covariances * match.slopes).sum(axis=2)
     precisions = (is_loaded * match.weights * (1 - leverages)).sum(axis=0)
-    # A large change needs no fine figure.
-    sizes = np.abs(changes)
+    # A large loss needs no fine figure. A large rise is more often a poor prediction.
+    sizes = np.maximum(-changes, changes / 3)
     is_sure = precisions * np.maximum(_LARGEST_ERROR, sizes / 4) ** 2 >= 1
     is_sure &= precisions * np.maximum(_LARGEST_SCATTER, sizes) ** 2 >= is_loaded.sum(axis=0)
     # A girder's share of a load in a far lane moves with the deck's stiffness.
@@ -137,6 +137,6 @@ def _least_changes(match: Match, changes: Floats) -> Generator[None, None, Float
     sizes = np.hypot(changes, 0.05)
     for _ in range(6):
         yield
-        changes = np.linalg.solve(normal + np.diag(penalties / sizes), target)
+        changes = np.asarray(np.linalg.solve(normal + np.diag(penalties / sizes), target), float)
         sizes = np.hypot(changes, _DRIFT) / np.where(changes > 0, _PENALTY_ON_RISE, 1.0)
     return changes

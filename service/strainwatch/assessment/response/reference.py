@@ -76,7 +76,7 @@ class Reference:
     @property
     def is_known(self) -> Mask:
         """Mark the gauges that have a reference."""
-        is_known: Mask = ~np.isnan(self.means).all(axis=0)
+        is_known: Mask = (~np.isnan(self.means)).sum(axis=0) > 0
         return is_known
 
     @property

@@ -25,6 +25,8 @@ _MOST_LEARNED = 1024
 _PRESENT_DAYS, _LEAST_DAYS, _EARLIER_DAYS = 7, 5, 14
 """The present ratio is the median of the newest figures. A step is from the ones before those."""
 _FRESH_DAYS, _RECENT_DAYS = 14, 90
+_RISE = 4 / 3
+"""A rise must be so much larger than a loss, since by itself it is the weaker sign."""
 _STEP, _AWAY, _BACK = 3 / 4, 1 / 3, 1 / 4
 """Of the change that alerts: a step that does, how far it must lead, and where an alert clears."""
 
@@ -149,12 +151,13 @@ class Tracker:
         present, earlier = self.ratios()
         is_first = np.isnan(earlier) & (self.last_day - self.reference_days[1] <= 2 * _FRESH_DAYS)
         changes, steps = np.expm1(present), np.expm1(present - np.where(is_first, 0.0, earlier))
-        is_far, step_limit = _stands_out(changes, alert_change), round(_STEP * alert_change, 6)
+        limits = alert_change * np.where(changes > 0, _RISE, 1.0)
+        is_far = _stands_out(changes, limits)
         is_away = np.sign(steps) * changes >= _AWAY * alert_change
-        has_stepped = _stands_out(steps, step_limit) & is_away & ~is_far
-        self.is_changed &= ~(np.abs(changes) < alert_change * (1 if rearm else _BACK))
+        has_stepped = _stands_out(steps, _STEP * limits) & is_away & ~is_far
+        self.is_changed &= ~(np.abs(changes) < (limits if rearm else _BACK * alert_change))
         self.is_changed |= is_far | has_stepped
-        limits = np.where(has_stepped, step_limit, alert_change)
+        limits = np.where(has_stepped, _STEP * limits, limits).round(4)
         return np.where(has_stepped, steps, changes), limits
 
     def learned_so_far(self) -> tuple[Ints, Ints]:
@@ -234,13 +237,13 @@ class Tracker:
         done = is_learning & is_known
         self.reference_days[0, done] = self.lesson_days[has[:, done].argmax(axis=0)]
         self.reference_days[1, done] = day
-        self._keep_lessons(has[:, ~is_known].any(axis=1))
+        self._keep_lessons(has[:, ~is_known].sum(axis=1) > 0)
 
     def _keep_lessons(self, kept: Mask) -> None:
         self.lesson_days, self.lessons = self.lesson_days[kept], self.lessons[kept]
 
 
-def _stands_out(changes: Floats, alert_change: float) -> Mask:
+def _stands_out(changes: Floats, limits: Floats) -> Mask:
     """Mark the changes that reach a limit, but for those that another gauge's loss accounts for.
 
     The load that a girder sheds moves its neighbours' ratios too. A gauge that has lost nearly all
@@ -248,5 +251,5 @@ def _stands_out(changes: Floats, alert_change: float) -> Mask:
     """
     loss = -changes[changes > -0.85].min(initial=0.0)
     is_own = (changes <= -0.6 * loss) | (changes > 1.5 * loss)
-    stands_out: Mask = is_own & (np.abs(changes) >= alert_change)
+    stands_out: Mask = is_own & (np.abs(changes) >= limits)
     return stands_out
