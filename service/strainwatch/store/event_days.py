@@ -29,8 +29,22 @@ def counts(
 ) -> list[DailyCounts]:
     """Return the counts of each day with events, aged or not, in order.
 
-    An aged day is given whole if the period reaches into it. It has no loads while it was weighed
-    by other gauges than the present ones.
+    An aged day is given whole if the period reaches into it.
+    """
+    days = aged_counts(connection, structure, from_us, until_us)
+    single = select(*_E[Counted._fields]).where(*_events_in(structure, from_us, until_us))
+    rows = connection.execute(single.where(~_E.is_aged).order_by(_E.start_us))
+    for number, own in groupby(rows, lambda row: row[0] // DAY):
+        days.append(DailyCounts.of(number * DAY, map(Counted._make, own)))
+    return sorted((day for day in days if day.events), key=lambda day: day.day_us)
+
+
+def aged_counts(
+    connection: Connection, structure: str, from_us: int, until_us: int
+) -> list[DailyCounts]:
+    """Return the counts of the aged days that reach into a period.
+
+    A day has no loads while it was weighed by other gauges than the present ones.
     """
     days = []
     query = select(_D.day_us, _D.counts).where(*_days_in(structure, from_us, until_us))
@@ -46,11 +60,7 @@ def counts(
         if its_weighing != weighing:
             day.weighed, day.dynamic_factors = [], (0, 0.0, 0.0)
         days.append(day)
-    single = select(*_E[Counted._fields]).where(*_events_in(structure, from_us, until_us))
-    rows = connection.execute(single.where(~_E.is_aged).order_by(_E.start_us))
-    for number, own in groupby(rows, lambda row: row[0] // DAY):
-        days.append(DailyCounts.of(number * DAY, map(Counted._make, own)))
-    return sorted((day for day in days if day.events), key=lambda day: day.day_us)
+    return days
 
 
 def _parse(text: str) -> tuple[DailyCounts, tuple[int, ...]] | None:

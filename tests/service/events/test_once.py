@@ -162,6 +162,7 @@ def test_a_deleted_gauge_leaves_the_events(thinned, clean):
     gauge_changes.delete_gauge(thinned.live, ("s", "b"), "test")
     rows = thinned.events()
     assert [len(events.event_of(row).parts) for row in rows] == [1] * len(clean[1])
+    configure(thinned)
     gauge_changes.delete_gauge(thinned.live, ("s", "a"), "test")
     assert thinned.events() == []
 
