@@ -1,19 +1,38 @@
 // A table of alerts, in which an admin can acknowledge them.
 
-import { gaugeLink, mayWrite, send } from "./api.js";
+import { eventLink, gaugeLink, mayWrite, send, structureLink } from "./api.js";
 import { SITE_METRICS } from "./definitions.js";
 import { h } from "./dom.js";
-import { metric, time } from "./format.js";
+import { change, metric, time } from "./format.js";
 import { attempt, badge, table } from "./widgets.js";
 
 const place = ({ structure, gauge }) =>
   gauge ? h("a", { href: gaugeLink(structure, gauge) }, `${structure} / ${gauge}`) : "The site";
 
+const OF_DUTY = { more: "; the formula is unconfirmed", page: ["duty", "See the duty"] };
+
+/** What some metrics word differently, and the structure's page that explains them. */
+const WORDING = {
+  lift_overload: { value: (load, write) => `about ${write(load)}`, limit: "rated capacity" },
+  duty_used: OF_DUTY,
+  lifts_used: OF_DUTY,
+  hoist_used: OF_DUTY,
+  response_change: { value: change, more: ", against the other gauges", page: ["response", "See the response"] },
+};
+
 function cause(alert) {
   if (alert.message) return h("div.fault", SITE_METRICS[alert.metric][0], h("small", alert.message));
   const [name, write] = metric(alert.metric);
   const when = alert.peak_at ? `at ${time(alert.peak_at)}, ` : "";
-  return h("div", `${name}: ${write(alert.value)}`, h("small", `${when}threshold ${write(alert.threshold)}`));
+  const { value, limit = "threshold", more = "", page } = WORDING[alert.metric] ?? {};
+  const link = (href, text) => href !== location.hash && h("small", h("a", { href }, text));
+  return h(
+    "div",
+    `${name}: ${value ? value(alert.value, write) : write(alert.value)}`,
+    h("small", `${when}${limit} ${write(alert.threshold)}${more}`),
+    alert.event_id != null && link(eventLink(alert.structure, alert.event_id), "See the event"),
+    page && link(structureLink(alert.structure, page[0]), page[1]),
+  );
 }
 
 function raised({ raised_at, last_sample_at, peak_at }) {

@@ -71,5 +71,8 @@ export async function download(path, query, name, signal) {
 }
 
 const part = encodeURIComponent;
-export const gaugePath = (structure, gauge) => `structures/${part(structure)}/gauges/${part(gauge)}`;
+export const structurePath = (structure) => `structures/${part(structure)}`;
+export const gaugePath = (structure, gauge) => `${structurePath(structure)}/gauges/${part(gauge)}`;
+export const structureLink = (structure, page) => `#/${structurePath(structure)}/${page}`;
+export const eventLink = (structure, id) => structureLink(structure, `events/${id}`);
 export const gaugeLink = (structure, gauge) => `#/gauges/${part(structure)}/${part(gauge)}`;

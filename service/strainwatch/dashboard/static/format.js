@@ -24,10 +24,15 @@ export function number(value, digits = 3) {
 export const count = (value) => value.toLocaleString("en-GB");
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
 export const mpa = (value) => `${number(value)}\u00a0MPa`;
+export const tonnes = (value) => `${number(value)}\u00a0t`;
+export const orDash = (value, write) => (value === null ? "–" : write(value));
 
 /** Just under the whole must not round up to it: 100% means used up, or no gap at all. */
 export const percent = (share) =>
   share > 0.999 && share < 1 - 1e-12 ? ">99.9%" : `${number(share * 100)}%`;
+
+/** Write a change, such as -0.15, as "15% lower". */
+export const change = (share) => (share ? `${percent(Math.abs(share))} ${share < 0 ? "lower" : "higher"}` : "unchanged");
 
 export function duration(seconds, digits = 2) {
   const [unit, length] = UNITS.find(([, length]) => seconds >= 2 * length) ?? UNITS.at(-1);
@@ -69,7 +74,7 @@ const VALUE_WRITERS = {
   number,
   mpa,
   duration,
-  tonnes: (tonnes) => `${number(tonnes)}\u00a0t`,
+  tonnes,
   years: (years) => `${number(years)} years`,
   ratio: (ratio) => `${number(ratio)}× usual`,
 };

@@ -4,10 +4,14 @@ import { forgetToken, get, session, token } from "./api.js";
 import { h, show } from "./dom.js";
 import { poll } from "./live.js";
 import { alertsPage } from "./pages/alerts.js";
+import { dutyPage } from "./pages/duty.js";
+import { eventPage } from "./pages/event.js";
+import { eventsPage } from "./pages/events.js";
 import { gaugePage } from "./pages/gauge.js";
 import { gaugeFormPage } from "./pages/gauge-form.js";
 import { overviewPage } from "./pages/overview.js";
 import { reportPage } from "./pages/report.js";
+import { responsePage } from "./pages/response.js";
 import { signInPage } from "./pages/sign-in.js";
 
 const PAGES = [
@@ -15,8 +19,12 @@ const PAGES = [
   [/^\/alerts$/, alertsPage],
   [/^\/report$/, reportPage],
   [/^\/new$/, gaugeFormPage],
-  [/^\/gauges\/([\w.-]+)\/([\w.-]+)$/, gaugePage],
-  [/^\/gauges\/([\w.-]+)\/([\w.-]+)\/edit$/, gaugeFormPage],
+  [/^\/gauges\/(?<structure>[\w.-]+)\/(?<gauge>[\w.-]+)$/, gaugePage],
+  [/^\/gauges\/(?<structure>[\w.-]+)\/(?<gauge>[\w.-]+)\/edit$/, gaugeFormPage],
+  [/^\/structures\/(?<structure>[\w.-]+)\/events$/, eventsPage],
+  [/^\/structures\/(?<structure>[\w.-]+)\/events\/(?<id>\d+)$/, eventPage],
+  [/^\/structures\/(?<structure>[\w.-]+)\/duty$/, dutyPage],
+  [/^\/structures\/(?<structure>[\w.-]+)\/response$/, responsePage],
 ];
 
 const main = document.querySelector("main");
@@ -28,8 +36,7 @@ function build(signal) {
   const [path, search] = location.hash.slice(1).split("?");
   const [pattern, page] = PAGES.find(([pattern]) => pattern.test(path)) ?? [];
   if (!page) throw new Error("There is no such page.");
-  const [, structure, gauge] = path.match(pattern);
-  return page({ signal, structure, gauge, query: new URLSearchParams(search) });
+  return page({ signal, ...path.match(pattern).groups, query: new URLSearchParams(search) });
 }
 
 async function navigate() {

@@ -1,6 +1,7 @@
 // The pieces that every page is made of.
 
 import { h } from "./dom.js";
+import { percent } from "./format.js";
 
 // Each state has a shape and a word as well as a colour.
 export const STATES = {
@@ -11,9 +12,9 @@ export const STATES = {
   ok: ["●", "OK"],
 };
 
-export function badge(state) {
+export function badge(state, ownWord) {
   const [shape, word] = STATES[state] ?? ["○", "Info"];
-  return h(`span.badge.${state}`, h("span", { "aria-hidden": "true" }, shape), word);
+  return h(`span.badge.${state}`, h("span", { "aria-hidden": "true" }, shape), ownWord ?? word);
 }
 
 export const gaugeBadges = ({ state, silent, recomputing }) =>
@@ -25,7 +26,12 @@ export const gaugeBadges = ({ state, silent, recomputing }) =>
   );
 
 export const bar = (share) => h("progress", { value: Math.min(share, 1), "aria-hidden": "true" });
+export const shareBar = (share) => h("div.share", percent(share), bar(share));
 export const card = (title, ...content) => h("section.card", h("h2", title), content);
+export const controlled = (title, controls, ...content) => h("section.card", heading(h("h2", title), controls), content);
+export const tile = (name, value, detail) => h("div.tile", h("span", name), h("b", value), h("small", detail));
+export const caution = (title, ...content) => h("p.caution", h("strong", title), " ", content);
+export const bullets = (lines) => h("ul", lines.map((line) => h("li", line)));
 export const note = (...content) => h("p.note", content);
 export const heading = (title, ...actions) => h("div.heading", title, h("div.actions", actions));
 

@@ -11,3 +11,9 @@ export function parsed(text) {
 
 export const field = (label, control, hint) =>
   h("div.field", h("label", { for: (control.id = `field-${control.name}`) }, label), control, hint && h("small", hint));
+
+/** Return the API's `start` and `end` for two date inputs. The last day counts whole. */
+export const periodOf = (first, last) => ({
+  start: first.value && `${first.value}T00:00:00Z`,
+  end: last.value && new Date(last.valueAsNumber + 86_400_000).toISOString(),
+});

@@ -1,8 +1,8 @@
 // Life used over time, with the alert thresholds and the forecast.
 
+import { INK, aligned, chart, line, overTime } from "../chart.js";
 import { number, percent } from "../format.js";
 import { select } from "../widgets.js";
-import { INK, aligned, chart, line, overTime } from "./chart.js";
 
 const YEAR_S = 31_557_600;
 const STEPS = 60;

@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { count, mpa, number, percent, time } from "../format.js";
-import { bar, facts, note, table } from "../widgets.js";
+import { facts, note, shareBar, table } from "../widgets.js";
 
 const SHADES = 5;
 const sum = (values) => values.reduce((total, value) => total + value, 0);
@@ -45,7 +45,7 @@ export function damageByRange({ range_edges_mpa, counts, miner_damage }) {
   return table(bands(range_edges_mpa, 11).reverse(), {
     "Range, MPa": (band) => band.label,
     "Cycles>": (band) => count(sum(band.of(counts).flat())),
-    "Share of Miner's sum": (band) => h("div.share", percent(share(band)), bar(share(band))),
+    "Share of Miner's sum": (band) => shareBar(share(band)),
   });
 }
 

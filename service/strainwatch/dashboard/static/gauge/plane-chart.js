@@ -4,7 +4,7 @@ import { degrees, direction } from "../derivation.js";
 import { h, show } from "../dom.js";
 import { number, percent } from "../format.js";
 import { note, table } from "../widgets.js";
-import { INK, aligned, axis, chart, line } from "./chart.js";
+import { INK, aligned, axis, chart, line } from "../chart.js";
 
 const MINER_INK = "#8a96a3";
 

@@ -6,7 +6,7 @@ import {
   ago, count, counted, date, duration, lifeLeft, metric, mpa, nameOf, number, percent, remainingLife, time,
 } from "../format.js";
 import { remainingLifeDetail } from "../remaining-life.js";
-import { facts, note, table } from "../widgets.js";
+import { caution, facts, note, table, tile } from "../widgets.js";
 
 const GAPS_SHOWN = 3;
 
@@ -28,11 +28,10 @@ export function cautions(damage, summary, forecast, remedy) {
     [residue_overflows, "Residue closed early.", `Open cycles were counted as halves ${counted(residue_overflows, "time")}.`],
     [forecast.gap_life_used > 0.1 * forecast.life_used, "Large gaps.", `They may have used a further ${percent(forecast.gap_life_used)} of the life.`],
   ].filter(([applies]) => applies);
-  return applying.map(([, title, text]) => h("p.caution", h("strong", title), " ", text));
+  return applying.map(([, title, text]) => caution(title, text));
 }
 
 export function headline(damage, forecast) {
-  const tile = (name, value, detail) => h("div.tile", h("span", name), h("b", value), h("small", detail));
   const gaps = forecast.gap_life_used > 0 && `; gaps add about ${percent(forecast.gap_life_used)}`;
   return h(
     "div.tiles",

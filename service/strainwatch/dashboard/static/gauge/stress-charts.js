@@ -1,7 +1,7 @@
 // The stress over the last minutes, and the spectrum of the whole record.
 
+import { INK, aligned, axis, chart, line, overTime } from "../chart.js";
 import { number, powerOfTen } from "../format.js";
-import { INK, aligned, axis, chart, line, overTime } from "./chart.js";
 
 export function traceChart(signal) {
   const { element, draw, empty } = chart(signal, "Stress up to the last sample");

@@ -1,7 +1,7 @@
 // One gauge: what is left of it, why, and how far the figures can be trusted.
 
 import { alertTable } from "../alert-list.js";
-import { download, gaugeLink, gaugePath, get, mayWrite } from "../api.js";
+import { download, gaugeLink, gaugePath, get, mayWrite, structureLink } from "../api.js";
 import { h, show } from "../dom.js";
 import { derivedParts } from "../gauge/derived.js";
 import { lifeChart } from "../gauge/life-chart.js";
@@ -12,7 +12,7 @@ import { ruleComparison } from "../gauge/rule-comparison.js";
 import { cautions, dataQuality, forecastFacts, headline, settingsInForce } from "../gauge/standing.js";
 import { spectrumChart, traceChart } from "../gauge/stress-charts.js";
 import { poll } from "../live.js";
-import { attempt, card, failure, gaugeBadges, heading, note, select } from "../widgets.js";
+import { attempt, card, controlled, failure, gaugeBadges, heading, note, select } from "../widgets.js";
 
 function downloads(signal, structure, gauge) {
   const output = failure();
@@ -84,11 +84,10 @@ export async function gaugePage({ signal, structure, gauge }) {
 
   state.className = "subtitle";
   const title = h("h1", h("a", { href: `#/?structure=${structure}` }, structure), ` / ${gauge}`);
-  const controlled = (name, control, ...content) =>
-    h("section.card", heading(h("h2", name), control), content);
   return [
     heading(
       h("div", title, state),
+      h("a.button", { href: structureLink(structure, "events") }, "Events"),
       h("a.button", { href: `#/report?structure=${structure}` }, "Report"),
       mayWrite() && h("a.button", { href: `${gaugeLink(structure, gauge)}/edit` }, "Edit settings"),
     ),

@@ -1,12 +1,12 @@
 // Every gauge, worst first, and the channels that publish without one.
 
-import { all, gaugeLink, get, mayWrite, session } from "../api.js";
+import { all, gaugeLink, get, mayWrite, session, structureLink } from "../api.js";
 import { h, show } from "../dom.js";
 import { ago, count, percent, remainingLife } from "../format.js";
 import { poll } from "../live.js";
 import { remainingLifeDetail } from "../remaining-life.js";
 import { siteParts } from "../site-health.js";
-import { STATES, badge, bar, card, gaugeBadges, heading, note, pager, select, table } from "../widgets.js";
+import { STATES, badge, card, gaugeBadges, heading, note, pager, select, shareBar, table } from "../widgets.js";
 
 /** The overview's forecasts are renewed in the background, and lag behind a backfill. */
 function storedForecast({ forecast, last_sample_at }) {
@@ -22,7 +22,7 @@ const GAUGE_COLUMNS = {
     h("small", g.title || g.structure_title),
   ],
   State: gaugeBadges,
-  "Life used": (g) => (g.last_sample_at ? h("div.share", percent(g.life_used), bar(g.life_used)) : "–"),
+  "Life used": (g) => (g.last_sample_at ? shareBar(g.life_used) : "–"),
   "Remaining life": storedForecast,
   "Last sample": (g) => [
     ago(g.last_sample_at),
@@ -72,7 +72,7 @@ export function overviewPage({ signal, query }) {
   const pages = pager(() => refresh());
   let structure = query.get("structure") ?? "";
   const filter = select([], "", { "aria-label": "Structure" });
-  const report = h("a.button", "Report");
+  const [events, report] = [h("a.button", "Events"), h("a.button", "Report")];
   filter.onchange = () => {
     structure = filter.value;
     history.replaceState(null, "", structure ? `#/?structure=${structure}` : "#/");
@@ -89,7 +89,9 @@ export function overviewPage({ signal, query }) {
     show(filter, [{ name: "", title: "All structures" }, ...structures].map(option));
     if (filter.value !== structure) filter.value = structure;
     report.href = `#/report?structure=${structure}`;
-    filter.hidden = report.hidden = !structures.length;
+    // With all structures shown, Events opens that of the worst gauge. Its page can choose another.
+    events.href = structureLink(structure || (gauges.items[0]?.structure ?? structures[0]?.name), "events");
+    filter.hidden = events.hidden = report.hidden = !structures.length;
     const any = Object.values(gauges.states).some(Boolean);
     const rows = table(gauges.items, GAUGE_COLUMNS, (g) => `${g.structure}/${g.gauge}`);
     show(summary, any && tally(gauges.states));
@@ -98,5 +100,5 @@ export function overviewPage({ signal, query }) {
   });
   const add = mayWrite() && h("a.button.primary", { href: "#/new" }, "Add gauge");
   const { warnings, storage } = siteParts(signal);
-  return [heading(h("h1", "Overview"), filter, report, add), warnings, summary, unknown, list, storage];
+  return [heading(h("h1", "Overview"), filter, events, report, add), warnings, summary, unknown, list, storage];
 }

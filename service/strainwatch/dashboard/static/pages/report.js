@@ -2,6 +2,7 @@
 
 import { all, download } from "../api.js";
 import { h } from "../dom.js";
+import { periodOf } from "../form/field.js";
 import { attempt, failure, note, select } from "../widgets.js";
 
 export async function reportPage({ signal, query }) {
@@ -10,10 +11,8 @@ export async function reportPage({ signal, query }) {
   const [first, last] = [h("input", { type: "date" }), h("input", { type: "date" })];
   const output = failure();
   const onsubmit = attempt(output, () => {
-    const start = first.value && `${first.value}T00:00:00Z`;
-    const end = last.value && new Date(last.valueAsNumber + 86_400_000).toISOString();
     const name = structure.value;
-    return download(`structures/${name}/report`, { start, end }, `${name}-report.html`, signal);
+    return download(`structures/${name}/report`, periodOf(first, last), `${name}-report.html`, signal);
   });
   return h(
     "form.card.narrow",

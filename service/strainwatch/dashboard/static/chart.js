@@ -1,10 +1,9 @@
 // A uPlot chart that follows its container's width.
 
-import { h } from "../dom.js";
-import { number, time } from "../format.js";
+import { h } from "./dom.js";
+import { number, time } from "./format.js";
 
 export const INK = { measured: "#1f5f99", plain: "#55626f", warning: "#a86400", critical: "#b3261e", info: "#55626f" };
-const HEIGHT = 250;
 
 export const axis = (more) => ({
   stroke: INK.plain,
@@ -48,9 +47,9 @@ export function aligned(lines) {
   return [xs, ...lookups.map((ys) => xs.map((x) => ys.get(x) ?? null))];
 }
 
-export function chart(signal, description) {
+export function chart(signal, description, height = 250) {
   const element = h("div.chart", { role: "img", "aria-label": description });
-  const size = () => ({ width: element.clientWidth || 300, height: HEIGHT });
+  const size = () => ({ width: element.clientWidth || 300, height });
   let plot, labels;
   const observer = new ResizeObserver(() => requestAnimationFrame(() => plot?.setSize(size())));
   observer.observe(element);
