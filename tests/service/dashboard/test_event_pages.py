@@ -44,6 +44,12 @@ def record(site, structure, channels, fs, at_s=0):
 
 
 def fill(site):
+    build(site, "aged", {"g": {}})
+    for day in (-60, DAYS):
+        site.now_us = (T0 + (day + 1) * 86_400) * 10**6
+        record(site, "aged", {"g": truck(np.arange(600) / 5, 20, 40)}, 5, day * 86_400)
+        site.find_events()
+
     peak = {"alerts": [{"metric": "peak_stress_mpa", "threshold": 95}]}
     weighing = {"gauges": ["a"], "mpa_per_tonne": 2}
     build(site, "bridge", {"a": peak, "b": {}, "c": {}}, title=MARKUP, weighing=weighing)
@@ -54,7 +60,7 @@ def fill(site):
         channels = {name: (share * stress).round(3) for name, share in shares.items()}
         record(site, "bridge", channels, 2, (day + 0.5) * 86_400)
 
-    build(site, "deck", dict.fromkeys(DECK, {}))
+    build(site, "deck", {name: {} for name in DECK})
     t = np.arange(600) / 5
     stress = truck(t, 20, 1) + truck(t, 50, 0.5)
     record(site, "deck", {name: i + (12 + i) * stress for i, name in enumerate(DECK)}, 5)
@@ -75,7 +81,6 @@ def service(browser, tmp_path_factory, _migrated_file):
     (folder / "data").mkdir()
     shutil.copy(_migrated_file, folder / "data")
     with Site(folder / "data") as site:
-        site.now_us = (T0 + DAYS * 86_400) * 10**6
         fill(site)
     with Service(folder, env={"STRAINWATCH_ADMIN_TOKEN": ADMIN_TOKEN}) as running:
         yield running
@@ -161,6 +166,7 @@ def test_a_page_without_events_says_why(open_page):
         "deck/events?start=2026-02-01": "No event began in these days",
         "deck/events?min_range_mpa=500": "No event matches these filters",
         "deck/events": "This needs 100 events, and has 2 events",
+        "aged/events": "everyday events have aged into counts",
         "calm/duty": "Not a crane",
         "calm/response": "It takes 3 gauges",
     }.items():
@@ -174,7 +180,7 @@ def test_an_alert_leads_to_its_event_with_each_gauges_part(open_page):
     alert.get_by_role("link", name="See the event").click()
     expect(tile(page, "Began")).to_contain_text("on 2026-01-03")
     share = 100**3 / (PEAKS**3).sum()
-    cells = ["a", "100", "100", "1.4×10⁻⁶", f"{share:.2%}"]
+    cells = ["a", "100", "100", f"{share:.2%}", "1.4×10⁻⁶"]
     expect(rows(page, "Gauges").first.locator("td")).to_have_text(cells)
     expect(rows(page, "Alerts")).to_have_text([re.compile("Peak stress")])
     expect(page.get_by_text("Axle spacing:")).to_be_visible()
@@ -229,12 +235,13 @@ def test_a_cranes_duty_is_marked_unconfirmed_and_its_overload_leads_to_the_lift(
     # (3 · 0.5³ + 1.2³) / 4 = 0.526, and 2.1 full-load cycles.
     cells = rows(page, "Logbook").locator("td")
     expect(cells).to_contain_text(["2026", "4", "0.526", "2.1", "1", "0.00168%", "12.6%"])
-    expect(rows(page, "Load spectrum").first).to_contain_text("57.5–62.5125%82.2%")
+    heaviest = rows(page, "Load spectrum").first.locator("td")
+    expect(heaviest).to_have_text(["over 57.5", "1", "25%", "82.2%"])
     rows(page, "Overloads").get_by_role("link").click()
     expect(tile(page, "Estimated load")).to_contain_text(re.compile(r"60\stdynamic factor 1\.1"))
 
 
-def test_a_changed_response_is_shown_and_only_an_admin_can_change_anything(service, open_page):
+def test_a_changed_response_is_shown_and_only_an_admin_gets_the_forms(service, open_page):
     create = ["token", "create", "wall", "--role", "read", "--data-dir", service.data_dir]
     page = open_page("structures/crane/events", commands.run(*create, check=True).stdout.strip())
     rows(page, "List").first.get_by_role("link").click()

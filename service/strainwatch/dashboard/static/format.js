@@ -32,7 +32,7 @@ export const percent = (share) =>
   share > 0.999 && share < 1 - 1e-12 ? ">99.9%" : `${number(share * 100)}%`;
 
 /** Write a change, such as -0.15, as "15% lower". */
-export const change = (share) => (share ? `${percent(Math.abs(share))} ${share < 0 ? "lower" : "higher"}` : "unchanged");
+export const change = (share) => (share ? `${number(100 * Math.abs(share), 2)}% ${share < 0 ? "lower" : "higher"}` : "unchanged");
 
 export function duration(seconds, digits = 2) {
   const [unit, length] = UNITS.find(([, length]) => seconds >= 2 * length) ?? UNITS.at(-1);

@@ -1,7 +1,7 @@
 // The pieces that every page is made of.
 
 import { h } from "./dom.js";
-import { percent } from "./format.js";
+import { date, percent } from "./format.js";
 
 // Each state has a shape and a word as well as a colour.
 export const STATES = {
@@ -31,6 +31,8 @@ export const card = (title, ...content) => h("section.card", h("h2", title), con
 export const controlled = (title, controls, ...content) => h("section.card", heading(h("h2", title), controls), content);
 export const tile = (name, value, detail) => h("div.tile", h("span", name), h("b", value), h("small", detail));
 export const caution = (title, ...content) => h("p.caution", h("strong", title), " ", content);
+/** A date that no line break splits. */
+export const wholeDate = (at) => h("time", date(at));
 export const bullets = (lines) => h("ul", lines.map((line) => h("li", line)));
 export const note = (...content) => h("p.note", content);
 export const heading = (title, ...actions) => h("div.heading", title, h("div.actions", actions));

@@ -3,12 +3,12 @@
 import { alertTable } from "../alert-list.js";
 import { gaugeLink, get, mayWrite, structurePath } from "../api.js";
 import { h, show } from "../dom.js";
-import { date, duration, mpa, number, orDash, time, tonnes } from "../format.js";
+import { date, duration, mpa, number, orDash, percent, time, tonnes } from "../format.js";
 import { poll } from "../live.js";
 import { structureFrame } from "../structure/frame.js";
 import { knownLoadForm } from "../structure/known-load.js";
 import { waveformCard } from "../structure/waveforms.js";
-import { bullets, card, caution, failure, note, shareBar, table, tile } from "../widgets.js";
+import { bullets, card, caution, failure, note, table, tile } from "../widgets.js";
 
 const GONE = "This structure has no such event. Everyday events age into daily counts, and late data or new settings can remove an event or join it to another.";
 
@@ -26,7 +26,7 @@ function headline(event) {
   const dynamics = event.dynamic_factor !== null && `dynamic factor ${number(event.dynamic_factor)}`;
   return h(
     "div.tiles",
-    tile("Began", time(event.start).slice(11), `on ${date(event.start)}, and lasted ${duration(event.duration_s)}`),
+    tile("Began", time(event.start).slice(11), [`on ${date(event.start)}`, h("div", `lasted ${duration(event.duration_s)}`)]),
     tile("Estimated load", orDash(event.load_tonnes, tonnes), event.load_tonnes === null ? "not weighed" : dynamics),
     tile("Range", mpa(event.range_mpa), `peak ${mpa(event.peak_stress_mpa)}`),
     tile("Damage, n/N", number(event.miner_damage, 2), "the most to any gauge"),
@@ -39,11 +39,11 @@ function gaugeTable(structure, parts) {
     Gauge: (part) => [h("a", { href: gaugeLink(structure, part.gauge) }, part.gauge), part.has_gap && h("small", "has a gap")],
     "Range, MPa>": (part) => number(part.range_mpa),
     "Peak, MPa>": (part) => number(part.peak_stress_mpa),
+    "Share of its damage>": (part) => orDash(part.damage_share, percent),
     "n/N>": (part) => number(part.miner_damage, 2),
-    "Share of its damage": (part) => orDash(part.damage_share, shareBar),
   };
   return [
-    h("div.scrolls.tall.figures", { tabindex: 0 }, table(parts, columns)),
+    h("div.scrolls.tall.figures.parts", { tabindex: 0 }, table(parts, columns)),
     note("The share is this event's part of the gauge's whole Miner's sum."),
   ];
 }

@@ -8,7 +8,7 @@ import { poll } from "../live.js";
 import { structureFrame } from "../structure/frame.js";
 import { gaugeChoice } from "../structure/gauge-choice.js";
 import { overlayChart } from "../structure/overlay-chart.js";
-import { attempt, badge, card, failure, note, table } from "../widgets.js";
+import { attempt, badge, card, failure, note, table, wholeDate } from "../widgets.js";
 
 const DAY_S = 86_400;
 const STATES = {
@@ -30,11 +30,11 @@ function gaugeTable(structure, response) {
     Gauge: ({ gauge }) => h("a", { href: gaugeLink(structure, gauge) }, gauge),
     State: (gauge) => h("div.fault", stateBadge(gauge), isNews(gauge) && h("small", gauge.message)),
     "Against its reference": (gauge) => orDash(gauge.ratio, (ratio) => change(ratio - 1)),
-    "Reference>": (gauge) => orDash(gauge.reference_from, (from) => [h("time", from), " to ", h("time", gauge.reference_until)]),
+    "Reference>": (gauge) => orDash(gauge.reference_from, (from) => [wholeDate(from), " to ", wholeDate(gauge.reference_until)]),
   };
   return [
     table(worstFirst(response.gauges), columns, (gauge) => gauge.gauge),
-    response.last_day && note(`Each figure is the median of the newest seven daily ones, up to ${response.last_day}.`),
+    response.gauges.some((gauge) => gauge.ratio !== null) && note(`Each figure is the median of the newest seven daily ones, up to ${response.last_day}.`),
   ];
 }
 
@@ -100,7 +100,7 @@ export async function responsePage({ signal, structure }) {
 
   const refresh = poll(signal, 10_000, async () => {
     const response = await get(path);
-    show(standing, h("section.card", h("div.faults", stateBadge(response), h("div", response.message, h("small", about)))));
+    show(standing, h("section.card", h("p", stateBadge(response), " ", response.message), note(about)));
     body.hidden = !response.gauges.length;
     show(list, gaugeTable(structure, response));
     daily.draw(response);

@@ -5,7 +5,8 @@ import { count, counted } from "../format.js";
 
 const TICK_STEPS = [1, 2, 3, 6, 12, 24];
 
-/** `draw` takes bars of `{ edge, name, events }`: the label at a bar's left, and its name in full. */
+/** `draw` takes bars of `{ edge, name, events }`: the label at a bar's left, and its name in full.
+ *  The last bar's `end`, if it has one, is the label at its right. */
 export function barChart(signal, description) {
   const { element, draw } = chart(signal, description);
   let bars;
@@ -27,7 +28,7 @@ export function barChart(signal, description) {
     const longest = bars.reduce((most, bar) => Math.max(most, bar.edge.length), 0);
     const least = (bars.length * (7 * longest + 20)) / (plot.width - 90);
     const step = TICK_STEPS.find((each) => each >= least) ?? Math.ceil(least);
-    return [...bars.keys()].filter((i) => i % step === 0);
+    return [...bars.keys(), ...(bars.at(-1).end ? [bars.length] : [])].filter((i) => i % step === 0);
   }
 
   const options = (label) => ({
@@ -40,7 +41,7 @@ export function barChart(signal, description) {
       { label: "Events", stroke: INK.measured, fill: INK.measured, paths, points: { show: false }, value: (_, n) => (n == null ? "" : count(n)) },
     ],
     axes: [
-      axis({ label, splits, values: (_, ticks) => ticks.map((i) => bars[i].edge), size: 30, grid: { show: false }, ticks: { stroke: INK.plain, width: 1, size: 4 } }),
+      axis({ label, splits, values: (_, ticks) => ticks.map((i) => bars[i]?.edge ?? bars.at(-1).end), size: 30, grid: { show: false }, ticks: { stroke: INK.plain, width: 1, size: 4 } }),
       axis({ incrs: [0, 1, 2, 3, 4, 5, 6, 7, 8].flatMap((power) => [1, 2, 5].map((n) => n * 10 ** power)), values: (_, ticks) => ticks.map(count), size: 56 }),
     ],
   });

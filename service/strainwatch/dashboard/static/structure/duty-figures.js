@@ -3,7 +3,7 @@
 import { eventLink } from "../api.js";
 import { h } from "../dom.js";
 import { count, counted, date, duration, number, orDash, percent, time, tonnes } from "../format.js";
-import { badge, bullets, facts, note, shareBar, table, tile } from "../widgets.js";
+import { badge, bullets, facts, note, shareBar, table, tile, wholeDate } from "../widgets.js";
 
 const LIMITS = { working_period: "Design working period", lift_count: "Number of lifts", hoist: "Hoist" };
 const NO_DATE = {
@@ -33,7 +33,7 @@ export function headline(duty) {
       sooner.map((limit) => h("div", h("strong", `${limit.name}: ${runsOut(limit).toLowerCase()}`))),
       period.runs_out_at && mark(),
     ]),
-    tile("Lifts", count(duty.lifts), duty.start && `recorded since ${date(duty.start)}`),
+    tile("Lifts", count(duty.lifts), duty.start && ["recorded since ", wholeDate(duty.start)]),
     tile("Spectrum factor", orDash(duty.spectrum_factor, number), duty.full_load_cycles !== null && `${number(duty.full_load_cycles)} full-load cycles`),
     tile("Dynamic factor", dynamics ? number(dynamics.mean) : "–", dynamics ? `mean of ${counted(dynamics.lifts, "lift")}; largest ${number(dynamics.largest)}` : "no weighed lift hung still"),
     tile("Overloads", overloads ? count(overloads.count) : "–", overloads ? `above ${tonnes(overloads.above_tonnes)}; rated ${tonnes(duty.rated_tonnes)}` : "needs a scale"),
@@ -75,7 +75,7 @@ export function spectrum(duty) {
 export function overloadList(structure, { overloads }) {
   if (!overloads) return note("Without a scale, overloads are not known.");
   const { latest, heaviest, proof_loads } = overloads;
-  const link = (lift) => h("a", { href: eventLink(structure, lift.event_id) }, time(lift.start));
+  const link = (lift) => h("a", { href: eventLink(structure, lift.event_id) }, wholeDate(lift.start), time(lift.start).slice(10));
   const lifts = (title, list) =>
     list.length > 0 && h("div.scrolls.tall", { tabindex: 0 }, table(list, {
       [title]: link,

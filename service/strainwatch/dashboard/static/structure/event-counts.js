@@ -2,7 +2,7 @@
 
 import { h, show } from "../dom.js";
 import { count, counted, date, number, percent } from "../format.js";
-import { bullets, card, note, tile } from "../widgets.js";
+import { bullets, card, note, tile, wholeDate } from "../widgets.js";
 import { barChart } from "./bar-chart.js";
 
 const DAY_MS = 86_400_000;
@@ -12,16 +12,17 @@ const MOST_DAYS_BY_HOUR = 3;
 const SHADES = 5;
 
 const clock = (hour) => `${String(hour).padStart(2, "0")}:00`;
-const days = (first, last) => (date(first) === date(last) ? `on ${date(first)}` : `from ${date(first)} to ${date(last)}`);
+const days = (first, last) =>
+  date(first) === date(last) ? ["on ", wholeDate(first)] : ["from ", wholeDate(first), " to ", wholeDate(last)];
 
 function heaviestTile(heaviest) {
   const name = "Damage from the heaviest 1%";
   if (!heaviest) return tile(name, "–", "These days have aged into counts, which have no damage.");
   const { start, end, events, heaviest_events, share_of_damage } = heaviest;
-  const of = `${counted(events, "event")} ${days(start, end)}`;
-  if (!heaviest_events) return tile(name, "–", `This needs 100 events, and has ${of}.`);
-  if (share_of_damage === null) return tile(name, "–", `The ${of} did no damage.`);
-  return tile(name, percent(share_of_damage), `by the ${count(heaviest_events)} most damaging of ${of}`);
+  const of = [`${counted(events, "event")} `, days(start, end)];
+  if (!heaviest_events) return tile(name, "–", ["This needs 100 events, and has ", of, "."]);
+  if (share_of_damage === null) return tile(name, "–", ["The ", of, " did no damage."]);
+  return tile(name, percent(share_of_damage), [`by the ${count(heaviest_events)} most damaging of `, of]);
 }
 
 function headline({ events, by_day, heaviest_percent, scale }) {
@@ -58,26 +59,27 @@ function week(counts) {
   const row = (name, day) => h("tr", h("th", { scope: "row" }, name.slice(0, 3)), HOURS.map((hour) => cell(24 * day + hour)));
   return [
     h("table.matrix.week", h("thead", h("tr", h("th", "UTC"), hours)), h("tbody", WEEKDAYS.map(row))),
-    note(`Darker hours had more events. The busiest began on ${said(counts.indexOf(most))} in all.`),
+    note(`Darker hours had more events. The busiest is ${said(counts.indexOf(most))}.`),
   ];
 }
 
 const classes = (list, unit) =>
   list.map((each) => {
     const [from, to] = [each[`from_${unit}`], each[`to_${unit}`]].map((edge) => number(edge));
-    return { edge: from, name: `${from}–${to}`, events: each.events };
+    return { edge: from, end: to, name: `${from}–${to}`, events: each.events };
   });
 
 export function eventCounts(signal) {
   const [tiles, hours, loadNote, assumptions] = Array.from({ length: 4 }, () => h("div"));
   const [times, ranges, loads] = ["Events over time", "Events by range", "Events by load"].map((name) => barChart(signal, name));
+  const byTime = card("Over time", times.element, note("Time without data has no events."));
   const byLoad = card("By load", loads.element, loadNote, h("details", h("summary", "What the loads assume"), assumptions));
   const charts = h(
     "div.columns",
     { hidden: true },
-    card("Over time", times.element, note("Time without data has no events.")),
+    byTime,
     card("By hour of the week", hours),
-    card("By size", ranges.element, note("An event's size is the stress range of its worst gauge.")),
+    card("By size", ranges.element, note("An event's size is the stress range of its worst gauge. The classes widen with it.")),
     byLoad,
   );
 
@@ -90,6 +92,7 @@ export function eventCounts(signal) {
     show(hours, week(summary.by_hour_of_week));
     ranges.draw("Range, MPa", classes(summary.by_range, "mpa"));
     byLoad.hidden = !summary.by_load.length;
+    byTime.classList.toggle("wide", byLoad.hidden);
     if (byLoad.hidden) return;
     loads.draw("Load, t", classes(summary.by_load, "tonnes"));
     const unweighed = summary.unweighed_events;

@@ -1,7 +1,7 @@
 // All gauges' stress during one event, in one chart.
 
 import { download } from "../api.js";
-import { axis } from "../chart.js";
+import { INK, axis, line } from "../chart.js";
 import { h, show } from "../dom.js";
 import { counted, number } from "../format.js";
 import { attempt, controlled, failure, note, select } from "../widgets.js";
@@ -9,6 +9,7 @@ import { overlayChart } from "./overlay-chart.js";
 
 const VIEWS = [["rest", "From rest"], ["stress", "Whole stress"]];
 const MOST_NAMED = 4;
+const MARGIN_S = 5;
 
 /** What to say of some gauges, for each resolution that is short of the full rate. */
 const SHORTFALLS = {
@@ -31,9 +32,10 @@ export function waveformCard(signal, path, fileName) {
   const view = select(VIEWS, "rest", { "aria-label": "Stress shown" });
   const values = (_, ticks) => ticks.map((tick) => number(tick, 5));
   const chart = overlayChart(signal, "Each gauge's stress during the event", (series) => ({
+    padding: [10, 12, 0, 0],
     scales: { x: { time: false } },
     series: [{}, ...series],
-    axes: [axis({ label: "Seconds from the event's start", values, size: 30 }), axis({ label: "MPa", values, size: 46 })],
+    axes: [axis({ label: "Seconds from the event's start", values, size: 30 }), axis({ label: "MPa", labelSize: 16, values, size: 42 })],
   }));
   const [remarks, output] = [h("div"), failure()];
   const csv = h("button", { onclick: attempt(output, () => download(`${path}/waveform.csv`, {}, fileName, signal)) }, "Waveform CSV");
@@ -48,7 +50,10 @@ export function waveformCard(signal, path, fileName) {
       points: times.map((at, i) => [at - start, stress_mpa[i] - (fromRest ? rest_mpa : 0)]),
       dots: resolution === "turning-points" || times.length === 1,
     }));
-    if (lines.length) chart.draw(lines);
+    // Turning points alone may reach neither the resting level nor the ends of the period.
+    const ends = [-MARGIN_S, Date.parse(waveform.end) / 1000 - start + MARGIN_S];
+    const rest = [line("Rest", INK.plain, { width: 0.5 }), ends.map((at) => [at, fromRest ? 0 : null])];
+    if (lines.length) chart.draw(lines, [rest]);
     else chart.empty("There is nothing to draw.");
     const restless = stored.length - drawn.length;
     show(remarks, shortfalls(waveform.gauges), restless > 0 && note(`“Whole stress” also shows ${counted(restless, "gauge")} without a resting level in this event.`));
