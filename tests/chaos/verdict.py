@@ -82,8 +82,8 @@ def judge(verdict, plan, stack, receiver):
     verdict.faults += judge_site_alerts(about_site)
     verdict.facts.update(f"site alerts, {alert['metric']}" for alert in about_site)
     _judge_alerts(verdict, plan, [alert for alert in alerts if alert["gauge"]], receiver.requests)
-    _judge_thinning(verdict, plan, stack)
     _judge_events(verdict, plan, stack)
+    _judge_thinning(verdict, plan, stack)
     _judge_letters(verdict, plan, service)
     verdict.faults += checkpoints.judge(verdict.damaged, _items(service, "audit"))
     if "Traceback" in (log := service.log()):
@@ -186,12 +186,14 @@ def _judge_exceedances(verdict, plan, where, alerts, factors):
 
 
 def _judge_events(verdict, plan, stack):
-    """Wait for the search for events, which follows the counting, and judge what it has stored."""
+    """Wait for the search for events and the thinning that follows it, and judge the events."""
 
     def is_settled():
         time.sleep(0.2)
         with database.read() as connection:
-            return not events.unsettled(connection, plan)
+            long = (gauges.get(connection, g.structure, g.name) for g in plan.gauges if g.is_long)
+            is_thinned = all(gauge.status.coarsest for gauge in long)
+            return is_thinned and not events.unsettled(connection, plan)
 
     with stack.database() as database:
         comes_true(is_settled, _SEARCH_S)

@@ -43,6 +43,8 @@ def to_times_us(
     Only stray times may be out of order. If any is, they are sorted to the ends, where they can be
     cut off, and the items' new order is returned too.
     """
+    if len(items) == 1:
+        return np.array([to_time_us(f"{field}[0]", items[0])], np.int64), None
     times_us = _epoch_times_us(items)
     if times_us is None:
         each = (to_time_us(f"{field}[{i}]", item) for i, item in enumerate(items))

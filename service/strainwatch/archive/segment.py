@@ -94,6 +94,9 @@ class Segment:
         values = samples.values.astype("<f8", copy=False)
         if samples.irregular_us is None:
             return _REGULAR + values.tobytes("F")
+        if thinning is None and len(values) == 1:
+            # The one step is 0, and `np.diff` would cost more than the rest of such a message.
+            return _IRREGULAR + values.tobytes("F") + bytes(8)
         steps = np.diff(samples.irregular_us, prepend=samples.start_us).astype("<i8")
         if thinning is None:
             return _IRREGULAR + values.tobytes("F") + steps.tobytes()

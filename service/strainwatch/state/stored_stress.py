@@ -14,7 +14,7 @@ from strainwatch.events.stress import Calibration
 from strainwatch.state import replay
 from strainwatch.store import segments, temperatures
 from strainwatch.store.gauges import Gauge
-from strainwatch.times import END, MINUTE, SECOND
+from strainwatch.times import BEGINNING, END, MINUTE, SECOND
 from strainwatch_core.internal import Floats, GaugeChain
 
 log = logging.getLogger(__name__)
@@ -41,6 +41,7 @@ class StoredStress:
         counted, progress = gauge.counted, gauge.status.progress
         self.gate_mpa = counted.settings.gate_mpa
         self._timing, self._jitter_us = (progress.step_us, progress.on_change), progress.jitter_us
+        self._newest_us = max(progress.last_us or BEGINNING, progress.excluded_until_us)
         if counted.members and chain is None:
             chain = replay.present_counter(connection(), gauge).chain
         self._calibration = Calibration(
@@ -91,6 +92,8 @@ class StoredStress:
 
         Counting may never need those again, so the gauge is not quarantined for them.
         """
+        if from_us > self._newest_us + MINUTE:
+            return
         after_us = segments.position_until(self._connection(), self.id, from_us) - 1
         width = len(self._calibration.counting.members) or 1
         while True:
