@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from benchmarks.service import backlogs, holding, recounts
+from benchmarks.service import backlogs, edge, holding, recounts
 
 SCENARIOS: dict[str, Callable[..., None]] = {
     "drain": backlogs.drain,
@@ -16,6 +16,7 @@ SCENARIOS: dict[str, Callable[..., None]] = {
     "rosettes": backlogs.rosettes,
     "hold": holding.hold,
     "frames": holding.frames,
+    "edge": edge.memory,
     "recounts": recounts.new_curve,
 }
 

@@ -23,6 +23,7 @@ from contextlib import suppress
 _MODULES = [
     "strainwatch.cli",
     "strainwatch.server",
+    "strainwatch.files.analysis",  # with the file readers and Arrow
     "strainwatch.store.postgres_link",
     "sqlalchemy.dialects.postgresql.psycopg",
     "sqlalchemy.dialects.sqlite.pysqlite",

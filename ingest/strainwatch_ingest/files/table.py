@@ -6,13 +6,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from strainwatch_ingest.files.units import gauge_unit, is_load
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 Kind = Literal["number", "date", "clock", "text", "empty"]
 
@@ -111,7 +113,7 @@ class Block:
     """Holds consecutive rows by column position: readings as floats, dates and times as text."""
 
     numbers: Mapping[int, NDArray[np.float64]]
-    texts: Mapping[int, pa.ChunkedArray]
+    texts: Mapping[int, "pa.ChunkedArray"]
     lines: Sequence[int]
     """Each row's line in the file, counted from 1."""
     bytes_read: int

@@ -13,6 +13,7 @@ from strainwatch.api.paging import Page, Paging
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.config.structure import StructureEntry, StructureSettings
 from strainwatch.errors import ConflictError
+from strainwatch.pipeline.warm_up import load_derived_kernels
 from strainwatch.store import gauges, structures
 
 router = APIRouter(tags=["structures and gauges"])
@@ -109,6 +110,8 @@ async def put_gauge(
     New settings apply to the whole record. Until it is recounted, the damage shows the old figures
     with the old settings, and the progress under `recomputing`.
     """
+    if settings.members:
+        await run_in_threadpool(load_derived_kernels)  # so that the writer need not wait for them
     if await service.writer.call(
         gauge_changes.put_gauge, key, settings, actor, accept_coarse=accept_coarse
     ):

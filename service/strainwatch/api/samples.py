@@ -4,7 +4,7 @@ import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import anyio
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -20,8 +20,11 @@ from strainwatch.files.replaying import gauge_names
 from strainwatch.pipeline import message_path
 from strainwatch.pipeline.intake import Receipt
 from strainwatch.store import gauges
-from strainwatch_ingest.files import FileError, Record, open_record
+from strainwatch_ingest.files import FileError
 from strainwatch_ingest.payloads import PayloadError, decode
+
+if TYPE_CHECKING:
+    from strainwatch_ingest.files import Record
 
 router = APIRouter(tags=["samples"])
 
@@ -136,8 +139,10 @@ async def _spool(request: Request, path: Path) -> None:
 
 def _check(
     service: Parts, structure: str, path: Path, choices: ImportChoices
-) -> tuple[Record, list[str], list[import_plan.Announcement]]:
+) -> tuple["Record", list[str], list[import_plan.Announcement]]:
     """Open an uploaded file, and check all of it against the gauges before counting."""
+    from strainwatch_ingest.files import open_record  # it loads Arrow
+
     record = open_record([path], choices.parsed())
     import_plan.check_dated(record)
     names = gauge_names(record, choices.gauge)

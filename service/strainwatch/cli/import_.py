@@ -9,7 +9,6 @@ import typer
 from strainwatch.cli.file_options import Files, option, progress_bar, reading, with_file_options
 from strainwatch.cli.site_options import DEFAULT_DATA_DIR, DatabaseUrl, DataDir
 from strainwatch.errors import UserError
-from strainwatch.files import import_plan
 
 if TYPE_CHECKING:
     from strainwatch.config.gauge import GaugeSettings
@@ -39,6 +38,7 @@ def import_(
 ) -> None:
     """Count a recorded file into a site's record. Importing it twice changes no figure."""
     from strainwatch.config.settings_file import read_keys
+    from strainwatch.files import import_plan
     from strainwatch.files.import_targets import opened
     from strainwatch.files.replaying import check_name, gauge_names, samples_of
     from strainwatch.pipeline.intake import Receipt
@@ -83,7 +83,7 @@ def _missing_gauges(
 ) -> dict[str, "GaugeSettings"]:
     """Check the gauges that exist, and return the settings of those to create."""
     from strainwatch.config.gauge import DERIVATIONS
-    from strainwatch.files.analysis import settings_for
+    from strainwatch.files.column_units import settings_for
     from strainwatch.files.import_plan import check_fit
 
     if any(keys.get(key) is not None for key in DERIVATIONS):

@@ -19,6 +19,7 @@ from strainwatch.cli.site_options import (
 )
 from strainwatch.config import serve_options
 from strainwatch.errors import UserError
+from strainwatch.memory import not_importing
 from strainwatch.times import HOUR
 
 if TYPE_CHECKING:
@@ -87,7 +88,9 @@ def serve(
     ] = None,
 ) -> None:
     """Run the service: MQTT in; damage, REST and webhooks out."""
-    from strainwatch import server
+    # Each would load a syntax highlighter: for httpx's own command, and for Alembic's templates.
+    with not_importing("httpx._main", "mako.ext.pygmentplugin"):
+        from strainwatch import server
     from strainwatch.broker.certificate import Certificate
     from strainwatch.config.site import read_site
 

@@ -17,10 +17,10 @@ from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.signal_checks.monitor import SignalMonitor
 from strainwatch.counting.timing import Progress
 from strainwatch.errors import UserError, validated
-from strainwatch.files.column_units import check_assumption, column_factor, with_unit
+from strainwatch.files.column_units import column_factor, settings_for, with_unit
 from strainwatch.files.verification import Agreement, Recount
 from strainwatch_core.internal import Floats, Ints, without_apparent_strain
-from strainwatch_ingest.files import Chunk, Column, Record
+from strainwatch_ingest.files import Chunk, Record
 from strainwatch_ingest.samples import Samples
 
 if TYPE_CHECKING:
@@ -66,17 +66,6 @@ class _TotalsCounter:
         self._sampled_us += len(samples) * progress.step_us
         progress.missing_us = progress.span_us - self._sampled_us
         self._monitor.feed(samples.values, times_us, progress.step_us, each_celsius)
-
-
-def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
-    """Return the settings, in the column's own unit where they name none."""
-    if column.gauge_unit == "celsius":
-        raise UserError(f"{column.label!r} is a temperature. Choose a gauge with --column.")
-    stated = {"unit": column.gauge_unit} if column.gauge_unit else {}
-    settings = validated(GaugeSettings, {**stated, **keys}, "settings")
-    check_assumption(column, keys)
-    column_factor(column, settings)
-    return settings
 
 
 def _temperatures(record: Record, channel: str) -> list[Temperatures]:

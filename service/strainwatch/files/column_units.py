@@ -6,11 +6,22 @@ from typing import Any
 from strainwatch.assessment.damage import Damage, UnitSource
 from strainwatch.config.gauge import GaugeSettings
 from strainwatch.config.reading_units import UnitMismatchError, factor_to_gauge
-from strainwatch.errors import UserError
+from strainwatch.errors import UserError, validated
 from strainwatch_ingest.files import Column
 from strainwatch_ingest.files.units import names_stress, possible_unit
 
 _NAME_IT = 'as unit = "mpa", say, in --settings'
+
+
+def settings_for(column: Column, keys: Mapping[str, Any]) -> GaugeSettings:
+    """Return the settings, in the column's own unit where they name none."""
+    if column.gauge_unit == "celsius":
+        raise UserError(f"{column.label!r} is a temperature. Choose a gauge with --column.")
+    stated = {"unit": column.gauge_unit} if column.gauge_unit else {}
+    settings = validated(GaugeSettings, {**stated, **keys}, "settings")
+    check_assumption(column, keys)
+    column_factor(column, settings)
+    return settings
 
 
 def column_factor(column: Column, settings: GaugeSettings, gauge: str | None = None) -> float:

@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import BaseModel, Field
 
 from strainwatch.config.gauge import GaugeSettings, Text
 from strainwatch.errors import UserError
-from strainwatch.files.analysis import settings_for
-from strainwatch.files.column_units import column_factor
+from strainwatch.files.column_units import column_factor, settings_for
 from strainwatch.files.replaying import Extent, read_through
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.store import audit
 from strainwatch.times import now_us, to_datetime, to_iso
-from strainwatch_ingest.files import Column, Record
+from strainwatch_ingest.files import Column
 from strainwatch_ingest.samples import EARLIEST_US, FUTURE_US, NAME_PATTERN, Channel
+
+if TYPE_CHECKING:
+    from strainwatch_ingest.files import Record
 
 _READINGS_A_PIECE = 100_000
 """A piece is so small that live data hardly waits, and its JSON fits in one request."""
@@ -31,7 +33,7 @@ class Announcement(BaseModel, extra="forbid"):
     samples: int = Field(ge=0, le=2**53, description="The number of samples of each gauge.")
 
 
-def check_dated(record: Record) -> None:
+def check_dated(record: "Record") -> None:
     """Refuse a record that has no dates.
 
     A guessed time would stay in the record for good, and count again under the next guess.
@@ -63,7 +65,7 @@ def check_fit(column: Column, name: str, settings: GaugeSettings, keys: Mapping[
 
 
 def survey(
-    record: Record, source: str, names: Sequence[str], on_progress: Callable[[int], None]
+    record: "Record", source: str, names: Sequence[str], on_progress: Callable[[int], None]
 ) -> list[Announcement]:
     """Read the whole record, so that a faulty one fails with nothing counted.
 
@@ -103,7 +105,7 @@ def announce(site: LiveSite, structure: str, what: Announcement, actor: str) -> 
             )
 
 
-def pieces(record: Record, structure: str, names: Sequence[str]) -> Iterator[list[Channel]]:
+def pieces(record: "Record", structure: str, names: Sequence[str]) -> Iterator[list[Channel]]:
     """Yield the record in pieces that are small enough for one request each."""
     for chunk in record.chunks():
         step = max(_READINGS_A_PIECE // len(chunk.places), 1)

@@ -4,11 +4,14 @@ import heapq
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from strainwatch.errors import UserError
-from strainwatch_ingest.files import Chunk, Column, Record
 from strainwatch_ingest.payloads import encode
 from strainwatch_ingest.samples import NAME_PATTERN, NAME_RULE, Samples
+
+if TYPE_CHECKING:
+    from strainwatch_ingest.files import Chunk, Column, Record
 
 _READINGS_A_MESSAGE = 20_000
 """With their times at most 900 kB of JSON, under the 1 MB that many brokers allow."""
@@ -38,7 +41,7 @@ def check_name(option: str, name: str) -> None:
         raise UserError(f"{option} {name!r} is not a valid name; use {NAME_RULE}.")
 
 
-def gauge_names(record: Record, chosen: Sequence[str]) -> list[str]:
+def gauge_names(record: "Record", chosen: Sequence[str]) -> list[str]:
     """Return the gauge that each column feeds: the chosen names, or else the columns' own."""
     if chosen and len(chosen) != len(record.columns):
         labels = ", ".join(repr(column.label) for column in record.columns)
@@ -51,7 +54,7 @@ def gauge_names(record: Record, chosen: Sequence[str]) -> list[str]:
     return names
 
 
-def read_through(record: Record, on_progress: Callable[[int], None]) -> list[Extent]:
+def read_through(record: "Record", on_progress: Callable[[int], None]) -> list[Extent]:
     """Return the extent of each series. A faulty file fails here, with nothing sent."""
     extents = []
     for chunks in record.series():
@@ -75,7 +78,7 @@ def samples_of(rows: Sequence[int]) -> str:
 
 
 def windows(
-    record: Record, gauges: Sequence[str], *, shift_us: int, longest_us: float | None
+    record: "Record", gauges: Sequence[str], *, shift_us: int, longest_us: float | None
 ) -> Iterator[Window]:
     """Cut a record into messages in time order, with times shifted by `shift_us`."""
     series = (
@@ -85,9 +88,9 @@ def windows(
 
 
 def _windows(
-    chunks: Iterator[Chunk],
+    chunks: Iterator["Chunk"],
     names: Sequence[str],
-    columns: Sequence[Column],
+    columns: Sequence["Column"],
     shift_us: int,
     longest_us: float | None,
 ) -> Iterator[Window]:

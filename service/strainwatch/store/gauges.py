@@ -42,6 +42,7 @@ class Status:
         return raw_limits.is_exceeded(self.raw_samples, self.raw_segments, is_member)
 
 
+_IS_DERIVED = gauges.c.recipe.contains('"members":[{')
 _PLAIN = [name for name in Status.__slots__ if name not in ("figures", "progress")]
 
 
@@ -155,10 +156,15 @@ def of_structure(
     return [_gauge(row) for row in connection.execute(query.order_by(gauges.c.name).limit(limit))]
 
 
+def any_derived(connection: Connection) -> bool:
+    """Say whether the site has a rosette or a combination."""
+    return connection.scalar(select(gauges.c.id).where(_IS_DERIVED).limit(1)) is not None
+
+
 def derived_by_member(connection: Connection, structure: str) -> dict[str, list[str]]:
     """Return the names of the gauges that are derived from each of a structure's."""
     query = select(gauges.c.name, gauges.c.recipe).where(
-        gauges.c.structure == structure, gauges.c.recipe.contains('"members":[{')
+        gauges.c.structure == structure, _IS_DERIVED
     )
     found: dict[str, list[str]] = {}
     for name, counting in connection.execute(query):
