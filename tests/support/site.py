@@ -1,6 +1,7 @@
 """A pipeline on a real database, without broker or HTTP, and with a clock that tests move."""
 
 import json
+import math
 
 import numpy as np
 import rainflow
@@ -121,3 +122,9 @@ def keep_raw(monkeypatch, samples):
     """Have thinning leave so few samples raw, even those of an event that is still going on."""
     monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", samples)
     monkeypatch.setattr(raw_limits, "EVENTS_KEEP", 1)
+
+
+def search_events_at_once(monkeypatch):
+    """Have a slice finish the search that thinning waits for, in a test that counts slices."""
+    run_pressing = event_turns.run_pressing
+    monkeypatch.setattr(event_turns, "run_pressing", lambda site, _: run_pressing(site, math.inf))

@@ -9,18 +9,18 @@ from itertools import chain
 from typing import Self
 
 import numpy as np
-import orjson
 from sqlalchemy import Connection, Double, bindparam, case, cast, func, select
 
 from strainwatch.events.daily_counts import DailyCounts
+from strainwatch.store import event_days
 from strainwatch.store.database import AnyRow
-from strainwatch.store.schema import event_days, events
+from strainwatch.store.schema import events
 from strainwatch_core.internal import Floats
 
 CLASS_WIDTH, LAST_CLASS = 0.1, 12
 """Class k is centred on k widths, so that lifts of the rated load share one. The last is open."""
 
-_E, _D = events.c, event_days.c
+_E = events.c
 _IN_PERIOD = (
     _E.structure == bindparam("structure"),
     _E.start_us >= bindparam("from"),
@@ -48,11 +48,6 @@ _BY_CLASS = select(
     func.coalesce(func.sum(_SINGLE.dynamic_factor), 0.0),
     func.coalesce(func.max(_SINGLE.dynamic_factor), 0.0),
 ).group_by(_SINGLE.number)
-_AGED = select(_D.counts).where(
-    _D.structure == bindparam("structure"),
-    _D.day_us >= bindparam("from"),
-    _D.day_us < bindparam("until"),
-)
 _HEAVIER = (
     select(*_E["id", "start_us", "end_us", "dynamic_factor", "is_ongoing"], _LOAD.label("load"))
     .where(*_IN_PERIOD, bindparam("limit") < _LOAD)
@@ -120,16 +115,17 @@ def totals(
         found.cut += cut
         found.thinned += thinned
         found.add_dynamic_factors(*dynamic_factors)
-    _add_aged_days(found, connection.scalars(_AGED, values), rated_mpa, limit)
+    _add_aged_days(
+        found, event_days.aged_counts(connection, structure, *period_us), rated_mpa, limit
+    )
     return found
 
 
 def _add_aged_days(
-    found: LiftTotals, texts: Iterable[str], rated_mpa: float | None, limit: float
+    found: LiftTotals, aged: Iterable[DailyCounts], rated_mpa: float | None, limit: float
 ) -> None:
     days_us, tables = [], []
-    for text in texts:
-        day = DailyCounts(**orjson.loads(text))
+    for day in aged:
         found.unweighed += day.events
         found.cut += day.cut
         found.add_dynamic_factors(*day.dynamic_factors)
