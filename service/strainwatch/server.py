@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from strainwatch import memory
 from strainwatch.admin import service_file
 from strainwatch.admin.site_file import apply_site
 from strainwatch.admin.source_changes import OWN_TOPICS, present_filters
@@ -37,6 +36,7 @@ from strainwatch.health.scheduled_backups import BackupPlan, ScheduledBackups
 from strainwatch.health.storage import SiteStorage
 from strainwatch.health.watch import SiteWatch
 from strainwatch.maintenance.loop import run_maintenance
+from strainwatch.imports import not_importing
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.pipeline.warm_up import load_derived_kernels, load_kernels
 from strainwatch.pipeline.writer import Writer
@@ -51,7 +51,6 @@ _DATABASE_WAIT_S = 60.0
 _START_AGAIN_S = 1.0
 _LAST_BATCH_S = 10.0
 _ACCESS_POLL_S = 1.0
-_RELEASE_MEMORY_S = 5.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -231,7 +230,6 @@ async def _running(options: Options, database: Database) -> AsyncIterator[Runnin
         jobs: list[Callable[[], Coroutine[None, None, None]]] = [
             partial(run_maintenance, writer, lambda: subscriber.subscribed),
             partial(_follow_access, database, keyring, embedded),
-            partial(_release_memory, writer),
             sender.run,
             watch.run,
         ]
@@ -263,7 +261,7 @@ async def _running(options: Options, database: Database) -> AsyncIterator[Runnin
 def _load_kernels(options: Options, database: Database) -> None:
     """Load the kernels that the site needs, so that the first message need not wait for numba."""
     # Numba loads SciPy's linear algebra if that is installed. No kernel uses it.
-    with memory.not_importing("scipy.linalg"):
+    with not_importing("scipy.linalg"):
         load_kernels()
     structures = options.site.structures.values() if options.site else ()
     is_declared = any(gauge.members for each in structures for gauge in each.gauges.values())
@@ -316,18 +314,8 @@ async def _follow_access(
                 embedded.admit(await asyncio.to_thread(_logins, database))
 
 
-async def _release_memory(writer: Writer) -> None:
-    """Keep giving back the memory that is not in use, so that no busy moment sets the size."""
-    while True:
-        with suppress(*UNAVAILABLE):
-            await writer.call(lambda site: site.database.empty_cache())
-        await asyncio.to_thread(memory.release_unused)
-        await asyncio.sleep(_RELEASE_MEMORY_S)
-
-
 def tune_the_interpreter() -> None:
-    """Set Python's garbage collector, heap and thread switching for a busy service."""
-    memory.share_one_heap()
+    """Set Python's garbage collector and thread switching for a busy service."""
     # A batch makes thousands of objects and no cycles, so frequent collections are wasted.
     gc.freeze()
     gc.set_threshold(20_000, 20, 20)

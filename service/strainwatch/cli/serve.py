@@ -19,7 +19,7 @@ from strainwatch.cli.site_options import (
 )
 from strainwatch.config import serve_options
 from strainwatch.errors import UserError
-from strainwatch.memory import not_importing
+from strainwatch.imports import not_importing
 from strainwatch.times import HOUR
 
 if TYPE_CHECKING:

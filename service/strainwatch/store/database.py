@@ -138,16 +138,6 @@ class Database:
         with self._reader.connect() as connection:
             yield connection
 
-    def empty_cache(self) -> None:
-        """Free the pages that SQLite's writing connection has cached.
-
-        Its cache has room for a large site's batch, and a small site would fill it with old pages.
-        """
-        if self.file:
-            with self._writer.connect() as connection:
-                # Through the driver, since SQLAlchemy would first take the database's write lock.
-                connection.connection.cursor().execute("PRAGMA shrink_memory")
-
     def _claim_file(self, file: Path) -> None:
         """Create the SQLite file if need be, and lock it if this process is to count."""
         try:

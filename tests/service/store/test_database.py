@@ -1,6 +1,3 @@
-import sqlite3
-from contextlib import closing
-
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
@@ -37,12 +34,3 @@ def test_a_wrong_url_is_refused_without_repeating_its_password(tmp_path):
     with pytest.raises(UserError, match="--database must be") as refusal:
         locate("mysql://user:hunter2@127.0.0.1/db", tmp_path)
     assert "hunter2" not in str(refusal.value)
-
-
-def test_emptying_the_cache_does_not_wait_for_another_writer(site):
-    site.put()
-    with closing(sqlite3.connect(site.database.file, isolation_level=None)) as other:
-        other.execute("BEGIN IMMEDIATE")
-        site.database.empty_cache()
-    site.put("h")
-    assert [site.gauge(name).name for name in "gh"] == ["g", "h"]
