@@ -6,7 +6,7 @@ import signal
 import sys
 from collections.abc import Callable
 
-from benchmarks.service import backlogs, event_search, holding, recounts
+from benchmarks.service import backlogs, edge, event_search, holding, recounts
 
 SCENARIOS: dict[str, Callable[..., None]] = {
     "drain": backlogs.drain,
@@ -17,6 +17,7 @@ SCENARIOS: dict[str, Callable[..., None]] = {
     "events": event_search.cost,
     "hold": holding.hold,
     "frames": holding.frames,
+    "edge": edge.memory,
     "recounts": recounts.new_curve,
 }
 

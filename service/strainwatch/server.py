@@ -36,10 +36,11 @@ from strainwatch.health.scheduled_backups import BackupPlan, ScheduledBackups
 from strainwatch.health.storage import SiteStorage
 from strainwatch.health.watch import SiteWatch
 from strainwatch.maintenance.loop import run_maintenance
+from strainwatch.imports import not_importing
 from strainwatch.pipeline.live_site import LiveSite
-from strainwatch.pipeline.warm_up import compile_kernels
+from strainwatch.pipeline.warm_up import load_derived_kernels, load_kernels
 from strainwatch.pipeline.writer import Writer
-from strainwatch.store import access, shards, site_values
+from strainwatch.store import access, gauges, shards, site_values
 from strainwatch.store.database import UNAVAILABLE, Database, InUseError, cause, locate
 from strainwatch.times import now_us
 from strainwatch_ingest.mqtt import BrokerAddress, Subscriber
@@ -173,7 +174,7 @@ async def _running(options: Options, database: Database) -> AsyncIterator[Runnin
             )
         site_id = await writer.transact(site_values.identity)
         client_id = options.client_id or f"strainwatch-{site_id}"
-        await writer.call(lambda _: compile_kernels())
+        await asyncio.to_thread(_load_kernels, options, database)
         if options.site:
             await writer.call(apply_site, options.site)
         filters = await writer.call(present_filters)
@@ -255,6 +256,20 @@ async def _running(options: Options, database: Database) -> AsyncIterator[Runnin
                 task.cancel()
         if failure:
             raise failure
+
+
+def _load_kernels(options: Options, database: Database) -> None:
+    """Load the kernels that the site needs, so that the first message need not wait for numba."""
+    # Numba loads SciPy's linear algebra if that is installed. No kernel uses it.
+    with not_importing("scipy.linalg"):
+        load_kernels()
+    structures = options.site.structures.values() if options.site else ()
+    is_declared = any(gauge.members for each in structures for gauge in each.gauges.values())
+    with database.read() as connection:
+        is_stored = gauges.any_derived(connection)
+    # A cluster's worker first meets a gauge that another has created within a transaction.
+    if is_declared or is_stored or options.cluster:
+        load_derived_kernels()
 
 
 def _refuse_unprotected_access(
