@@ -35,8 +35,8 @@ from strainwatch.health import broker_session
 from strainwatch.health.scheduled_backups import BackupPlan, ScheduledBackups
 from strainwatch.health.storage import SiteStorage
 from strainwatch.health.watch import SiteWatch
-from strainwatch.maintenance.loop import run_maintenance
 from strainwatch.imports import not_importing
+from strainwatch.maintenance.loop import run_maintenance
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.pipeline.warm_up import load_derived_kernels, load_kernels
 from strainwatch.pipeline.writer import Writer
