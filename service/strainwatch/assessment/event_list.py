@@ -102,6 +102,11 @@ def figures_of(
     )
 
 
+def heaviest_count(events: int) -> int:
+    """Return how many of some events are the heaviest 1%. Under 100 events, none are."""
+    return (events + 50) // 100 if events >= 100 else 0
+
+
 def csv_rows(kind: type[EventFigures], listed: Iterable[EventFigures]) -> Iterator[list[str]]:
     """Yield the headings, which are the fields of `kind`, and then a row for each event.
 

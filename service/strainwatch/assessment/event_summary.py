@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from strainwatch.assessment import weighing
+from strainwatch.assessment.event_list import heaviest_count
 from strainwatch.assessment.stored_events import Coverage, StoredEvents
 from strainwatch.events.daily_counts import SIZES_PER_DECADE, DailyCounts
 from strainwatch.store import event_days, event_queries
@@ -181,7 +182,7 @@ def _heaviest_percent(stored: StoredEvents, period: tuple[int, int]) -> Heaviest
     count, damage, first_us, last_us = event_queries.unaged_totals(*own)
     if not count:
         return None
-    heaviest, share = (count + 50) // 100 if count >= 100 else 0, None
+    heaviest, share = heaviest_count(count), None
     if heaviest and damage > 0:
         share = sum(event_queries.worst_unaged_damages(*own, heaviest)) / damage
     return HeaviestShare(

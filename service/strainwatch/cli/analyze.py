@@ -14,7 +14,8 @@ from strainwatch.errors import UserError
 if TYPE_CHECKING:
     from strainwatch.assessment.damage import Damage
     from strainwatch.files.analysis import Analysis
-    from strainwatch_ingest.files import ReadOptions, Record
+    from strainwatch.files.report_events import ReportEvents
+    from strainwatch_ingest.files import Chunk, ReadOptions, Record
 
 SettingsFile = Annotated[Path | None, option("settings", "A gauge's settings, as JSON or TOML.")]
 CurveName = Annotated[str | None, option("curve", "The S-N curve, such as en1993:71.")]
@@ -48,12 +49,15 @@ def analyze(
         _check_destination(report)
     options = replace(options, columns=member_columns(keys, options.columns))
     with reading(files, options) as record, progress_bar("Counting", record.size_bytes) as advance:
+        events = _events_for_a_report(record, keys) if report else None
+
+        def on_chunk(chunk: "Chunk") -> None:
+            if events:
+                events.keep(chunk)
+            advance(chunk.bytes_read)
+
         analyses = analyze_record(
-            record,
-            keys,
-            verify=verify,
-            report=bool(report),
-            on_chunk=lambda chunk: advance(chunk.bytes_read),
+            record, keys, verify=verify, report=bool(report), on_chunk=on_chunk
         )
     damages = [analysis.damage for analysis in analyses]
     if as_json:
@@ -62,8 +66,8 @@ def analyze(
         _print_table(damages)
     print_warnings(damages)
     _report_agreement(analyses)
-    if report:
-        _write_report(report, files, record, analyses, chosen=bool(options.columns))
+    if report and events:
+        _write_report(report, files, record, analyses, events, chosen=bool(options.columns))
 
 
 def gauge_keys(settings: Path | None, **given: str | None) -> dict[str, Any]:
@@ -85,11 +89,18 @@ def _check_destination(report: Path) -> None:
         raise UserError(f"cannot write {report}: create the folder {report.parent} first.")
 
 
+def _events_for_a_report(record: "Record", keys: dict[str, Any]) -> "ReportEvents":
+    from strainwatch.files.report_events import ReportEvents
+
+    return ReportEvents(record, keys)
+
+
 def _write_report(
     report: Path,
     files: Sequence[Path],
     record: "Record",
     analyses: Sequence["Analysis"],
+    events: "ReportEvents",
     *,
     chosen: bool,
 ) -> None:
@@ -100,8 +111,12 @@ def _write_report(
     file_counters = [analysis.file_counter for analysis in analyses if analysis.file_counter]
     try:
         content = file_report(files, record, file_counters, now_us(), chosen=chosen)
-        units = unit_lines([analysis.damage for analysis in analyses])
-        page = render(replace(content, notes=[*units, *content.notes]))
+        notes = [*unit_lines([analysis.damage for analysis in analyses]), *content.notes]
+        with progress_bar("Searching", 1) as advance:
+            found = events.search(analyses, advance)
+        if events.problem:
+            notes.append(f"No events are listed: {events.problem}")
+        page = render(replace(content, notes=notes, events=found))
         report.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:
         raise UserError(

@@ -86,7 +86,7 @@ def events(
     with reading(files, options) as record:
         weighing = choices.parsed(searched_gauges(record, keys), record.dated, options.timezone)
         with progress_bar("Counting", 1) as advance:
-            search = RecordSearch(record, keys, advance)
+            search = RecordSearch.of(record, keys, advance)
     # These come first, since they may explain why a known load is not found.
     print_warnings(search.damages)
     with progress_bar("Searching", 1) as advance:

@@ -1,9 +1,9 @@
 """Finding the events in a recorded file, by the same search as in a site's record."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 from strainwatch.assessment.damage import Damage
 from strainwatch.config.gauge import DERIVATIONS
@@ -17,6 +17,9 @@ from strainwatch.times import DAY, END, SECOND
 from strainwatch_ingest.files import Chunk, Record
 from strainwatch_ingest.files.spool import Spool
 from strainwatch_ingest.samples import EARLIEST_US
+
+_Counted = tuple[Analysis, SpooledSeries, int]
+"""A gauge's analysis, with the series and the column that hold its readings."""
 
 
 def _keys_of_each_pass(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
@@ -38,21 +41,32 @@ def searched_gauges(record: Record, keys: Mapping[str, Any]) -> list[str]:
     return own + derived
 
 
-class RecordSearch:
-    """Counts a record as `analyze` does, and keeps its readings so that they can be searched."""
+class KeptReadings:
+    """Keeps the readings of one counting pass in a temporary file."""
 
-    def __init__(
-        self, record: Record, keys: Mapping[str, Any], on_progress: Callable[[float], None]
-    ) -> None:
-        if not record.timed:
-            raise UserError("the file has no times, which events need. Give --fs or --time-column.")
-        spool = Spool()
-        counted: list[tuple[Analysis, SpooledSeries, int]] = []
-        for own in _keys_of_each_pass(keys):
-            counted += _count(record, own, spool, on_progress)
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
+        self._kept: dict[int, tuple[SpooledSeries, int]] = {}
+
+    def keep(self, chunk: Chunk) -> None:
+        if chunk.places[0] not in self._kept:
+            series = SpooledSeries(self._spool)
+            self._kept.update({place: (series, i) for i, place in enumerate(chunk.places)})
+        self._kept[chunk.places[0]][0].add(chunk.samples)
+
+    def with_analyses(self, analyses: Sequence[Analysis]) -> list[_Counted]:
+        """Join each gauge's analysis from that pass to its readings."""
+        none = SpooledSeries(self._spool), 0
+        return [(each, *self._kept.get(place, none)) for place, each in enumerate(analyses)]
+
+
+class RecordSearch:
+    """Searches the readings of gauges that have been counted."""
+
+    def __init__(self, counted: Sequence[_Counted], names: Sequence[str]) -> None:
         self.damages: list[Damage] = [
             analysis.damage.model_copy(update={"gauge": name})
-            for (analysis, _, _), name in zip(counted, searched_gauges(record, keys), strict=True)
+            for (analysis, _, _), name in zip(counted, names, strict=True)
         ]
         """Each gauge's figures over the whole record. A gauge's id is its place here."""
         filled = [series for _, series, _ in counted if series.starts_us]
@@ -61,6 +75,19 @@ class RecordSearch:
         # The search is made for real dates. Whole days leave its cuts by the clock in place.
         self._shift_us = max(EARLIEST_US - self._first_us + DAY, 0) // DAY * DAY
         self._sources = [SpooledStress(i, *each, self._shift_us) for i, each in enumerate(counted)]
+
+    @classmethod
+    def of(
+        cls, record: Record, keys: Mapping[str, Any], on_progress: Callable[[float], None]
+    ) -> Self:
+        """Count a record as `analyze` does, and return the search of its events."""
+        if not record.timed:
+            raise UserError("the file has no times, which events need. Give --fs or --time-column.")
+        spool = Spool()
+        counted: list[_Counted] = []
+        for own in _keys_of_each_pass(keys):
+            counted += _count(record, own, spool, on_progress)
+        return cls(counted, searched_gauges(record, keys))
 
     def events(
         self, settings: EventSettings, on_progress: Callable[[float], None]
@@ -88,17 +115,13 @@ class RecordSearch:
 
 def _count(
     record: Record, keys: Mapping[str, Any], spool: Spool, on_progress: Callable[[float], None]
-) -> list[tuple[Analysis, SpooledSeries, int]]:
-    """Return each gauge's analysis, with the series and the column that hold its readings."""
-    kept: dict[int, tuple[SpooledSeries, int]] = {}
+) -> list[_Counted]:
+    """Count a record in one pass, and keep its readings."""
+    readings = KeptReadings(spool)
 
     def keep(chunk: Chunk) -> None:
-        if chunk.places[0] not in kept:
-            series = SpooledSeries(spool)
-            kept.update({place: (series, i) for i, place in enumerate(chunk.places)})
-        kept[chunk.places[0]][0].add(chunk.samples)
+        readings.keep(chunk)
         on_progress(chunk.bytes_read / max(record.size_bytes, 1))
 
     analyses = analyze_record(record, keys, verify=False, report=False, on_chunk=keep)
-    none = SpooledSeries(spool), 0
-    return [(analysis, *kept.get(place, none)) for place, analysis in enumerate(analyses)]
+    return readings.with_analyses(analyses)

@@ -6,11 +6,15 @@ from dataclasses import dataclass, field
 from typing import Literal, Self
 
 from strainwatch.alerts.alert import Alert
+from strainwatch.assessment.duty_record import Duty
 from strainwatch.assessment.forecast import Forecast
+from strainwatch.assessment.response.summary import StructureResponse
 from strainwatch.config.gauge import GaugeSettings
+from strainwatch.config.structure import Crane, Weighing
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.counting.history import Point
 from strainwatch.counting.timing import Gap
+from strainwatch.report.worst_events import Events
 from strainwatch.times import BEGINNING, END
 
 WORST_SECTIONS = 8
@@ -108,6 +112,15 @@ class SourceFile:
 
 
 @dataclass(frozen=True, slots=True)
+class Logbook:
+    """A crane's duty record, with the settings that it follows from."""
+
+    crane: Crane
+    weighing: Weighing | None
+    duty: Duty
+
+
+@dataclass(frozen=True, slots=True)
 class Report:
     """Everything that the report's template shows."""
 
@@ -124,6 +137,10 @@ class Report:
     notes: Sequence[str] = ()
     alerts: Mapping[str, Sequence[Alert]] = field(default_factory=dict)
     """By gauge, newest first."""
+    events: Events | None = None
+    response: StructureResponse | None = None
+    logbook: Logbook | None = None
+    """The response and the logbook are those of the whole record, whatever the period."""
 
 
 def last_point(counter: GaugeCounter) -> Point | None:

@@ -12,8 +12,9 @@ from strainwatch.report.content import Report, Section
 from strainwatch.report.derived import StressState
 from strainwatch.report.levels import damaging_levels
 from strainwatch.report.plane_plot import damage_by_plane
+from strainwatch.report.response import response_sentence
 from strainwatch.report.svg import to_svg
-from strainwatch.times import BEGINNING, END, HOUR
+from strainwatch.times import BEGINNING, END, HOUR, SECOND
 from strainwatch_core import CURVES
 from strainwatch_core.internal import Rosette, curve_lines, thickness_law
 
@@ -25,7 +26,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters.update(number=wording.number, counted=wording.count, duration=wording.duration)
-_TEMPLATES.filters.update(direction=wording.direction)
+_TEMPLATES.filters.update(direction=wording.direction, percent=wording.percent)
 
 
 def render(report: Report, on_progress: OnProgress = ignore_progress) -> str:
@@ -45,6 +46,7 @@ def render(report: Report, on_progress: OnProgress = ignore_progress) -> str:
         date=partial(wording.moment, clock="dates"),
         state=partial(findings.state, report=report),
         cautions=partial(findings.cautions, report=report),
+        response_sentence=response_sentence,
         life_plot=partial(_life_plot, report),
         loading_plot=loading_plot,
         plane_plot=_plane_plot,
@@ -54,6 +56,7 @@ def render(report: Report, on_progress: OnProgress = ignore_progress) -> str:
         curve_lines=curve_lines,
         thickness_law=thickness_law,
         HOUR=HOUR,
+        SECOND=SECOND,
     )
 
 

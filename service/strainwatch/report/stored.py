@@ -10,7 +10,13 @@ from strainwatch.alerts.alert import Alert
 from strainwatch.archive.damage import DamagedRecordError, DeletedSignalError
 from strainwatch.archive.segment import Segment
 from strainwatch.assessment.forecast import Forecast
-from strainwatch.assessment.long_replay import OnProgress, ignore_progress, in_new_snapshot
+from strainwatch.assessment.long_replay import (
+    OnProgress,
+    end_snapshot,
+    ignore_progress,
+    in_new_snapshot,
+)
+from strainwatch.assessment.response.summary import response_of
 from strainwatch.assessment.stored import forecast_for
 from strainwatch.counting.counter import GaugeCounter
 from strainwatch.counting.history import Point
@@ -23,6 +29,7 @@ from strainwatch.report.content import (
     Section,
     worst_first,
 )
+from strainwatch.report.stored_loading import events_of, logbook_of
 from strainwatch.state import replay
 from strainwatch.store import alerts, entries, forecasts, gauges, segments
 from strainwatch.store.gauges import Gauge
@@ -76,7 +83,17 @@ def structure_report(
                 raise
     rows = worst_first(sections[row.gauge].row if row.gauge in sections else row for row in rows)
     in_order = [sections[row.gauge] for row in rows if row.gauge in sections]
-    return Report(title, now_us, rows, in_order, structure, start_us, end_us, alerts=raised)
+    # Within the record, a row from the stored history can be up to a day off the period.
+    exact = rows if (start_us, end_us) == (BEGINNING, END) else [each.row for each in in_order]
+    added = {row.gauge: row.miner_added for row in exact}
+    end_snapshot(connection)
+    return Report(
+        title, now_us, rows, in_order, structure, start_us, end_us,
+        alerts=raised,
+        events=events_of(connection, structure, (start_us, end_us), added),
+        response=response_of(connection, structure, days=0),
+        logbook=logbook_of(connection, structure, now_us),
+    )  # fmt: skip
 
 
 def _precedes_record(gauge: Gauge, cut_us: int) -> bool:

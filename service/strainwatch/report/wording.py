@@ -30,6 +30,15 @@ def count(value: float) -> str:
     return f"{value:,.1f}".removesuffix(".0")
 
 
+def percent(share: float | None, digits: int = 3) -> str:
+    """Write a share of 1 as a percentage, or a dash if it is not known.
+
+    >>> percent(0.126202, 4), percent(2.5e-5), percent(None)
+    ('12.62%', '0.0025%', '–')
+    """
+    return "–" if share is None else f"{number(100 * share, digits)}%"
+
+
 def direction(angle_deg: float) -> str:
     """Write an angle as a direction, which repeats after 180°.
 

@@ -2,14 +2,18 @@ import hashlib
 import json
 import subprocess
 import sys
+import tempfile
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from strainwatch.cli import app
 from strainwatch.errors import UserError
+from tests.support.loads import truck
 from tests.support.report import Page
 from tests.support.rosettes import microstrain, rosette, uniaxial
+from tests.support.site import PLAIN
 
 
 def analyze(*arguments):
@@ -47,6 +51,7 @@ def test_a_file_without_times_states_no_durations(record):
     page = reported(record, "--time-column", "none", "--column", "A")
     assert ["Last sample included", "sample 10,001"] in page.tables[None]
     assert "Time measured" not in page.text
+    assert "No events are listed: the file has no times" in page.text
 
 
 def test_a_dated_file_is_forecast_from_its_recent_loading(tmp_path):
@@ -85,3 +90,31 @@ def test_a_rosettes_report_says_which_column_is_which_member(tmp_path):
         assert page.figures("levels planes", plane) == [0.00025, 0.00025, 71]
     assert page.levels() == [[71, 500, 2e6, 0.00025, 0.00025]]
     assert "Nearly proportional" in page.text
+
+
+@pytest.fixture
+def trucks(tmp_path):
+    """Simulated: one truck of 100 MPa does as much damage as the 125 others, of 20 MPa."""
+    t, path = np.arange(40) / 2, tmp_path / "trucks.csv"
+    stress = np.concatenate([truck(t, 9, peak) for peak in [20] * 25 + [100] + [20] * 100])
+    rows = "".join(f"{i / 2},{mpa:.4f}\n" for i, mpa in enumerate(stress))
+    path.write_text("Time (s),A (MPa)\n" + rows)
+    (settings := tmp_path / "plain.json").write_text(json.dumps(PLAIN))
+    return ["analyze", str(path), f"--settings={settings}", f"--report={tmp_path / 'a.html'}"]
+
+
+def test_a_files_report_lists_its_worst_events(trucks, tmp_path):
+    CliRunner().invoke(app, trucks, catch_exceptions=False)
+    page = Page((tmp_path / "a.html").read_text(encoding="utf-8"))
+    first, *rest = page.tables["events"][1:]
+    assert first == ["509.500 s", "1 s", "A", "100.0", "1.4×10⁻⁶", "50%"]
+    assert [(row[3], row[5]) for row in rest] == [("20.0", "0.4%")] * 9
+    assert "Found in the file: 126. The heaviest 1%, which is 1 of 126, did 50% of" in page.text
+
+
+def test_without_room_for_the_readings_the_report_has_no_events(trucks, tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "missing"))
+    CliRunner().invoke(app, trucks, catch_exceptions=False)
+    page = Page((tmp_path / "a.html").read_text(encoding="utf-8"))
+    assert "No events are listed: cannot write a temporary file" in page.text
+    assert "events" not in page.tables
