@@ -1,5 +1,6 @@
 """The course of the demo: the past at speed, then the present in real time."""
 
+import asyncio
 import threading
 import time
 from collections import deque
@@ -12,10 +13,14 @@ import httpx
 from rich.console import Console
 from rich.progress import track
 
+from strainwatch.admin.structure_changes import update_events_briefly
+from strainwatch.config.alert_metrics import PEAK_STRESS
 from strainwatch.demo import report
+from strainwatch.demo.bridge import TRANSPORT_T
 from strainwatch.demo.loggers import PAST_DAYS, Loggers, Message
 from strainwatch.demo.receiver import Receiver
 from strainwatch.errors import UserError
+from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.server import Running
 from strainwatch_ingest.mqtt import Publisher
 
@@ -30,6 +35,14 @@ class _StoppedError(Exception):
     """The user stopped the demo during a wait."""
 
 
+def _search_for_events(site: LiveSite) -> bool:
+    """Work on one structure's events for a moment. Return True if none was waiting for that."""
+    queue = site.queue
+    if waiting := [*queue.event_updates, *queue.events_pressing, *queue.events_due]:
+        update_events_briefly(site, waiting[0])
+    return not waiting
+
+
 @dataclass(kw_only=True)
 class Show:
     """Publishes the simulated data and prints what the service makes of it.
@@ -39,6 +52,7 @@ class Show:
 
     console: Console
     service: Running
+    loop: asyncio.AbstractEventLoop
     loggers: Loggers
     receiver: Receiver
     stop: threading.Event
@@ -50,6 +64,7 @@ class Show:
             self._wait_for(lambda: not self.service.parts.problems(), "become ready")
             with Publisher(self.service.broker) as publisher:
                 self._fast_forward(publisher)
+                self._wait_for_events()
                 report.print_gauges(
                     self.console,
                     [
@@ -57,6 +72,12 @@ class Show:
                         for structure in self.loggers.structures
                         for gauge in structure.gauges
                     ],
+                )
+                report.print_loads(
+                    self.console,
+                    self._get("structures/bridge/events/summary"),
+                    self._get("structures/bridge/response?days=0"),
+                    self._get("structures/crane/duty"),
                 )
                 report.print_invitation(self.console, self.service)
                 self._catch_up()
@@ -80,7 +101,9 @@ class Show:
 
     def _run_live(self, publisher: Publisher, duration_s: float | None) -> None:
         until = "until Ctrl-C" if duration_s is None else f"for {duration_s:g} s"
-        self.console.print(f"\nLive {until}. A simulated 120 t transport is about to cross.")
+        self.console.print(
+            f"\nLive {until}. A simulated {TRANSPORT_T} t transport is about to cross."
+        )
         end = time.monotonic() + (float("inf") if duration_s is None else duration_s)
         before, crossed_at = self._get(_MIDSPAN), time.monotonic() + _CROSSING_S
         with self.console.status("") as status:
@@ -90,9 +113,29 @@ class Show:
                 if time.monotonic() > crossed_at:
                     self._catch_up()
                     report.print_transport(self.console, before, self._get(_MIDSPAN))
+                    self._print_event_of_peak_alert()
                     crossed_at = float("inf")
                 status.update(f"{self._counted_samples():,} simulated samples counted")
                 self.stop.wait(0.2)
+
+    def _print_event_of_peak_alert(self) -> None:
+        self._wait_for_events()
+        for alert in self._get("alerts")["items"]:
+            if alert["metric"] == PEAK_STRESS and alert["event_id"]:
+                event = self._get(f"structures/bridge/events/{alert['event_id']}")
+                report.print_event(self.console, self.service, event)
+
+    def _wait_for_events(self) -> None:
+        """Have all that is counted searched for events now.
+
+        Left alone, the service gives that a small share of its time, which suits data in real time.
+        """
+
+        def are_found() -> bool:
+            work = self.service.parts.writer.call(_search_for_events)
+            return asyncio.run_coroutine_threadsafe(work, self.loop).result()
+
+        self._wait_for(are_found, "find the events")
 
     def _catch_up(self) -> None:
         """Print every alert that the data sent so far raises."""

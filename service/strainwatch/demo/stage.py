@@ -36,7 +36,12 @@ def run(
         with server.open_database(options) as database:
             async with server.running(options, database) as service:
                 show = Show(
-                    console=console, service=service, loggers=loggers, receiver=receiver, stop=stop
+                    console=console,
+                    service=service,
+                    loop=asyncio.get_running_loop(),
+                    loggers=loggers,
+                    receiver=receiver,
+                    stop=stop,
                 )
                 try:
                     await asyncio.to_thread(show.run, duration_s)
@@ -66,12 +71,6 @@ def free_or_any(port: int) -> int:
 
 
 def _site(loggers: Loggers, receiver: Receiver) -> SiteFile:
-    structures = {
-        structure.name: {
-            "title": structure.title,
-            "gauges": {name: gauge.settings for name, gauge in structure.gauges.items()},
-        }
-        for structure in loggers.structures
-    }
+    structures = {structure.name: structure.entry() for structure in loggers.structures}
     webhook = {"url": receiver.url, "secret": receiver.secret}
     return SiteFile.model_validate({"structures": structures, "webhooks": [webhook]})

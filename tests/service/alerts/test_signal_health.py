@@ -123,7 +123,7 @@ def assert_sound_throughout(settings, readings):
 
 @pytest.mark.parametrize("make", [bridge, crane])
 def test_the_demos_gauges_look_sound(make):
-    structure, start_s = make(), T0 + 8 * 3600
+    structure, start_s = make(T0), T0 + 8 * 3600
     for record in (structure.live(start_s, start_s + 900), structure.past(T0, T0 + 3 * 86400)):
         for name, gauge in structure.gauges.items():
             keys = {k: v for k, v in gauge.settings.items() if k in Settings.model_fields}

@@ -135,7 +135,7 @@ def test_real_loads_and_programmes_get_no_warning(name):
 
 @pytest.mark.parametrize("make", [bridge, crane])
 def test_the_demos_simulated_signals_get_no_warning(make):
-    structure, start_s = make(), 1_750_204_800
+    structure, start_s = make(1_750_204_800), 1_750_204_800
     past = structure.past(start_s, start_s + 3 * 86_400)
     live = structure.live(start_s + 36_000, start_s + 37_800)
     for name in structure.gauges:

@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from strainwatch.archive.segment import stretches
 from strainwatch.demo.bridge import bridge
 from strainwatch.demo.crane import crane
 from strainwatch.demo.simulation import DAY_S, ringing
@@ -12,7 +15,7 @@ SUNDAY_S = WEDNESDAY_S + 4 * DAY_S
 
 @pytest.fixture(scope="module", params=[bridge, crane])
 def structure(request):
-    return request.param()
+    return request.param(WEDNESDAY_S)
 
 
 def miner_sums(structure, readings):
@@ -40,8 +43,16 @@ def test_a_sunday_does_far_less_damage_than_a_working_day(structure):
 
 
 def test_the_same_date_gives_the_same_readings():
-    first, second = (crane().past(WEDNESDAY_S, SUNDAY_S)["girder"].values for _ in range(2))
-    assert np.array_equal(first, second)
+    first, second = (crane(WEDNESDAY_S).past(WEDNESDAY_S, SUNDAY_S)["girder"] for _ in range(2))
+    assert np.array_equal(first.values, second.values)
+
+
+def test_the_busiest_past_is_stored_in_one_segment_a_day(structure):
+    """With a segment for each pause, the demo would take many minutes to start."""
+    busier = replace(structure, day_factors=(1.25,) * 7)
+    for hours in (12, 17, 22):
+        [samples, *_] = busier.past(WEDNESDAY_S, WEDNESDAY_S + hours * 3600).values()
+        assert len(stretches(samples)) == 1
 
 
 def test_a_sudden_load_overshoots_as_a_damped_oscillator_does():
