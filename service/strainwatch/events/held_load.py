@@ -40,7 +40,8 @@ def from_raw_signal(
     step_us = SECOND // 2 if stop_us - start_us < _BRIEF_US else SECOND
     edge = _UNLOADED_WITHIN_US // step_us
     first = start_us // step_us - edge
-    level = _smoothed(times_us, stress, first, stop_us // step_us + edge + 1 - first, step_us)
+    steps = stop_us // step_us + edge + 1 - first
+    level = _smoothed(times_us, stress, first, steps, step_us, rest)
     top, before, after = -np.inf, np.inf, np.inf
     for i in range(len(level)):
         value = level[i] = side * (level[i] - rest)
@@ -93,10 +94,15 @@ def _drifts(loaded: Floats, in_all: float, load: float, threshold: float) -> Flo
 
 
 @njit(cache=True)
-def _smoothed(times_us: Ints, stress: Floats, first: int, steps: int, step_us: int) -> Floats:
-    """Return the mean around each step, by weights of 1, 2, 3, 2, 1. It is NaN near the ends."""
+def _smoothed(
+    times_us: Ints, stress: Floats, first: int, steps: int, step_us: int, rest: float
+) -> Floats:
+    """Return the mean around each step, by weights of 1, 2, 3, 2, 1. It is NaN near the ends.
+
+    A step without samples has the last one's stress, or before the first the resting level.
+    """
     means, smooth = np.empty(steps), np.full(steps, np.nan)
-    i, last = np.searchsorted(times_us, first * step_us), np.nan
+    i, last = np.searchsorted(times_us, first * step_us), rest
     for step in range(steps):
         begun, total = i, 0.0
         while i < len(times_us) and times_us[i] < (first + step + 1) * step_us:

@@ -109,6 +109,15 @@ def test_a_lift_from_a_logger_that_sends_on_change_is_one_event(site):
     assert periods_s(site.events()).tolist() == [[900, 1200]]
 
 
+def test_a_lift_is_weighed_though_its_logger_is_silent_until_it_begins(site):
+    weigh_lifts(site)
+    site.put(on_change=True)
+    send(site, {"g": np.zeros(10 * FS)}, FS)
+    send(site, {"g": lift(times(60), 0, 30, 30, ramp_s=6)}, FS, t0=T0 + 200)
+    [event] = site.events()
+    assert event.weighed_mpa == pytest.approx(30, rel=0.01)
+
+
 def test_invalid_readings_and_filtered_spikes_make_no_event(site):
     stress = np.zeros(60 * FS)
     stress[[200, 400]] = 7999, 80
