@@ -45,8 +45,7 @@ def about_lifts(duty: Duty, totals: LiftTotals) -> Iterator[str]:
     if duty.dynamic_factor and duty.dynamic_factor.largest > _PLAUSIBLE_DYNAMIC_FACTOR:
         yield (
             f"A dynamic factor of {duty.dynamic_factor.largest:.3g} is more than hoisting gives. "
-            "It comes from a shock, or from an event with little load on the weighing gauges, "
-            "and it raises the mean too."
+            "It comes from a shock or a faulty reading, and it raises the mean too."
         )
 
 

@@ -27,7 +27,10 @@ class EventFigures(BaseModel):
         description="An estimate. It is null without a scale, if a weighing gauge has a gap, or "
         "if the load moved the weighing gauges the other way."
     )
-    dynamic_factor: float | None = Field(description="A lift's peak over its load while held.")
+    dynamic_factor: float | None = Field(
+        description="A lift's peak over its load while held. It is null if the load never hung "
+        "still, or if no weighing gauge passed the threshold."
+    )
     is_ongoing: bool = Field(description="The record so far ends under this load.")
     is_cut: bool = Field(
         description="It never came to rest and was ended by the clock. It may hold several loads."

@@ -9,14 +9,16 @@ from pydantic import BaseModel, Field
 from sqlalchemy import Connection
 
 from strainwatch.archive.damage import DamagedRecordError
+from strainwatch.archive.segment import Segment
 from strainwatch.assessment.long_replay import end_snapshot, in_new_snapshot
 from strainwatch.errors import UserError
+from strainwatch.events.detection import GAP_US
 from strainwatch.events.signal import Signal
 from strainwatch.state.stored_stress import StoredStress
 from strainwatch.store import event_queries, events, gauges, waveforms
 from strainwatch.store.database import AnyRow
 from strainwatch.store.gauges import Gauge
-from strainwatch.times import SECOND, to_datetime
+from strainwatch.times import BEGINNING, END, SECOND, to_datetime
 from strainwatch_core.internal import Floats, Ints
 
 _MOST_POINTS = 2_000_000
@@ -41,7 +43,10 @@ class GaugeWaveform(BaseModel):
 
 
 class Waveform(BaseModel):
-    """The stress of a structure's gauges from a few seconds before an event to a few after."""
+    """The stress of a structure's gauges from a few seconds before an event to a few after.
+
+    Where thinning has left no sample in those seconds, the next one within a minute is given.
+    """
 
     event_id: int
     start: datetime = Field(description="The event's own start.")
@@ -138,20 +143,47 @@ def _chosen(connection: Connection, structure: str, names: Collection[str]) -> l
 
 
 def _signal(connection: Connection, event: AnyRow, gauge: Gauge) -> Signal:
-    """Return a gauge's stress around an event. The archive gives what the kept waveform lacks."""
+    """Return a gauge's stress around an event, with a sample on either side if it has one."""
     from_us, until_us = event.start_us - waveforms.MARGIN_US, event.end_us + waveforms.MARGIN_US + 1
     try:
         source = StoredStress(lambda: connection, gauge)
     except DamagedRecordError:
         return Signal(np.empty(0, np.int64), np.empty(0), np.empty(0, np.bool_))
+    signal = _within(source, waveforms.get(connection, event.id, gauge.id), from_us, until_us)
+    if len(signal) and signal.times_us[0] < event.start_us and event.end_us < signal.times_us[-1]:
+        return signal
+    # Without the turning points just outside, a line would begin or end at the peak.
+    around = source.signal(from_us - GAP_US, until_us + GAP_US)[0]
+    signal = _joined(around.between(BEGINNING, from_us), signal, around.between(until_us, END))
+    times_us = signal.times_us
+    first, stop = times_us.searchsorted([from_us, until_us]).tolist()
+    if _is_thinned_before(signal, first) and times_us[first] >= event.start_us:
+        from_us = int(times_us[first - 1])
+    if _is_thinned_before(signal, stop) and times_us[stop - 1] <= event.end_us:
+        until_us = int(times_us[stop]) + 1
+    return signal.between(from_us, until_us)
+
+
+def _is_thinned_before(signal: Signal, at: int) -> bool:
+    """Say whether thinning, and no gap, parts a sample from the one before it."""
+    if not 0 < at < len(signal):
+        return False
+    step_us = signal.times_us[at] - signal.times_us[at - 1]
+    return bool(step_us <= GAP_US and signal.thinned[at - 1 : at + 1].any())
+
+
+def _within(source: StoredStress, segment: Segment | None, from_us: int, until_us: int) -> Signal:
+    """Return a period's stress. The archive gives what the kept waveform, `segment`, lacks."""
     archived = source.signal(from_us, until_us)[0]
-    segment = waveforms.get(connection, event.id, gauge.id)
     if segment is None or not len(kept := source.of([segment]).between(from_us, until_us)):
         return archived
     if len(archived) >= len(kept) and not archived.thinned.any():
         return archived  # It has any late data as well.
     before = archived.between(from_us, int(kept.times_us[0]))
-    pieces = before, kept, archived.between(int(kept.times_us[-1]) + 1, until_us)
+    return _joined(before, kept, archived.between(int(kept.times_us[-1]) + 1, until_us))
+
+
+def _joined(*pieces: Signal) -> Signal:
     return Signal(
         np.concatenate([piece.times_us for piece in pieces]),
         np.concatenate([piece.stress_mpa for piece in pieces]),

@@ -185,11 +185,15 @@ class StoredEvents:
     def _assumptions(self, row: AnyRow, listed: StoredEvent) -> list[str]:
         """Return the scale's assumptions, after any doubts about this event."""
         is_lift, is_held = self.settings.crane is not None, listed.dynamic_factor is not None
+        event, weighing_gauges = events.event_of(row), self.settings.weighing
+        ids = {self._ids[name] for name in weighing_gauges.gauges} if weighing_gauges else set()
+        is_faint = bool(event.parts.size) and not event.has_excursion_of(ids)
         doubts = {
             "The event is still going on, so its load may change.": row.is_ongoing,
             "The event never came to rest, so it may hold several loads.": row.is_cut,
+            "No weighing gauge passed the threshold, so the load may be only noise.": is_faint,
             "The load never hung still, so it is weighed by its peak, with the dynamics.": is_lift
-            and not is_held,
+            and not (is_held or is_faint),
             "Only turning points were left of this lift, so the load while held is a rough "
             "figure.": is_held and not row.is_full_rate,
         }

@@ -60,6 +60,7 @@ class Event:
         """Return the sum of some gauges' stress that stands for the load, and the dynamic factor.
 
         A lift is weighed while it hangs still. There is no answer unless every gauge saw it all.
+        Without an excursion they may show only noise, which has no dynamic factor.
         """
         rows = self.parts.tolist() if gauge_ids else ()
         own = [row[4:7] for row in rows if row[0] in gauge_ids and not row[-1]]
@@ -67,8 +68,13 @@ class Event:
             return None, None
         peak_mpa, held_mpa, overshoot_mpa = (sum(column) for column in zip(*own, strict=True))
         if is_lift and abs(held_mpa) > 0:
-            return held_mpa, max(1 + overshoot_mpa / held_mpa, 1.0)
+            factor = max(1 + overshoot_mpa / held_mpa, 1.0)
+            return held_mpa, factor if self.has_excursion_of(gauge_ids) else None
         return peak_mpa, None
+
+    def has_excursion_of(self, gauge_ids: Collection[int]) -> bool:
+        """Say whether any of some gauges left its resting level by more than the threshold."""
+        return any(its_id in gauge_ids for its_id in self.excursions["gauge_id"].tolist())
 
     def encode(self) -> bytes:
         """Return the stored form of the parts and excursions (see docs/storage.md)."""

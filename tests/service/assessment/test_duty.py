@@ -73,6 +73,14 @@ def test_lifts_give_the_examples_spectrum_before_and_after_ageing(any_site):
     assert dict(aged.dynamic_factor) == approx(dict(factor))
 
 
+def test_a_shock_during_a_lift_gives_a_warning_about_its_dynamic_factor(crane):
+    record = stress([10])
+    record[40 * FS + 1] = 60
+    send(crane, {"g": record}, FS)
+    assert duty(crane).dynamic_factor.largest == approx(60 / 20, rel=0.05)
+    assert warned(duty(crane), "shock")
+
+
 def test_the_capacity_alone_gives_all_but_the_share(crane):
     set_up(crane)
     hoist(crane, [25, 60])

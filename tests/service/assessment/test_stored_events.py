@@ -217,6 +217,41 @@ def test_after_thinning_a_waveform_says_whether_it_is_still_full_rate(
         assert max(shown.stress_mpa) == pytest.approx(peak_mpa, abs=0.3)
 
 
+def test_a_thinned_waveform_goes_from_rest_to_rest_and_spans_no_gap(site, monkeypatch):
+    keep_raw(monkeypatch, 1000)
+    for name in ("g", "still", "stopped"):
+        site.put(name)
+    configure(site, events={"waveform_budget_mb": 0})
+    t = times(600)
+    records = {"g": 5 + truck(t, 90, 30), "still": np.full(len(t), 7.0)}
+    for later_s in (0, 180):
+        send(site, {"stopped": np.zeros(60 * FS)}, FS, t0=T0 + later_s)
+    send(site, records, FS)
+    [row] = site.events()
+    shown = {each.gauge: each for each in site.read(waveform_of, "s", row.id, (), 0).gauges}
+    assert shown["g"].stress_mpa == pytest.approx([5, 35, 5])
+    assert T0 + 30 < shown["g"].times[0] <= T0 + 90 < T0 + 92 <= shown["g"].times[-1] < T0 + 150
+    assert (shown["still"].resolution, shown["still"].stress_mpa) == ("turning-points", [7, 7])
+    assert shown["stopped"].resolution == "none"
+
+
+def test_a_lift_that_the_weighing_gauges_show_only_as_noise_has_no_dynamic_factor(site):
+    site.put("a")
+    site.put("b")
+    configure(site, weighing={"gauges": ["a"], "mpa_per_tonne": 1}, crane={"rated_tonnes": 50})
+    t = times(240)
+    noise = np.random.default_rng(0).normal(0, 0.3, len(t))
+    send(site, {"a": noise + lift(t, 130, 40, 30), "b": lift(t, 30, 50, 30)}, FS)
+    elsewhere, weighed = site.events()
+    assert abs(elsewhere.weighed_mpa) < 0.5
+    assert elsewhere.dynamic_factor is None
+    assert weighed.dynamic_factor == pytest.approx(1 + 0.15 * np.exp(-0.1), abs=0.03)
+    scale = np.sign(elsewhere.weighed_mpa)
+    configure(site, weighing={"gauges": ["a"], "mpa_per_tonne": scale}, crane={"rated_tonnes": 50})
+    doubts = " ".join(details(site, elsewhere.id).load_assumptions)
+    assert "only noise" in doubts and "never hung still" not in doubts
+
+
 @pytest.mark.parametrize("points", [4, 5, 100, 999])
 def test_decimation_keeps_the_ends_and_the_extremes_within_its_bound(points):
     random = np.random.default_rng(points)
