@@ -1,12 +1,9 @@
 """What any earlier version stored must open whole. `write_fixture.py` adds a format."""
 
-import gzip
 import json
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
-import psycopg
 import pytest
 from sqlalchemy import MetaData, NullPool, create_engine, select, text
 
@@ -15,44 +12,30 @@ from strainwatch.alerts.alert import Alert
 from strainwatch.api.figures import GaugeDamage
 from strainwatch.config.webhook import WebhookSettings
 from strainwatch.maintenance import scheduler
-from strainwatch.store import audit, gauges, outbox, retention
+from strainwatch.store import audit, dead_letters, gauges, outbox, retention
 from strainwatch.store.backups import restore
 from strainwatch.store.database import SQLITE_FILE, locate
-from strainwatch.times import END
+from strainwatch.times import END, SECOND
 from strainwatch_core import Chain
-from tests.compatibility.write_fixture import AGED, LATER, RECORDS, TENSOR, counted_parts
+from tests.compatibility.fixtures import FORMATS, formats, unpacked
+from tests.compatibility.write_fixture import (
+    AGED,
+    LATER,
+    RECORDS,
+    TENSOR,
+    ahead_of_the_clock,
+    counted_parts,
+    send_retained,
+)
 from tests.support import time_order
 from tests.support.retention import stored
 from tests.support.rosettes import microstrain
 from tests.support.site import T0, Site, miner_by_peer, signal, window
 
-FORMATS = sorted((Path(__file__).parent / "formats").iterdir())
-
-
-@pytest.fixture(params=FORMATS, ids=lambda folder: folder.name)
-def folder(request):
-    return request.param
-
 
 @pytest.fixture
 def expected(folder):
     return json.loads((folder / "expected.json").read_text())
-
-
-@pytest.fixture(params=["sqlite", "postgresql"])
-def old_url(request, folder, tmp_path):
-    """Lay the database down as it was, not yet migrated."""
-    if request.param == "sqlite":
-        (tmp_path / SQLITE_FILE).write_bytes(unpacked(folder / "sqlite.db.gz"))
-        return None
-    url = request.getfixturevalue("postgres_url")
-    with psycopg.connect(url) as connection:
-        connection.execute(unpacked(folder / "postgresql.sql.gz"))
-    return url
-
-
-def unpacked(path):
-    return gzip.decompress(path.read_bytes())
 
 
 def assert_figures(figures, pinned):
@@ -105,8 +88,11 @@ def test_every_row_survives_migration(folder, old_url, tmp_path):
             {"peaks"} if folder.name >= "0007" else set()
         )
         alerted |= {""} if folder.name >= "0008" else set()
+        alerted |= {"a", "d"} if folder.name >= "0009" else set()
         assert {Alert.of(row).gauge for row in site.alerts()} == alerted
-        assert [letter.kind for letter in site.letters()] == ["undecodable", "unknown-gauge"]
+        kinds = ["undecodable", "unknown-gauge"]
+        kinds += ["undecodable", "conflict", "clock"] if folder.name >= "0009" else []
+        assert [letter.kind for letter in site.letters()] == kinds
         assert [round((gap.end_us - gap.start_us) / 1e6) for gap in site.gaps("long")] == [3601] * 2
         assert site.history("long")[-1].samples == 8400
         (hook,) = site.read(outbox.list_webhooks)
@@ -140,9 +126,7 @@ def test_a_recount_of_the_old_archive_gives_the_same_counts(folder, old_url, tmp
             assert_recounted(site, folder, name, pinned["stored"], RECORDS[name][:-LATER])
 
 
-@pytest.mark.parametrize(
-    "folder", [each for each in FORMATS if each.name >= "0006"], ids=lambda folder: folder.name
-)
+@formats("0006")
 @pytest.mark.parametrize("recount", [False, True])
 def test_rosettes_resume_and_recount_exactly(folder, old_url, tmp_path, expected, recount):
     pinned = expected["rosettes"]
@@ -165,9 +149,7 @@ def test_rosettes_resume_and_recount_exactly(folder, old_url, tmp_path, expected
             assert_figures(site.figures(name), figures)
 
 
-@pytest.mark.parametrize(
-    "folder", [each for each in FORMATS if each.name == "0006"], ids=lambda folder: folder.name
-)
+@formats("0006", "0006")
 def test_the_upgrade_recounts_one_gauge_at_a_time_and_once_through_restarts(old_url, tmp_path):
     with Site(tmp_path, old_url) as site:
         before = {gauge.name: gauge for gauge in site.read(gauges.of_structure, "s")}
@@ -193,9 +175,7 @@ def test_the_upgrade_recounts_one_gauge_at_a_time_and_once_through_restarts(old_
         assert site.alerts() == alerts
 
 
-@pytest.mark.parametrize(
-    "folder", [each for each in FORMATS if each.name >= "0007"], ids=lambda folder: folder.name
-)
+@formats("0007")
 def test_stored_quiet_time_is_still_no_gap_in_a_recount(old_url, tmp_path):
     with Site(tmp_path, old_url) as site:
         gauge_changes.recount(site.live, ("s", "quiet"), "test")
@@ -204,9 +184,7 @@ def test_stored_quiet_time_is_still_no_gap_in_a_recount(old_url, tmp_path):
         assert site.gaps("quiet") == []
 
 
-@pytest.mark.parametrize(
-    "folder", [each for each in FORMATS if each.name >= "0008"], ids=lambda folder: folder.name
-)
+@formats("0008")
 def test_aged_signal_takes_late_data_and_a_saved_recount_ends_right(old_url, tmp_path):
     late = signal(300, 20)
     with Site(tmp_path, old_url) as site:
@@ -220,6 +198,22 @@ def test_aged_signal_takes_late_data_and_a_saved_recount_ends_right(old_url, tmp
         ):
             cycles, miner_damage = miner_by_peer(values)
             assert_figures(site.figures(name), {"cycles": cycles, "miner_damage": miner_damage})
+
+
+@formats("0009")
+def test_dead_letters_keep_their_state_and_a_held_one_still_counts(old_url, tmp_path):
+    with Site(tmp_path, old_url) as site:
+        before = site.letters()
+        letters = [site.read(dead_letters.find, row.id)[0] for row in before[2:]]
+        assert [(e.retained, e.contradicts_record, e.held_after_us) for e in letters] == [
+            (True, False, None),
+            (False, True, None),
+            (False, False, (T0 + 9) * SECOND),
+        ]
+        send_retained(site)
+        site.send(*(ahead_of_the_clock(site, n) for n in (1, 2)), topic="strainwatch/s/clocked")
+        assert site.figures("clocked").samples == 40
+        assert site.letters() == before[:-1]
 
 
 def test_a_site_from_before_retention_keeps_everything(folder, old_url, tmp_path):

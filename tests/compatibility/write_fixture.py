@@ -23,11 +23,14 @@ from strainwatch.config.source import SourceSettings
 from strainwatch.config.webhook import WebhookSettings, new_secret
 from strainwatch.maintenance import forecasting, recounting
 from strainwatch.maintenance import retention as ageing
+from strainwatch.pipeline import message_path
 from strainwatch.store import access, alerts, outbox
 from strainwatch.store.backups import back_up
 from strainwatch.store.schema import metadata
 from strainwatch.times import DAY, SECOND
 from strainwatch_core import Chain, Settings
+from strainwatch_ingest.mqtt import Message
+from tests.compatibility import simulated_crane
 from tests.support import retention
 from tests.support.rosettes import NAMES, along, microstrain, rosette
 from tests.support.servers import Postgres, program
@@ -96,6 +99,24 @@ def fill_aged(site):
             connection, metric="session_lost", threshold=1, value=1, severity="warning",
             raised_us=site.now_us, message="The broker forgot the session (simulated).",
         )  # fmt: skip
+
+
+def send_retained(site):
+    message_path.receive(site.live, [Message("strainwatch/s/clocked", b"{", True, site.now_us)])
+
+
+def ahead_of_the_clock(site, number):
+    """Return one in a row of messages of ten samples, from a logger whose clock is an hour fast."""
+    return {"t0": site.now_us // SECOND + 3600 + 10 * number, "fs": 1, "values": [0] * 10}
+
+
+def fill_letters(site):
+    """Leave a dead letter that is retained, one that contradicts the record, and a held one."""
+    site.put("clocked")
+    send_retained(site)
+    stored, contradicting = ({"t0": T0, "fs": 1, "values": [mpa] * 10} for mpa in (0, 1))
+    for payload in (stored, contradicting, ahead_of_the_clock(site, 0)):
+        site.send(payload, topic="strainwatch/s/clocked")
 
 
 def pin_rosettes(site):
@@ -177,14 +198,20 @@ def fill(site):
     for second, stress in zip((0, 1, 2, 600, 601, 602), (0, 50, 0, 40, 0, 30), strict=True):
         site.send({"t": T0 + second, "quiet": stress}, topic="changes")
     fill_rosettes(site)
+    fill_letters(site)
+    simulated_crane.fill(site)
     forecasting.refresh(site.live, 60)
+    # From here on, work is left unfinished.
     fill_aged(site)
+    simulated_crane.hoist(site, [simulated_crane.LATE], settle=False)
     with site.database.read() as connection:
         for table in metadata.sorted_tables:
             rows = connection.scalar(select(func.count()).select_from(table))
             assert rows or table.name == "site", f"put a row in the table {table.name}"
         forms = {data[:1] for data in connection.scalars(text("SELECT data FROM segments"))}
         assert forms == {b"R", b"I", b"C", b"D", b"M"}, forms
+        jobs = set(connection.scalars(text("SELECT job FROM structure_states")))
+        assert jobs == {"events", "duty", "response", "response-progress"}, jobs
         return connection.scalar(text("SELECT version_num FROM alembic_version"))
 
 
