@@ -19,13 +19,15 @@ class LifeCurve:
     only when it passes a node.
     """
 
-    __slots__ = ("_cells", "_log_miner_sum", "_log_whole")
+    __slots__ = ("_cells", "_log_miner_sum", "_log_whole", "_searched")
 
     def __init__(self, log_miner_sum: LogMinerSum) -> None:
         self._log_miner_sum = log_miner_sum
         self._log_whole = log_miner_sum(0.0)
         self._cells = [(_LAST_NODE + 1, math.inf, math.inf)] * 2
         """The last cell read by damage, and by share: its upper node, and ln share at its ends."""
+        self._searched: dict[int, float] = {}
+        """ln share at the nodes that the last search tried. The next tries nearly the same."""
 
     @property
     def miner_sum_at_failure(self) -> float:
@@ -40,8 +42,8 @@ class LifeCurve:
         if log_damage == -math.inf:
             return 0.0
         node = max(math.floor(_NODES_PER_OCTAVE * math.log2(-log_damage)), _FIRST_NODE)
-        if self._cells[0][0] != node:
-            self._cells[0] = self._cell(node)
+        if (last := self._cells[0])[0] != node:
+            self._cells[0] = self._cell(node, {last[0] + 1: last[1], last[0]: last[2]})
         _, low, high = self._cells[0]
         ends = _log_damage_at(node + 1), _log_damage_at(node)
         return math.exp(_interpolate(log_damage, *ends, low, high))
@@ -50,7 +52,8 @@ class LifeCurve:
         """Return D at a share of life between 0 and 1."""
         log_share = math.log(share)
         if not self._cells[1][1] <= log_share < self._cells[1][2]:
-            self._cells[1] = self._cell(self._last_node_above(log_share))
+            node = self._last_node_above(log_share)
+            self._cells[1] = self._cell(node, self._searched)
         node, low, high = self._cells[1]
         ends = _log_damage_at(node + 1), _log_damage_at(node)
         return math.exp(_interpolate(log_share, low, high, *ends))
@@ -60,16 +63,21 @@ class LifeCurve:
             return log_damage
         return min(self._log_miner_sum(log_damage) - self._log_whole, 0.0)
 
-    def _cell(self, node: int) -> tuple[int, float, float]:
+    def _log_share_at(self, node: int, known: dict[int, float]) -> float:
+        found = known.get(node, math.inf)
+        return self._log_share(_log_damage_at(node)) if found == math.inf else found
+
+    def _cell(self, node: int, known: dict[int, float]) -> tuple[int, float, float]:
         """Return a node, and ln of the share of life at the next node and at this one."""
-        low, high = (self._log_share(_log_damage_at(each)) for each in (node + 1, node))
-        return node, low, high
+        return node, self._log_share_at(node + 1, known), self._log_share_at(node, known)
 
     def _last_node_above(self, log_share: float) -> int:
         """Return the last node at which the share of life is above the given one."""
+        known, self._searched = self._searched, {}
 
         def is_above(node: int) -> bool:
-            return self._log_share(_log_damage_at(node)) > log_share
+            found = self._searched[node] = self._log_share_at(node, known)
+            return found > log_share
 
         above, below = _FIRST_NODE, 2 * _NODES_PER_OCTAVE
         while below < _LAST_NODE and is_above(below):

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -84,6 +85,11 @@ class Detail:
         self.correction = settings.mean_stress._compile(
             settings.yield_strength_mpa, self.ultimate_mpa, curve.stress_ratio
         )
+
+    @cached_property
+    def ultimate_on_curve_mpa(self) -> float:
+        """The ultimate strength as an amplitude at the curve's own stress ratio."""
+        return float(self.on_curve(np.array([self.ultimate_mpa]))[0])
 
     def to_loading(self, range_mpa: Floats, mean_mpa: Floats, count: Floats) -> Loading:
         """Return cycles with their fully reversed amplitudes and their lives on the curve."""

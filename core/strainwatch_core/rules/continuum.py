@@ -5,6 +5,7 @@ from abc import abstractmethod
 from typing import Literal
 
 import numpy as np
+from numba import njit
 from pydantic import Field
 
 from strainwatch_core._arrays import Floats
@@ -38,10 +39,10 @@ class _LimitedRule(PowerRule):
         """Return 1/q, which is 0 or less at and below the limit."""
 
     def _exponents(self, loading: Loading, detail: Detail) -> Floats:
-        return 1.0 / np.maximum(self._margins(loading, detail), self._least_margin(detail))
+        return _held_exponents(self._margins(loading, detail), self._least_margin(detail))
 
     def _lives(self, loading: Loading, detail: Detail) -> Floats:
-        return np.where(self._margins(loading, detail) > 0.0, loading.life, np.inf)
+        return _lives_above_limit(self._margins(loading, detail), loading.life)
 
 
 class _ContinuumRule(_LimitedRule):
@@ -60,16 +61,13 @@ class _ContinuumRule(_LimitedRule):
             )
 
     def _least_margin(self, detail: Detail) -> float:
-        ultimate = float(detail.on_curve(np.array([detail.ultimate_mpa]))[0])
+        ultimate = detail.ultimate_on_curve_mpa
         above = self.limit_margin * detail.limit_amplitude_mpa
         return above / max(ultimate - detail.limit_amplitude_mpa - above, 1e-3 * ultimate)
 
     def _margins(self, loading: Loading, detail: Detail) -> Floats:
         stress = detail.on_curve(loading.amplitude_mpa)
-        ultimate = float(detail.on_curve(np.array([detail.ultimate_mpa]))[0])
-        return (stress - detail.limit_amplitude_mpa) / np.maximum(
-            ultimate - stress, 1e-3 * ultimate
-        )
+        return _stress_margins(stress, detail.limit_amplitude_mpa, detail.ultimate_on_curve_mpa)
 
 
 class Chaboche(_ContinuumRule):
@@ -161,3 +159,31 @@ class GolosEllyin(_LimitedRule):
 
     def _least_margin(self, detail: Detail) -> float:
         return float(detail.branches[0, 3]) * math.log10(1.0 + self.limit_margin)
+
+
+# These are kernels because a message has few cycles, for which numpy takes several times as long.
+
+
+@njit(cache=True)
+def _stress_margins(stress_mpa: Floats, limit_mpa: float, ultimate_mpa: float) -> Floats:
+    margins = np.empty(len(stress_mpa))
+    for i in range(len(margins)):
+        room_mpa = max(ultimate_mpa - stress_mpa[i], 1e-3 * ultimate_mpa)
+        margins[i] = (stress_mpa[i] - limit_mpa) / room_mpa
+    return margins
+
+
+@njit(cache=True)
+def _held_exponents(margins: Floats, least: float) -> Floats:
+    exponents = np.empty(len(margins))
+    for i in range(len(margins)):
+        exponents[i] = 1.0 / max(margins[i], least)
+    return exponents
+
+
+@njit(cache=True)
+def _lives_above_limit(margins: Floats, lives: Floats) -> Floats:
+    above = np.empty(len(lives))
+    for i in range(len(lives)):
+        above[i] = lives[i] if margins[i] > 0.0 else math.inf
+    return above

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from strainwatch_core._arrays import Floats
 from strainwatch_core.rules.base import Detail, Loading
-from strainwatch_core.rules.rate import RateRule
+from strainwatch_core.rules.rate import RateRule, RepeatsTo
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 
@@ -30,12 +30,17 @@ class YeWang(RateRule):
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
         state[0] = _advance_toughness(state[0], loading.count, loading.life)
 
-    def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
+    def _repeats_to(self, spectrum: Loading, detail: Detail) -> RepeatsTo:
         harmful = np.isfinite(spectrum.life)
         logs = np.log1p(spectrum.life[harmful])
-        at = 0.5 * damage * (1.0 + _NODES)
-        rates = np.exp(np.outer(at - 1.0, logs)) @ (spectrum.count[harmful] / logs)
-        return 0.5 * damage * float(np.sum(_WEIGHTS / rates))
+        weights = spectrum.count[harmful] / logs
+
+        def repeats_to(damage: float) -> float:
+            at = 0.5 * damage * (1.0 + _NODES)
+            rates = np.exp(np.outer(at - 1.0, logs)) @ weights
+            return 0.5 * damage * float((_WEIGHTS / rates).sum())
+
+        return repeats_to
 
 
 @njit(cache=True)
@@ -78,19 +83,20 @@ class PengEnergy(RateRule):
     def _growths(self, loading: Loading, detail: Detail) -> Floats:
         """Return k = ln N^(-2b), kept off 0 (an overload) and infinity (a harmless cycle)."""
         b = self.basquin_exponent or -1.0 / float(detail.branches[0, 3])
-        return np.clip(-2.0 * b * np.log(loading.life), 1e-9, 600.0)
+        return np.minimum(np.maximum(-2.0 * b * np.log(loading.life), 1e-9), 600.0)
 
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
         state[0] = _advance_energy(
             state[0], loading.count / loading.life, self._growths(loading, detail)
         )
 
-    def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
+    def _repeats_to(self, spectrum: Loading, detail: Detail) -> RepeatsTo:
         # dD/dr = k·(D + 1/(e^k - 1)) is linear in D, and so is its sum over the levels.
         growths = self._growths(spectrum, detail)
         rates = growths * spectrum.count / spectrum.life
         slope, start = float(rates.sum()), float(np.sum(rates / np.expm1(growths)))
-        return math.log1p(damage * slope / max(start, 1e-300 * slope, 5e-324)) / slope
+        start = max(start, 1e-300 * slope, 5e-324)
+        return lambda damage: math.log1p(damage * slope / start) / slope
 
 
 @njit(cache=True)

@@ -11,6 +11,14 @@ _LEAST_SHARE = 1e-12
 """Neither phase may vanish, since the sums divide by them."""
 
 
+def _growth_shares(lives: Floats) -> Floats:
+    """Return the share of each life in which the crack grows."""
+    return np.minimum(np.maximum(14.0 * lives**-0.4, _LEAST_SHARE), 1.0 - _LEAST_SHARE)
+
+
+_KNEE = 1.0 - float(_growth_shares(np.array([1e4]))[0])
+
+
 class Manson1966(TwoPhaseRule):
     """Grover's two phases, with Manson's length of the second: 14·N^0.6 cycles of a life N."""
 
@@ -28,8 +36,8 @@ class Manson1966(TwoPhaseRule):
     @property
     def _knee(self) -> float:
         """D between the phases, on the scale that makes D = n/N at a life of 10,000 cycles."""
-        return float(self._phases(np.array([1e4]))[0][0])
+        return _KNEE
 
     def _phases(self, lives: Floats) -> tuple[Floats, Floats]:
-        growth = np.clip(14.0 * lives**-0.4, _LEAST_SHARE, 1.0 - _LEAST_SHARE)
+        growth = _growth_shares(lives)
         return 1.0 - growth, growth

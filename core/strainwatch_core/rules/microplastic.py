@@ -11,7 +11,7 @@ from strainwatch_core._arrays import Floats
 from strainwatch_core.rules import _power_kernel
 from strainwatch_core.rules.base import Detail, LeastStep, Loading, Plan, given
 from strainwatch_core.rules.power import every_level
-from strainwatch_core.rules.rate import RateRule
+from strainwatch_core.rules.rate import RateRule, RepeatsTo
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
 
@@ -50,18 +50,23 @@ class Li(RateRule):
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
         state[0] = _advance(state[0], loading.count / loading.life, self._powers(loading, detail))
 
-    def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
+    def _repeats_to(self, spectrum: Loading, detail: Detail) -> RepeatsTo:
         # With t = -ln(1 - D), this is ∫ dt/Σ (n/N)·e^(p·t)/p from 0.
         ratios, powers = spectrum.count / spectrum.life, self._powers(spectrum, detail)
-        depth = -math.log1p(-damage) if damage < 1.0 else math.inf
-        if depth * powers.max() < 2.0:
-            rates = np.exp(np.outer(0.5 * depth * (1.0 + _NODES), powers)) @ (ratios / powers)
-            return 0.5 * depth * float(np.sum(_WEIGHTS / rates))
+        highest, weights, per_repeat = powers.max(), ratios / powers, float(ratios.sum())
         # From t to infinity, it is the integral of a power rule with q = 1/p, up to ln D = -t.
         mix = _power_kernel.spectrum_terms(spectrum.count, spectrum.life, 1.0 / powers)
         whole = math.exp(_power_kernel.log_miner_sum(*mix, 0.0))
-        rest = math.exp(_power_kernel.log_miner_sum(*mix, -depth)) if damage < 1.0 else 0.0
-        return (whole - rest) / float(ratios.sum())
+
+        def repeats_to(damage: float) -> float:
+            depth = -math.log1p(-damage) if damage < 1.0 else math.inf
+            if depth * highest < 2.0:
+                rates = np.exp(np.outer(0.5 * depth * (1.0 + _NODES), powers)) @ weights
+                return 0.5 * depth * float((_WEIGHTS / rates).sum())
+            rest = math.exp(_power_kernel.log_miner_sum(*mix, -depth)) if damage < 1.0 else 0.0
+            return (whole - rest) / per_repeat
+
+        return repeats_to
 
     def _least_step(self, detail: Detail) -> LeastStep | None:
         levels = self._damaging_blocks(every_level(detail), detail)

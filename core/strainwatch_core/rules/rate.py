@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from strainwatch_core._life_curve import LogMinerSum
 from strainwatch_core.rules.base import Detail, Loading, Rule, log_or_minus_infinity
 from strainwatch_core.rules.miner import add_ratios
 
+RepeatsTo = Callable[[float], float]
+"""Takes D, and returns the repeats of a spectrum that take a new part to that damage."""
+
 
 class RateRule(Rule):
     """The base of rules whose state begins with D. Past failure, D grows by n/N."""
@@ -17,8 +21,11 @@ class RateRule(Rule):
     below_fatigue_limit = "As the curve says."
 
     @abstractmethod
-    def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
-        """Return the repeats of a well-mixed, damaging spectrum that take a new part to D."""
+    def _repeats_to(self, spectrum: Loading, detail: Detail) -> RepeatsTo:
+        """Relate D to the repeats of a well-mixed, damaging spectrum.
+
+        A gauge asks for many values of D, so do here what depends on the spectrum alone.
+        """
 
     def _new_state(self) -> Floats:
         return np.zeros(1)
@@ -28,6 +35,7 @@ class RateRule(Rule):
 
     def _log_miner_sum(self, spectrum: Loading, detail: Detail) -> LogMinerSum:
         per_repeat = add_ratios(0.0, spectrum.count, spectrum.life)
+        repeats_to = self._repeats_to(spectrum, detail)
         return lambda log_damage: log_or_minus_infinity(
-            per_repeat * self._repeats_to(math.exp(log_damage), spectrum, detail)
+            per_repeat * repeats_to(math.exp(log_damage))
         )

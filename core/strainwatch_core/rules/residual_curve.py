@@ -8,9 +8,12 @@ from numba import njit
 
 from strainwatch_core._arrays import Floats
 from strainwatch_core.rules.base import Detail, Loading
-from strainwatch_core.rules.rate import RateRule
+from strainwatch_core.rules.rate import RateRule, RepeatsTo
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
+# Most of the life is spent at a small D, so the nodes crowd there: D = damage·t³.
+_T = 0.5 * (1.0 + _NODES)
+_CUBES, _WEIGHTS_OF_CUBES = _T**3, _WEIGHTS * _T**2
 
 
 class DamageStressRule(RateRule):
@@ -25,11 +28,14 @@ class DamageStressRule(RateRule):
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
         state[0] = _raise_damage_stress(state[0], *self._levels(loading, detail))
 
-    def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
-        # Most of the life is spent at a small D, so the nodes crowd there: D = damage·t³.
-        t = 0.5 * (1.0 + _NODES)
-        rates = _damage_stress_rates(damage * t**3, *self._levels(spectrum, detail))
-        return 1.5 * damage * float(np.sum(_WEIGHTS * t**2 / rates))
+    def _repeats_to(self, spectrum: Loading, detail: Detail) -> RepeatsTo:
+        levels = self._levels(spectrum, detail)
+
+        def repeats_to(damage: float) -> float:
+            rates = _damage_stress_rates(damage * _CUBES, *levels)
+            return 1.5 * damage * float((_WEIGHTS_OF_CUBES / rates).sum())
+
+        return repeats_to
 
 
 class DamageStress(DamageStressRule):
@@ -56,7 +62,7 @@ def _on_curve(loading: Loading, detail: Detail) -> tuple[Floats, Floats, Floats,
         loading.count / loading.life,
         detail.on_curve(loading.amplitude_mpa),
         loading.life,
-        float(detail.on_curve(np.array([detail.ultimate_mpa]))[0]),
+        detail.ultimate_on_curve_mpa,
         detail.branches,
     )
 
@@ -160,8 +166,8 @@ class PengMemory(RateRule):
     def _apply(self, state: Floats, loading: Loading, detail: Detail) -> None:
         _advance_memory(state, loading.count, loading.life)
 
-    def _repeats_to(self, damage: float, spectrum: Loading, detail: Detail) -> float:
-        """Return the repeats of a spectrum that take a new part to D.
+    def _repeats_to(self, spectrum: Loading, detail: Detail) -> RepeatsTo:
+        """Relate D to the repeats of a spectrum, by a table.
 
         Well mixed, α decays exponentially with Miner's sum, and n/N weighs (N/N̄)^(1 - α).
 
@@ -175,7 +181,7 @@ class PengMemory(RateRule):
         faded = -np.expm1(0.5 * (sums[1:] + sums[:-1]) / math.expm1(-1.0))
         weights = np.exp(np.outer(faded, logs - shares @ logs)) @ shares
         damages = np.append(0.0, np.cumsum(weights * np.diff(sums)))
-        return float(np.interp(damage, damages, sums)) / miner
+        return lambda damage: float(np.interp(damage, damages, sums)) / miner
 
     def _share_used_ahead(self, state: Floats, spectrum: Loading, detail: Detail) -> float:
         """Integrate on from the state's own α and weight, which an overload changes for good."""

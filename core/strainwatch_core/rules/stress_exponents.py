@@ -1,5 +1,6 @@
 """Rules of the form D = (n/N)^q whose exponent is read from the stress."""
 
+from functools import lru_cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
@@ -8,7 +9,7 @@ from pydantic import Field, model_validator
 
 from strainwatch_core._arrays import Floats
 from strainwatch_core.curves import Positive
-from strainwatch_core.rules.base import Detail, Loading
+from strainwatch_core.rules.base import Detail, Loading, given
 from strainwatch_core.rules.power import PowerRule
 
 _LEAST_MPA = 1e-30
@@ -21,6 +22,12 @@ StrengthCoefficient = Annotated[
         description="σ'f, as an amplitude. By default the curve's first line at one reversal.",
     ),
 ]
+
+
+@lru_cache(maxsize=1024)
+def _logarithms(exponents: tuple[tuple[float, float], ...]) -> tuple[Floats, ...]:
+    """Return ln of the amplitudes, and ln of their exponents."""
+    return tuple(np.log(np.array(exponents)).T.copy())
 
 
 class MarcoStarkey(PowerRule):
@@ -56,7 +63,7 @@ class MarcoStarkey(PowerRule):
             )
 
     def _exponents(self, loading: Loading, detail: Detail) -> Floats:
-        levels, exponents = np.log(np.array(self.exponents)).T
+        levels, exponents = _logarithms(given(self.exponents))
         at = np.log(np.maximum(loading.amplitude_mpa, _LEAST_MPA))
         log_exponents: Floats = np.interp(at, levels, exponents)
         return np.exp(log_exponents)
