@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test test-oldest test-newest chaos chaos-cluster soak lint validate bench bench-dashboard bench-files bench-service
+.PHONY: demo test test-oldest test-newest chaos chaos-cluster soak lint validate bench bench-costs bench-dashboard bench-files bench-service
 .NOTPARALLEL:
 
 demo: $(VENV)/.has-base
@@ -34,6 +34,9 @@ lint: $(VENV)/.has-dev
 
 validate: $(VENV)/.has-base
 	$(BIN)/python -m benchmarks.validation $(ARGS)
+
+bench-costs: $(VENV)/.has-dev
+	$(BIN)/python -m benchmarks.gauge_costs $(ARGS)
 
 bench-dashboard: $(VENV)/.has-dev
 	$(BIN)/python -m benchmarks.dashboard

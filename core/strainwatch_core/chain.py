@@ -105,20 +105,23 @@ class Chain:
 
         Most readings of a structure at rest move none.
         """
-        if (
-            self._is_plain
-            and len(readings) <= _counting.REST_CHECK_SAMPLES
+        if self._is_plain and self._is_at_rest(readings):
+            self._samples += len(readings)
+            return True
+        return False
+
+    def _is_at_rest(self, signal: Floats) -> bool:
+        """Say whether counting a short signal would change no turning point and log no peak."""
+        return (
+            len(signal) <= _counting.REST_CHECK_SAMPLES
             and _counting.is_at_rest(
-                readings, self._scale, self._model.gate_mpa, self._stack, self._depth
+                signal, self._scale, self._model.gate_mpa, self._stack, self._depth
             )
             and not (
                 self._peak_log
                 and self._peak_log.is_near(self._stack[self._depth - 1], self._model.gate_mpa)
             )
-        ):
-            self._samples += len(readings)
-            return True
-        return False
+        )
 
     def _feed(
         self,
@@ -126,8 +129,11 @@ class Chain:
         times_us: ArrayLike | None,
         celsius: ArrayLike | None,
         sudden: Mask | None,
-    ) -> None:
-        """Count readings as `feed` does. If `sudden` is given, only those can begin a spike."""
+    ) -> Floats:
+        """Count readings as `feed` does, and return them without the apparent strain.
+
+        If `sudden` is given, only those can begin a spike.
+        """
         times = None if times_us is None else read_only(np.ascontiguousarray(times_us, np.int64))
         if times is not None and times.shape != raw.shape:
             raise ValueError(f"{len(raw)} readings came with {times.size} times")
@@ -144,10 +150,11 @@ class Chain:
                 self._calibrate(float(signal[invalid]), self._stress_factor)
         if self._zero is not None and self._settings.spike_filter:
             invalid += self._count_without_spikes(signal, times, sudden, invalid)
-        elif self._zero is not None:
+        elif self._zero is not None and (celsius is None or not self._is_at_rest(signal)):
             invalid += self._count(signal, times, invalid)
         self._invalid_samples += invalid
         self._samples += len(signal) - invalid
+        return signal
 
     def _count_without_spikes(
         self, signal: Floats, times: Ints | None, sudden: Mask | None, start: int

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strainwatch_core._arrays import Celsius, Floats, Ints, Mask, read_only
+from strainwatch_core._copies import independent_copy
 from strainwatch_core._counting import SHORT, Scale
 from strainwatch_core._document import Document
 from strainwatch_core._error_marks import usable_as_zero
@@ -94,6 +95,7 @@ __all__ = [
     "design_limit",
     "folded",
     "given_zeros",
+    "independent_copy",
     "on_curve",
     "read_only",
     "spike_jumps",

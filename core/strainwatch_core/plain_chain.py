@@ -17,7 +17,7 @@ from strainwatch_core.results import Figures, Outlook
 class PlainChain:
     """Implements `GaugeChain`, which describes the methods, with one `Chain`."""
 
-    __slots__ = ("_chain", "chains")
+    __slots__ = ("_chain", "_fed", "chains")
 
     planes = (Plane(None),)
     critical = 0
@@ -25,6 +25,8 @@ class PlainChain:
     def __init__(self, chain: Chain) -> None:
         self._chain = chain
         self.chains = (chain,)
+        self._fed: tuple[Floats, Celsius, Floats] | None = None
+        """The readings and temperatures just fed, and their signal, until it has been checked."""
 
     @property
     def invalid_samples(self) -> int:
@@ -44,7 +46,9 @@ class PlainChain:
     def feed(
         self, readings: Floats, times_us: Ints, celsius: Celsius, sudden: Mask | None = None
     ) -> None:
-        self._chain._feed(as_signal(readings), times_us, celsius[0], sudden)
+        signal = self._chain._feed(as_signal(readings), times_us, celsius[0], sudden)
+        if celsius[0] is not None:
+            self._fed = readings, celsius, signal
 
     def rezero(
         self, zero: float | Literal["first"], stress_factor: float | None, member: int | None
@@ -70,8 +74,11 @@ class PlainChain:
         return np.isnan(self.to_stress(readings, times_us, celsius))
 
     def sensor_signals(self, readings: Floats, times_us: Ints, celsius: Celsius) -> SensorSignals:
-        chain = self._chain
-        signals = [chain.settings._compensated(as_signal(readings), celsius[0])]
+        chain, fed, self._fed = self._chain, self._fed, None
+        if fed and fed[0] is readings and fed[1] is celsius:
+            signals = [fed[2]]
+        else:
+            signals = [chain.settings._compensated(as_signal(readings), celsius[0])]
         return SensorSignals(signals, chain._scale, signals, chain._scale)
 
     def essential_samples(

@@ -2,7 +2,6 @@
 
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from strainwatch_core._arrays import Floats
@@ -59,8 +58,10 @@ class Temperature(Document):
 
     def _apparent_microstrain(self, celsius: Floats) -> Floats:
         """Return the apparent strain at each temperature, from the polynomial in ΔT."""
-        rise, strain = celsius - self.reference_c, np.zeros(len(celsius))
-        for coefficient in reversed(self.microstrain_per_c):
+        *lower, highest = self.microstrain_per_c
+        rise = celsius - self.reference_c
+        strain = highest * rise
+        for coefficient in reversed(lower):
             strain = (strain + coefficient) * rise
         return strain
 

@@ -106,6 +106,7 @@ class DerivedChain:
             plane.log_new()
 
     def watch_peaks(self, log: PeakLog, overload_mpa: float) -> None:
+        self._shear_overloads = []
         for chain in self.chains:
             if isinstance(chain, ShearChain):
                 self._shear_overloads.append(ShearOverloads(chain, overload_mpa, log))

@@ -100,9 +100,7 @@ def get_trace(
             return Trace(times=[], stress_mpa=[])
         start_us = max(end_us - round(seconds * SECOND), counter.progress.rezeroed_us)
         found = segments.around(connection, gauge.id, start_us, counter.progress.position_us)
-        found = [
-            temperatures.attach(connection, gauge.structure, counter.counting, s) for s in found
-        ]
+        found = list(temperatures.attach_each(connection, gauge.structure, counter.counting, found))
     times = np.maximum.accumulate(np.concatenate([s.samples.times_us() for s in found]))
     stress = np.concatenate([counter.stress(s, s.samples) for s in found])
     for left_out in counter.counting.in_force:

@@ -31,6 +31,20 @@ class Temperatures(NamedTuple):
         first = np.unique(self.times_us // SLOT_US, return_index=True)[1]
         return Temperatures(self.times_us[first], self.celsius[first])
 
+    def near(self, start_us: int, end_us: int) -> "Temperatures":
+        """Return the readings in the slots of a period, and the nearest on either side of them."""
+        edges_us = [start_us // SLOT_US * SLOT_US, (end_us // SLOT_US + 1) * SLOT_US]
+        first, stop = self.times_us.searchsorted(edges_us).tolist()
+        part = slice(max(first - 1, 0), stop + 1)
+        return Temperatures(self.times_us[part], self.celsius[part])
+
+    def has_slot_of(self, samples: Samples) -> bool:
+        """Say whether samples all lie in the newest reading's slot, and none is before it."""
+        if not len(self.times_us):
+            return False
+        newest_us: int = self.times_us.item(-1)
+        return newest_us <= samples.start_us and samples.end_us // SLOT_US == newest_us // SLOT_US
+
     def at(self, times_us: NDArray[np.int64]) -> NDArray[np.float64]:
         """Interpolate, and hold the value beyond either end. With no readings at all, give NaN."""
         if not len(self.times_us):

@@ -4,16 +4,20 @@ All that a counter produces follows from the archive and the counting settings. 
 mended by going back to a checkpoint and counting again.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Self
 
+import numpy as np
 import orjson
 
 from strainwatch.archive.segment import Segment
+from strainwatch.archive.temperature_series import Temperatures
 from strainwatch.counting import quiet, thinned_timing
 from strainwatch.counting.history import Checkpoint, History, Point, grain_between
 from strainwatch.counting.peaks import PeakWatch
+from strainwatch.counting.provisional import CounterState, Provisional, runs
 from strainwatch.counting.settings import CountingSettings
 from strainwatch.counting.signal_checks.monitor import SignalMonitor
 from strainwatch.counting.thinning import add_dropped_samples, is_too_coarse
@@ -21,7 +25,7 @@ from strainwatch.counting.timing import Progress, advance, note_overlap, withdra
 from strainwatch.times import BEGINNING, DAY, END, MINUTE, SECOND
 from strainwatch_core import Chain, Figures
 from strainwatch_core.internal import Celsius, Floats, Ints
-from strainwatch_ingest.samples import Outage, Samples, Sending
+from strainwatch_ingest.samples import Outage, Samples, Sending, joined_times_us
 
 
 class GaugeCounter:
@@ -35,6 +39,7 @@ class GaugeCounter:
         self.monitor = SignalMonitor(counting, self.chain, self.progress.signal)
         self.false_gap_us = END
         """The start of the first gap that proved to be jitter after its row had been taken."""
+        self.provisional = Provisional()
         self._peak_watch: PeakWatch | None = None
         self._was_even: bool | None = None
 
@@ -58,7 +63,8 @@ class GaugeCounter:
     def watch_peaks(self) -> PeakWatch:
         """Return the collector of stress peaks. It sees what is counted from the first call on."""
         if self._peak_watch is None:
-            self._peak_watch = PeakWatch(self.chain, self.counting.settings)
+            after_us = self.progress.last_us or BEGINNING
+            self._peak_watch = PeakWatch(self.chain, self.counting.settings, after_us)
         return self._peak_watch
 
     def stress(self, segment: Segment, piece: Samples) -> Floats:
@@ -82,27 +88,80 @@ class GaugeCounter:
         progress, samples = self.progress, segment.samples
         if segment.position_us // DAY > progress.position_us // DAY > BEGINNING // DAY:
             self.checkpoint(grain_between(progress.position_us, segment.position_us))
-        if segment.thinning is not None:
-            self._add_thinned(segment, segment.thinning.weights)
-        elif samples.start_us // MINUTE == samples.end_us // MINUTE and not self.counting.in_force:
-            self._count(segment, samples, 0)
-        else:
-            self._count_in_pieces(segment)
-        if progress.brief_gaps:
-            self._withdraw_false_gaps()
-        progress.position_us = segment.position_us
-        progress.doubtful_samples += segment.doubtful_samples
+        if segment.temperatures:
+            self.provisional.keep([segment], CounterState(self.chain, self.monitor, progress))
+        self._count_segment(segment)
         if segment.thinning is None and self.history.needs_checkpoint_after(len(samples.values)):
             self.checkpoint(0)
 
     def checkpoint(self, grain: int) -> None:
         """Add the counter's present state to the rows that wait to be stored."""
         self.history.add_checkpoint(self.snapshot(grain))
+        self.provisional.note_checkpoint(self.progress.position_us, grain)
+
+    def count_again(self, channel: str, temperatures: Mapping[str, Temperatures]) -> int:
+        """Count the provisional segments again, now that a channel has its next reading.
+
+        Their points of history and their checkpoints are made again, to replace the stored ones.
+        Return the time after which the peaks are new.
+        """
+        state, segments, checkpoints = self.provisional.take(channel)
+        self.chain, self.monitor, self.progress = state
+        after_us, entries = self.progress.last_us or BEGINNING, self.history.entries
+        self._peak_watch = None
+        self.watch_peaks()
+        # Temperature changes no gap, so those of the first count stand.
+        gaps, false_gap_us, entries.gaps = entries.gaps, self.false_gap_us, []
+        for run in runs(segments, temperatures, checkpoints):
+            self.provisional.keep(run, state)
+            if len(run) == 1 or not self._count_together(run):
+                for segment in run:
+                    self._count_segment(segment)
+            if (grain := checkpoints.get(at_us := run[-1].position_us)) is not None:
+                entries.checkpoints.append(self.snapshot(grain))
+                self.provisional.note_checkpoint(at_us, grain)
+        entries.gaps, self.false_gap_us = gaps, false_gap_us
+        return after_us
 
     def snapshot(self, grain: int) -> Checkpoint:
         """Return the counter's present state."""
         progress = orjson.dumps(vars(self.progress) | {"monitor": self.monitor.save()}).decode()
         return Checkpoint(self.progress.position_us, grain, progress, self.chain.save())
+
+    def _count_segment(self, segment: Segment) -> None:
+        samples = segment.samples
+        if segment.thinning is not None:
+            self._add_thinned(segment, segment.thinning.weights)
+        elif samples.start_us // MINUTE == samples.end_us // MINUTE and not self.counting.in_force:
+            self._count(segment, samples, 0)
+        else:
+            self._count_in_pieces(segment)
+        self._end_segment(segment)
+
+    def _end_segment(self, segment: Segment) -> None:
+        progress = self.progress
+        if progress.brief_gaps:
+            self._withdraw_false_gaps()
+        progress.position_us = segment.position_us
+        progress.doubtful_samples += segment.doubtful_samples
+
+    def _count_together(self, run: Sequence[Segment]) -> bool:
+        """Count one of `runs` in one go if that gives the same as one by one, and say if so."""
+        counting, progress, first = self.counting, self.progress, run[0].samples
+        after_us = progress.last_us or BEGINNING
+        until_us = max(first.start_us + MINUTE, progress.excluded_until_us)
+        if counting.on_change or any(after_us < at <= until_us for at in counting.cuts_us):
+            return False
+        blocks = [segment.samples for segment in run]
+        readings, times_us = np.concatenate([b.values for b in blocks]), joined_times_us(blocks)
+        # The time under invalid samples would be summed in another order, and round otherwise.
+        if self.chain.are_invalid(readings, times_us, self._celsius(run[0], times_us)).any():
+            return False
+        for segment in run:
+            self._move_to(segment, segment.samples, 0)
+            self._end_segment(segment)
+        self._feed(run[0], Samples(readings, first.start_us, first.period_us, times_us), 0)
+        return True
 
     def _add_thinned(self, segment: Segment, weights: Ints) -> None:
         """Count a thinned segment, and learn from it the jitter that its messages had."""
@@ -162,8 +221,12 @@ class GaugeCounter:
 
     def _count(self, segment: Segment, piece: Samples, first: int) -> None:
         """Count a piece of a segment, which begins at its index `first`."""
-        thinning, chain, progress = segment.thinning, self.chain, self.progress
         self._move_to(segment, piece, first)
+        self._feed(segment, piece, first)
+
+    def _feed(self, segment: Segment, piece: Samples, first: int) -> None:
+        """Give a piece to the chain and to the checks of the signal."""
+        thinning, chain, progress = segment.thinning, self.chain, self.progress
         times_us = piece.times_us()
         if thinning is None and chain.skip_rest(piece.values):
             self.monitor.feed(piece.values, times_us, progress.step_us)

@@ -143,7 +143,9 @@ def _summary(rows: Floats) -> Exceedance:
 class PeakWatch:
     """Collects the peaks that a gauge's chains count near its limits. It has no state to store."""
 
-    def __init__(self, chain: GaugeChain, settings: GaugeSettings) -> None:
+    def __init__(self, chain: GaugeChain, settings: GaugeSettings, after_us: int) -> None:
+        self.quiet_after_us = after_us
+        """No peak that has been taken, or that came before the watch began, is later."""
         self._log = PeakLog(np.inf)
         self.set_limits(settings)
         chain.watch_peaks(self._log, self.limits[-1].mpa)
@@ -161,7 +163,10 @@ class PeakWatch:
         """Return the peaks that were counted since they were last taken, and forget them."""
         stresses, self._log.tables = self._log.tables, []
         shears, self._log.shear_tables = self._log.shear_tables, []
-        return PeakTables(*(np.concatenate([np.empty((0, 3)), *t]) for t in (stresses, shears)))
+        peaks = PeakTables(*(np.concatenate([np.empty((0, 3)), *t]) for t in (stresses, shears)))
+        if span_us := peaks.span_us():
+            self.quiet_after_us = max(self.quiet_after_us, span_us[1])
+        return peaks
 
     def drain(self, saved: SavedPeaks = lambda *_: ()) -> list[tuple[StressLimit, Peaks]]:
         """Take the peaks, and return each limit with those near it, after any saved ones."""

@@ -1,6 +1,7 @@
 """Thinning: merging raw segments into one that keeps only what counting needs."""
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -128,6 +129,7 @@ def _celsius(raw: Sequence[Segment], sensor: Settings) -> NDArray[np.float64] | 
     """
     if sensor.temperature is None:
         return None
-    found = [segment.celsius(sensor, segment.samples.times_us()) for segment in raw]
+    alike = [list(each) for _, each in groupby(raw, lambda segment: id(segment.temperatures))]
+    found = [each[0].celsius(sensor, joined_times_us([s.samples for s in each])) for each in alike]
     celsius: NDArray[np.float64] = np.concatenate([each for each in found if each is not None])
     return np.nan_to_num(celsius, nan=sensor.temperature.reference_c)

@@ -35,7 +35,7 @@ def thin_oldest(batch: Batch, live: LiveGauge, is_member: bool, before_us: int =
     after_gaps |= _after_other_timing(batch, live, old)
     for run in _runs(old, after_gaps):
         follows_on = run[0].position_us not in after_gaps
-        run = [temperatures.attach(connection, gauge.structure, counting, s) for s in run]
+        run = list(temperatures.attach_each(connection, gauge.structure, counting, run))
         merged = thin(run, live.counter.chain, counting, follows_on=follows_on)
         assert merged.thinning
         gauge.status.coarsest = max(gauge.status.coarsest, merged.thinning.resolution)
@@ -45,6 +45,7 @@ def thin_oldest(batch: Batch, live: LiveGauge, is_member: bool, before_us: int =
     batch.write_segments()
     _leave_to_retention(batch, gauge, old[0].position_us)
     entries.thin_out(connection, gauge.id, progress.last_us or end_us)
+    live.counter.provisional.forget_if_thinned(old[-1].position_us)
     live.counter.checkpoint(0)
     live.reload_recent(connection)
 

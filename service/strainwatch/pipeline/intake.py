@@ -9,7 +9,7 @@ from strainwatch.pipeline import clock_jumps, outages
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.clock_jumps import AHEAD_US
 from strainwatch.state.live_gauge import LiveGauge
-from strainwatch.store import segments, temperatures
+from strainwatch.store import segments
 from strainwatch.store.dead_letters import Kind, Letter
 from strainwatch.times import to_iso
 from strainwatch_ingest.mqtt import Message
@@ -173,8 +173,13 @@ def _after_deleted(
 
 def add(batch: Batch, live: LiveGauge, segment: Segment) -> None:
     """Give a placed segment to its gauge, and queue it to be stored."""
-    structure, counting = live.gauge.structure, live.counter.counting
-    live.add(temperatures.attach(batch.connection, structure, counting, segment))
+    if channels := live.counter.counting.temperature_channels:
+        gauge, samples, thermometers = live.gauge, segment.samples, batch.gauges.thermometers
+        segment.temperatures = thermometers.around(
+            batch.connection, gauge.structure, channels, samples.start_us, samples.end_us
+        )
+        live.counter.provisional.room_bytes = thermometers.room_bytes(gauge.id)
+    live.add(segment)
     batch.add_segment(live, segment)
 
 

@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 from strainwatch.archive.damage import DamagedRecordError
 from strainwatch.state import row_repair
 from strainwatch.state.live_gauge import LiveGauge
+from strainwatch.state.thermometers import Thermometers
 from strainwatch.store import gauges
 from strainwatch.store.gauges import Gauge
 
@@ -25,6 +26,7 @@ class GaugeCache:
         self._live: dict[Key, LiveGauge] = {}
         self._derived: dict[str, _Users] = {}
         self._compensated: dict[str, _Users] = {}
+        self.thermometers = Thermometers()
         self._faults: dict[int, str] = {}
         """By a gauge's id, the damage that undid a transaction. The gauge loads quarantined."""
         self.found_damaged: dict[Key, LiveGauge] = {}
@@ -108,11 +110,13 @@ class GaugeCache:
 
     def forget_temperature_users(self, structure: str) -> None:
         self._compensated.pop(structure, None)
+        self.thermometers.forget(structure)
 
     def forget_links(self) -> None:
         """Drop what is known of members and temperature channels, on every structure."""
         self._derived.clear()
         self._compensated.clear()
+        self.thermometers.forget_all()
 
     def forget_structures(self, structures: Collection[str]) -> None:
         """Drop all that is held of some structures."""
@@ -127,12 +131,13 @@ class GaugeCache:
 class GaugeLookup:
     """Finds gauges within one transaction. `enter` is told of each structure before it is used."""
 
-    __slots__ = ("_cache", "_connection", "_enter")
+    __slots__ = ("_cache", "_connection", "_enter", "thermometers")
 
     def __init__(
         self, cache: GaugeCache, connection: Connection, enter: Callable[[Connection, str], None]
     ) -> None:
         self._cache, self._connection, self._enter = cache, connection, enter
+        self.thermometers = cache.thermometers
 
     def find(self, structure: str, name: str) -> LiveGauge | None:
         self._enter(self._connection, structure)

@@ -29,7 +29,8 @@ def segments_after(
     """
     if counter.progress.position_us < gauge.kept_after_us:
         raise DeletedSignalError(gauge.name, gauge.signal_from_us)
-    return _segments_after(connection, gauge, counter)
+    stored = _segments_after(connection, gauge, counter)
+    return temperatures.attach_each(connection, gauge.structure, counter.counting, stored)
 
 
 def _segments_after(
@@ -40,7 +41,7 @@ def _segments_after(
         if segment.samples.values.size != width * len(segment.samples.values):
             cause = f"the segment at position_us {segment.position_us} has the wrong shape"
             raise DamagedRecordError(gauge.id, cause)
-        yield temperatures.attach(connection, gauge.structure, counter.counting, segment)
+        yield segment
 
 
 def resume_before(

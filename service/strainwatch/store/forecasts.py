@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 import orjson
-from sqlalchemy import Connection, case, delete, exists, func, select, update
+from sqlalchemy import Connection, bindparam, case, delete, exists, func, select, update
 
 from strainwatch.config.alert_metrics import DAMAGED_RECORD, EXCEEDANCE_METRICS
 from strainwatch.store.database import AnyRow, upsert
@@ -29,6 +29,11 @@ _OVERVIEW = select(
     select(func.count()).where(*_IS_OPEN).scalar_subquery().label("open_alerts"),
     case((_OPEN > _HOLDING, _OPEN), else_=func.coalesce(_HOLDING, _OPEN)).label("gravity"),
 ).select_from(gauges.join(structures).join(status).outerjoin(forecasts))
+_BACK_TO_HEARD = (
+    update(forecasts)
+    .where(forecasts.c.gauge_id == bindparam("id"), forecasts.c.made_us > bindparam("heard_us"))
+    .values(made_us=bindparam("heard_us"))
+)
 
 
 def put(connection: Connection, gauge_id: int, now_us: int, document: str) -> None:
@@ -57,6 +62,12 @@ def outdate(connection: Connection, gauge: Gauge, now_us: int) -> None:
     due_us = min(now_us - REFRESH_US, gauge.status.heard_us or 0)
     newer = forecasts.c.gauge_id == gauge.id, forecasts.c.made_us > due_us
     connection.execute(update(forecasts).where(*newer).values(made_us=due_us))
+
+
+def outdate_in_turn(connection: Connection, changed: Sequence[Gauge]) -> None:
+    """Have some gauges' forecasts renewed in their usual turn, even if no more samples come."""
+    if rows := [{"id": each.id, "heard_us": each.status.heard_us or 0} for each in changed]:
+        connection.execute(_BACK_TO_HEARD, rows)
 
 
 def outdated(
