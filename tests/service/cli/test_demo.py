@@ -153,9 +153,10 @@ def check_every_truck_is_found_and_weighed_against_the_test_truck(demo):
     assert event["load_tonnes"] == 40
 
 
-def check_every_lift_is_weighed_within_3_percent_and_the_duty_follows(demo):
+def check_every_lift_is_weighed_and_the_duty_follows(demo):
     found, true = found_and_planted_tonnes(demo, crane, days=21)
-    assert found == pytest.approx(true, rel=0.03)
+    # The past has single readings, each with 0.027 t of noise, which is over 3% of the lightest.
+    assert found == pytest.approx(true, rel=0.03, abs=6 * 2**0.5 * 0.027)
     duty, tonnes = demo.get("structures/crane/duty"), planted(demo, crane)[2]
     cycles = ((tonnes / 32) ** 3).sum()
     assert duty["spectrum_factor"] == pytest.approx(cycles / (tonnes > 0).sum(), rel=0.01)
@@ -207,7 +208,7 @@ def test_the_demo_finds_what_its_simulation_planted_and_then_alerts_live(tmp_pat
         demo.wait_for("/waveform")
         check_the_past_is_counted_with_one_outage_and_only_the_planned_alerts(demo)
         check_every_truck_is_found_and_weighed_against_the_test_truck(demo)
-        check_every_lift_is_weighed_within_3_percent_and_the_duty_follows(demo)
+        check_every_lift_is_weighed_and_the_duty_follows(demo)
         check_the_transports_alert_links_to_its_event_with_full_rate_waveforms(demo)
         check_the_cracked_girder_shows_in_the_response_and_in_the_report(demo)
         check_the_printed_commands_work(demo)
