@@ -4,6 +4,7 @@ from itertools import pairwise, starmap
 
 import numpy as np
 
+from strainwatch.events.earlier import Reason
 from strainwatch.maintenance.events import progress
 from strainwatch.store import event_changes, events, gauges, segments, structures
 from strainwatch.times import BEGINNING, END, SECOND
@@ -25,22 +26,29 @@ _SETTLING_S = 300
 def unsettled(connection, plan):
     """Return a fault for each structure whose events are not up to date with its archive."""
     faults = []
-    for structure in _structures(plan):
+    for structure in _searched_structures(connection, plan):
         saved = progress.parse(progress.stored(connection, structure))
-        seen = {its_id: each.position_us for its_id, each in saved.gauges.items()} if saved else {}
+        marks = saved.gauges if saved else {}
         own = (g for g in plan.gauges if g.structure == structure and "rosette" not in g.settings)
         stored = (gauges.get(connection, structure, gauge.name) for gauge in own)
-        if behind := [g.name for g in stored if seen.get(g.id) != g.status.progress.position_us]:
+        if behind := [g.name for g in stored if not _is_searched(g, marks.get(g.id))]:
             faults.append(f"{structure}: {len(behind)} gauges are unsearched, such as {behind[0]}")
         if left := event_changes.of_structure(connection, structure):
             faults.append(f"{structure}: {len(left)} periods are left to revise, such as {left[0]}")
     return faults
 
 
+def _is_searched(gauge, mark):
+    """Say whether the search has seen a gauge's newest samples, and its present calibration."""
+    calibration = progress._checksums(gauge.counted)[0][Reason.STRESS]
+    present = gauge.status.progress.position_us, calibration
+    return mark is not None and (mark.position_us, mark.checksums[Reason.STRESS]) == present
+
+
 def judge(verdict, plan, connection):
     """Add a fault for each event that is missing, doubled, out of date or wrongly measured."""
     verdict.faults += unsettled(connection, plan)
-    for structure in _structures(plan):
+    for structure in _searched_structures(connection, plan):
         found = [events.event_of(r) for r in events.between(connection, structure, BEGINNING, END)]
         verdict.faults += [
             f"{structure}: the events at {_period_s(one)} and {_period_s(other)} s overlap"
@@ -92,8 +100,9 @@ def _compare(verdict, plan, found, ids, thinned):
             verdict.faults.append(f"event, {how}: at {_described(event)}; not {_described(right)}")
 
 
-def _structures(plan):
-    return sorted({gauge.structure for gauge in plan.gauges})
+def _searched_structures(connection, plan):
+    names = sorted({gauge.structure for gauge in plan.gauges})
+    return [name for name in names if structures.settings(connection, name).events.enabled]
 
 
 def _period_s(span):

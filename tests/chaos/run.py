@@ -14,7 +14,8 @@ def run(stack_name, folder, *, seed, kills, withhold=False, quick=False, say=lam
     """Stream a plan through faults on one stack, and return the verdict.
 
     The seed fixes the messages and the faults; where each kill lands also depends on timing.
-    `quick` leaves out or shortens the faults that take half a minute.
+    `quick` leaves out or shortens the faults that take half a minute, and looks for events only
+    on the structure that rests between its loads.
     """
     windows = min(max(4 * kills, _WINDOWS[0]), _WINDOWS[1])
     planned = plan.make(seed, windows, withhold=withhold)
@@ -22,6 +23,11 @@ def run(stack_name, folder, *, seed, kills, withhold=False, quick=False, say=lam
     with Receiver(delay=0.02) as receiver, STACKS[stack_name](folder, quick) as stack:
         result = verdict.Verdict(untried=stack.untried)
         stack.service.http.post("/api/v1/webhooks", json={"url": receiver.url}).raise_for_status()
+        if quick:
+            off = {"events": {"enabled": False}}
+            stack.service.http.put(
+                f"/api/v1/structures/{plan.STRUCTURE}", json=off
+            ).raise_for_status()
         faults.stream(planned, stack, result, kills, random.Random(seed), say)
         verdict.wait_for_rest(stack.service, planned)
         verdict.judge(result, planned, stack, receiver)

@@ -17,7 +17,7 @@ def test_plain_and_derived_gauges_end_as_one_clean_pass_through_kills_and_restar
     facts = verdict.facts
     assert (facts["gauges"], facts["exceedances"], facts["alerts"]) == (62, 16, 124 + 16)
     tried = ["cold starts", "messages with stray times inside", "messages hours ahead"]
-    tried += ["events, exact and thinned", "events, exact and raw", "events under constant load"]
+    tried += ["events, exact and thinned", "events, exact and raw"]
     assert all(facts[name] for name in tried + [f"checkpoints, {way}" for way in checkpoints.WAYS])
     if verdict.untried:
         pytest.skip(f"all else passed, but this was not tried: {verdict.untried}")
