@@ -34,3 +34,11 @@ def now_us() -> int:
 
 def optional_datetime(time_us: int | None) -> datetime | None:
     return None if time_us is None else to_datetime(time_us)
+
+
+def in_words(span_us: float) -> str:
+    """Return the size of a span of time, in the unit that suits it."""
+    for unit_us, unit in ((DAY, "days"), (HOUR, "hours"), (MINUTE, "minutes")):
+        if abs(span_us) >= 2 * unit_us:
+            return f"{abs(span_us) / unit_us:,.0f} {unit}"
+    return f"{abs(span_us) / SECOND:.0f} s"

@@ -2,13 +2,18 @@
 
 from typing import Any
 
+from strainwatch.assessment.weighing import scale_of
 from strainwatch.config.structure import StructureEntry, StructureSettings
 from strainwatch.errors import ConflictError, validated
+from strainwatch.events.earlier import Reason
+from strainwatch.events.measuring import MARGIN_US
+from strainwatch.maintenance.events import progress
 from strainwatch.maintenance.events import turns as event_turns
 from strainwatch.pipeline.batch import Batch
 from strainwatch.pipeline.live_site import LiveSite
 from strainwatch.state.cache import Key
-from strainwatch.store import audit, gauges, structures
+from strainwatch.store import audit, event_changes, gauges, structures
+from strainwatch.times import to_us
 
 _WAIT_S = 0.3
 
@@ -31,6 +36,7 @@ def put_structure(site: LiveSite, name: str, asked: StructureEntry, actor: str) 
         changed = set_tables(site, batch, name, tables)
         if "weighing" in changed:
             check_weighing_gauges(batch, name)
+            _check_known_load(batch, name)
         log_change(batch, actor, name, changed)
     if changed:
         update_events_briefly(site, name)
@@ -67,6 +73,32 @@ def check_weighing_gauges(batch: Batch, structure: str) -> None:
     weighing = structures.settings(batch.connection, structure).weighing
     for name in weighing.gauges if weighing else ():
         check_can_weigh(batch, (structure, name), "weighing.gauges")
+
+
+def _check_known_load(batch: Batch, structure: str) -> None:
+    """Raise a `ConflictError` if a known load gives no scale, though its time has been searched."""
+    connection = batch.connection
+    settings = structures.settings(connection, structure)
+    known = settings.weighing.known_load if settings.weighing else None
+    if (
+        known is None
+        or (searched := progress.parse(progress.stored(connection, structure))) is None
+    ):
+        return
+    at_us = to_us(known.at)
+    is_yet_to_be_searched = (
+        at_us + MARGIN_US >= searched.bookmark.after_us
+        or searched.criteria != (settings.events.threshold_mpa, settings.events.quiet_s)
+        or any(
+            change.reason is not Reason.DAMAGE and change.from_us <= at_us <= change.until_us
+            for change in event_changes.of_structure(connection, structure)
+        )
+    )
+    if not is_yet_to_be_searched and (problem := scale_of(connection, structure, settings).problem):
+        raise ConflictError(
+            f"weighing.known_load.at: {problem} Give a time during a listed event that the "
+            "weighing gauges recorded whole."
+        )
 
 
 def check_can_weigh(batch: Batch, key: Key, field: str) -> None:

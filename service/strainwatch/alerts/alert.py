@@ -5,7 +5,12 @@ from typing import Any, Self
 
 from pydantic import BaseModel, Field
 
-from strainwatch.config.alert_metrics import EXCEEDANCE_METRICS, SITE_METRICS
+from strainwatch.config.alert_metrics import (
+    ALWAYS_WATCHED,
+    EXCEEDANCE_METRICS,
+    METRICS,
+    SITE_METRICS,
+)
 from strainwatch.config.gauge import Severity
 from strainwatch.times import optional_datetime, to_datetime
 
@@ -36,7 +41,11 @@ class Alert(BaseModel):
     cleared_at: datetime | None = Field(
         description="When sound data came again, or a correction undid the crossing."
     )
-    message: str | None = Field(None, description="For an alert about the site: what is wrong.")
+    message: str | None = Field(
+        None,
+        description="For an alert about the site: what is wrong. For `lift_overload`: the rated "
+        "capacity, which `threshold` exceeds by the margin, and whether samples are missing.",
+    )
     event_id: int | None = Field(
         None,
         description="For a peak, an overload or a threshold on damage: the structure's event at "
@@ -51,6 +60,12 @@ class Alert(BaseModel):
         """
         is_over = self.metric in EXCEEDANCE_METRICS and self.acknowledged_at is not None
         return self.cleared_at is None and not is_over
+
+    @property
+    def sentence(self) -> str:
+        """What an alert about a gauge says, in words."""
+        text = (METRICS | ALWAYS_WATCHED)[self.metric].sentence.format_map(dict(self))
+        return f"{text} {self.message}" if self.message else text
 
     @classmethod
     def of(cls, row: Any, event_id: int | None = None) -> Self:

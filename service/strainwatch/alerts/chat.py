@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from strainwatch.alerts.alert import Alert
-from strainwatch.config.alert_metrics import ALWAYS_WATCHED, METRICS, SITE_METRICS
+from strainwatch.config.alert_metrics import SITE_METRICS
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,14 +19,13 @@ class Note:
 
     @classmethod
     def of(cls, alert: Alert, title: str) -> "Note":
-        if alert.message is not None:
+        if alert.message is not None and alert.metric in SITE_METRICS:
             heading, advice = f"Strainwatch {alert.severity}", SITE_METRICS[alert.metric].sentence
             if alert.cleared_at:
                 return cls(f"{heading} cleared", alert.message, "This no longer holds.")
             return cls(heading, alert.message, advice)
         place = f"{alert.structure}/{alert.gauge}" + (f" ({title})" if title else "")
-        sentence = (METRICS | ALWAYS_WATCHED)[alert.metric].sentence
-        heading, sentence = f"Strainwatch {alert.severity}", sentence.format(**dict(alert))
+        heading, sentence = f"Strainwatch {alert.severity}", alert.sentence
         if alert.cleared_at:
             return cls(f"{heading} cleared", place, f"This no longer holds: {sentence}")
         return cls(heading, place, sentence)

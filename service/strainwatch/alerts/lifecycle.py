@@ -42,6 +42,7 @@ def raise_alert(
     breach: Breach,
     now_us: int,
     peak_us: int | None = None,
+    message: str | None = None,
 ) -> None:
     """Store an alert and queue its webhooks. One on an exceedance has the time of its peak."""
     alert_id = alerts.add(
@@ -50,6 +51,7 @@ def raise_alert(
         raised_us=now_us,
         sample_us=gauge.status.progress.last_us,
         peak_us=peak_us,
+        message=message,
         baseline_mpa=None if peak_us is None else breach.value,
         **breach._asdict(),
     )

@@ -23,13 +23,12 @@ from strainwatch.assessment.duty_record import (
 )
 from strainwatch.assessment.overloads import Capacity, aged_away
 from strainwatch.assessment.weighing import is_reweighing, scale_of
-from strainwatch.config.alert_metrics import DUTY_USED, HOIST_USED, LIFTS_USED
+from strainwatch.config.alert_metrics import DUTY_USED, HOIST_USED, LIFT_OVERLOAD, LIFTS_USED
 from strainwatch.config.structure import Crane, StructureSettings
 from strainwatch.errors import NotFoundError
 from strainwatch.events.earlier import Reason
-from strainwatch.store import event_changes, events, gauges, lifts, structures
-from strainwatch.store.database import AnyRow
-from strainwatch.store.lifts import CLASS_WIDTH, LAST_CLASS, LiftTotals
+from strainwatch.store import alerts, event_changes, events, gauges, lifts, structures
+from strainwatch.store.lifts import CLASS_WIDTH, LAST_CLASS, Lift, LiftTotals
 from strainwatch.times import BEGINNING, DAY, END, optional_datetime, to_datetime, to_us
 
 _OVERLOADS_LISTED = 100
@@ -115,7 +114,7 @@ class _Assessment:
             *duty_warnings.about_shares(duty, crane, left_out),
             *duty_warnings.about_time(coverage, covered, now_us),
             *duty_warnings.about_lifts(duty, totals),
-            *duty_warnings.about_overloads(duty),
+            *duty_warnings.about_overloads(duty, self._alerts_without_a_load()),
         ]
         duty.assumptions = list(duty_warnings.assumptions(duty, crane))
         duty.unconfirmed = list(duty_warnings.unconfirmed(duty))
@@ -159,7 +158,7 @@ class _Assessment:
         by_day = Counter(row.start_us // DAY * DAY for row in rows) + Counter(unlisted)
         latest = nlargest(_OVERLOADS_LISTED, rows, key=lambda row: row.start_us)
         overloads = Overloads(
-            above_tonnes=self.crane.rated_tonnes * (1 + self.crane.overload_margin),
+            above_tonnes=capacity.limit_tonnes,
             count=by_day.total(),
             estimated=sum(unlisted.values()),
             heaviest=self._heavy_lift(rows[0]) if rows else None,
@@ -168,13 +167,24 @@ class _Assessment:
         )
         return overloads, by_day
 
-    def _heavy_lift(self, row: AnyRow) -> HeavyLift:
+    def _alerts_without_a_load(self) -> int:
+        """Count the overload alerts that stand for lifts of which a weighing gauge has nothing."""
+        if (capacity := self.capacity) is None:
+            return 0
+        standing = alerts.standing(self.connection, self.structure, [LIFT_OVERLOAD])
+        rows = (events.at(self.connection, self.structure, alert.peak_us) for alert in standing)
+        return sum(
+            capacity.recorded_load(row) is None for row in rows if row and row.weighed_mpa is None
+        )
+
+    def _heavy_lift(self, row: Lift) -> HeavyLift:
         return HeavyLift(
             event_id=row.id,
             start=to_datetime(row.start_us),
             tonnes=row.load * self.crane.rated_tonnes,
             share_of_rated=row.load,
             dynamic_factor=row.dynamic_factor,
+            has_gap=row.has_gap,
         )
 
     def _logbook(self, whole: Tally, overloads_by_day: Counter[int]) -> Iterator[LogbookYear]:

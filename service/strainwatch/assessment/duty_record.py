@@ -57,7 +57,11 @@ class HeavyLift(BaseModel):
     tonnes: float
     share_of_rated: float
     dynamic_factor: float | None = Field(
-        description="If this is null, the lift never hung still, and its peak is weighed."
+        description="It is null with a gap, or if the lift never hung still, so its peak counts."
+    )
+    has_gap: bool = Field(
+        description="A weighing gauge missed some of the lift, so `tonnes` is what the rest shows. "
+        "In the duty, it is one of the `unweighed_lifts`."
     )
 
 

@@ -6,13 +6,14 @@ from strainwatch.assessment.duty_coverage import Coverage, Covered
 from strainwatch.assessment.duty_record import Duty
 from strainwatch.config.structure import Crane
 from strainwatch.store.lifts import LiftTotals
-from strainwatch.times import BEGINNING, DAY, HOUR, to_datetime
+from strainwatch.times import BEGINNING, DAY, HOUR, in_words, to_datetime
 
 _LIGHT_SHARE = 0.1
 """A missed lift under this share of the capacity is under a thousandth of a full-load cycle."""
 _PLAUSIBLE_DYNAMIC_FACTOR = 2.0
 """That of a load which is applied at once."""
 _PLAUSIBLE_LOAD = 2.0
+_SPLIT_LIFT = "A lift that spans a gap of over a minute can count twice, which is on the safe side."
 
 
 def about_lifts(duty: Duty, totals: LiftTotals) -> Iterator[str]:
@@ -23,7 +24,8 @@ def about_lifts(duty: Duty, totals: LiftTotals) -> Iterator[str]:
         )
         yield (
             f"{duty.unweighed_lifts:,} of {duty.lifts:,} lifts could not be weighed, as a weighing "
-            f"gauge did not record all of them. {effect}, and an overload among them is missed."
+            f"gauge did not record all of them. {effect}. An overload among them is counted only "
+            "if the recorded part shows it."
         )
     if duty.opposite_events:
         yield (
@@ -49,10 +51,15 @@ def about_lifts(duty: Duty, totals: LiftTotals) -> Iterator[str]:
         )
 
 
-def about_overloads(duty: Duty) -> Iterator[str]:
+def about_overloads(duty: Duty, alerts_without_a_load: int) -> Iterator[str]:
     """Yield the warnings about overloads."""
     if (overloads := duty.overloads) is None:
         return
+    if alerts_without_a_load:
+        yield (
+            f"Overload alerts that are not in the count of overloads: {alerts_without_a_load:,}. "
+            "A weighing gauge now has no record of their lifts, so nothing shows them to be wrong."
+        )
     if overloads.estimated:
         yield (
             f"About {overloads.estimated:,} of the overloads are known only from daily counts, "
@@ -70,15 +77,17 @@ def about_time(coverage: Coverage, covered: Covered, now_us: int) -> Iterator[st
     span_us, measured_us = covered
     if measured_us is not None and span_us - measured_us > min(HOUR, 0.01 * span_us):
         effect = (
-            "Lifts that no gauge saw are not in the share used, so the true share is likely "
+            "Lifts that no gauge saw are not in the share used, so the true share may be "
             "higher. The date allows for them at the average rate, unless the weighing gauges' "
             "forecast.estimate_gaps is false."
             if coverage.gaps_have_lifts
             else "As their forecast.estimate_gaps is false, the crane is taken to be idle then."
         )
+        missing = 1 - measured_us / span_us
+        share = f"{missing:.1%}" if missing >= 0.001 else "under 0.1%"
         yield (
-            f"The weighing gauges have no data for {(span_us - measured_us) / HOUR:,.1f} hours, "
-            f"{1 - measured_us / span_us:.1%} of the time. {effect}"
+            f"The weighing gauges have no data for {in_words(span_us - measured_us)}, {share} of "
+            f"the time. {effect} {_SPLIT_LIFT}"
         )
     if coverage.last_us is None:
         yield "The structure has no samples yet."
@@ -124,9 +133,10 @@ def about_shares(duty: Duty, crane: Crane, left_out: int) -> Iterator[str]:
 def assumptions(duty: Duty, crane: Crane) -> Iterator[str]:
     """Yield what the figures take for granted."""
     yield (
-        "Each event is one lift. A load that passes the gauges twice can count twice, and loads "
-        "without a rest between them count once. An event of other gauges alone can count as a "
-        "lift of almost no load, which lowers the spectrum factor but not the full-load cycles."
+        "Each event is one lift. A load that passes the gauges twice, or spans a gap of over a "
+        "minute, can count twice, and loads without a rest between them count once. An event of "
+        "other gauges alone can count as a lift of almost no load, which lowers the spectrum "
+        "factor but not the full-load cycles."
     )
     yield (
         "Loads are estimated from stress, which also depends on the trolley's position or the "

@@ -23,6 +23,9 @@ class EventFigures(BaseModel):
     range_mpa: float = Field(description="That gauge's highest stress less its lowest.")
     peak_stress_mpa: float = Field(description="That gauge's largest magnitude of stress.")
     miner_damage: float = Field(description="The largest Σ n/N that it did to any one gauge.")
+    damage_gauge: str | None = Field(
+        description="The gauge of `miner_damage`, which need not be `gauge`. It is null if unknown."
+    )
     load_tonnes: float | None = Field(
         description="An estimate. It is null without a scale, if a weighing gauge has a gap, or "
         "if the load moved the weighing gauges the other way."
@@ -81,6 +84,14 @@ def _share(damage: float, whole: float) -> float | None:
     return min(damage / whole, 1.0) if whole > 0 else None
 
 
+def damage_gauge(event: Event, names: Mapping[int, str]) -> str | None:
+    """Name the gauge that an event damaged most. Among equals, it has the largest range."""
+    if not (parts := event.parts).size:
+        return None
+    most = parts[parts["miner_damage"] == parts["miner_damage"].max()]
+    return names.get(most["gauge_id"][(most["high_mpa"] - most["low_mpa"]).argmax()])
+
+
 def figures_of(
     event: Event,
     names: Mapping[int, str],
@@ -98,6 +109,7 @@ def figures_of(
         range_mpa=worst["high_mpa"] - worst["low_mpa"],
         peak_stress_mpa=max(worst["high_mpa"], -worst["low_mpa"]),
         miner_damage=event.parts["miner_damage"].max(),
+        damage_gauge=damage_gauge(event, names),
         load_tonnes=load_tonnes,
         dynamic_factor=dynamic_factor,
         is_ongoing=event.is_ongoing,

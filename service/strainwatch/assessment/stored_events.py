@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from strainwatch.alerts.alert import Alert
 from strainwatch.assessment import weighing
-from strainwatch.assessment.event_list import EventFigures, GaugePart
+from strainwatch.assessment.event_list import EventFigures, GaugePart, damage_gauge
 from strainwatch.assessment.long_replay import end_snapshot
 from strainwatch.errors import ConflictError
 from strainwatch.store import alerts, event_changes, event_queries, events, gauges, structures
@@ -175,6 +175,7 @@ class StoredEvents:
             range_mpa=row.range_mpa,
             peak_stress_mpa=row.peak_mpa,
             miner_damage=row.miner_damage,
+            damage_gauge=damage_gauge(events.event_of(row), self._names),
             is_ongoing=row.is_ongoing,
             is_cut=row.is_cut,
             load_tonnes=None if tonnes is None else round(tonnes, _LOAD_DIGITS),

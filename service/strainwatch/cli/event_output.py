@@ -75,11 +75,12 @@ def _columns(listing: Listing) -> Iterator[_Column]:
     else:
         yield _Column("Start", "s", 10, figure("start", ".2f"))
     yield _Column("Lasts", "s", 6, figure("duration_s", ".2f"))
-    yield _Column(
-        "Gauge", "", max(len(each.gauge) for each in listing.damages), figure("gauge", "")
-    )
+    name_width = max(len(each.gauge) for each in listing.damages)
+    yield _Column("Gauge", "", name_width, figure("gauge", ""))
     yield _Column("Range", "MPa", 7, figure("range_mpa", ".2f"))
     yield _Column("Peak", "MPa", 7, figure("peak_stress_mpa", ".2f"))
+    if listing.has_curve and len(listing.damages) > 1:
+        yield _Column("Most", "damaged", name_width, figure("damage_gauge", ""))
     if listing.has_curve:
         yield _Column("Miner's", "damage", 9, figure("miner_damage", ".4g"))
         yield _Column("Share", "", 6, _share)

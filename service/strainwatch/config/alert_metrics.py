@@ -124,7 +124,7 @@ ALWAYS_WATCHED: dict[str, Metric] = {
     LIFT_OVERLOAD: Metric(
         "Lift over capacity",
         "tonnes",
-        "A lift weighed about {value:.4g} t; the rated capacity is {threshold:.4g} t.",
+        "A lift weighed about {value:.4g} t, above the limit of {threshold:.4g} t.",
     ),
     **{
         name: Metric(

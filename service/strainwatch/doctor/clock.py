@@ -4,10 +4,10 @@ import ctypes
 import sys
 from collections.abc import Iterator
 
-from strainwatch.doctor.findings import Finding, duration
+from strainwatch.doctor.findings import Finding
 from strainwatch.doctor.storage import Stored
 from strainwatch.health.faults import listed
-from strainwatch.times import DAY, HOUR, MINUTE, SECOND, to_iso
+from strainwatch.times import DAY, HOUR, MINUTE, SECOND, in_words, to_iso
 
 _EARLIEST_US = 1_735_689_600 * SECOND
 """The start of 2025, which is before any release."""
@@ -47,12 +47,12 @@ def _faults(stored: Stored, now_us: int) -> Iterator[Finding]:
         yield Finding(
             "problem",
             "clock",
-            f"The service has stored a time {duration(stored.newest_us - now_us)} ahead of this "
+            f"The service has stored a time {in_words(stored.newest_us - now_us)} ahead of this "
             "machine's clock, which is behind now or was ahead then. Check it, and its battery",
         )
     if stored.server and abs(ahead_us := stored.server.ahead_us) > _SERVER_APART_US:
         side = "ahead of" if ahead_us > 0 else "behind"
-        text = f"The database server's clock is {duration(ahead_us)} {side} this machine's"
+        text = f"The database server's clock is {in_words(ahead_us)} {side} this machine's"
         yield Finding("problem", "clock", f"{text}. Keep both by NTP")
     yield from _loggers(stored, now_us)
 
@@ -71,7 +71,7 @@ def _loggers(stored: Stored, now_us: int) -> Iterator[Finding]:
         yield Finding(
             "problem",
             "clock",
-            f"The samples of {listed(ahead)} are dated up to {duration(max(leads_us.values()))} "
+            f"The samples of {listed(ahead)} are dated up to {in_words(max(leads_us.values()))} "
             "after their arrival. Check the logger's clock and time zone"
             + (", and this machine's clock" if len(ahead) == len(leads_us) else ""),
         )
@@ -79,6 +79,6 @@ def _loggers(stored: Stored, now_us: int) -> Iterator[Finding]:
         yield Finding(
             "note",
             "clock",
-            f"The samples of {listed(behind)} arrived up to {duration(min(leads_us.values()))} "
+            f"The samples of {listed(behind)} arrived up to {in_words(min(leads_us.values()))} "
             "after their time. Unless they are uploaded late, check the clocks and the time zone",
         )

@@ -9,9 +9,9 @@ from strainwatch.broker.certificate import Certificate, read_chain
 from strainwatch.broker.certificate_dates import validity_us
 from strainwatch.config import serve_options
 from strainwatch.config.site import SiteFile, read_site
-from strainwatch.doctor.findings import Finding, duration
+from strainwatch.doctor.findings import Finding
 from strainwatch.errors import UserError
-from strainwatch.times import DAY, to_iso
+from strainwatch.times import DAY, in_words, to_iso
 from strainwatch_ingest.mqtt import BrokerAddress
 
 _RENEW_US = 30 * DAY
@@ -137,7 +137,7 @@ def _dates(whose: str, pem: str, now_us: int, advice: str) -> Iterator[Finding]:
     elif now_us > end_us:
         yield Finding("problem", "certificate", f"{said} expired at {to_iso(end_us)}. {advice}")
     elif end_us - now_us < _RENEW_US:
-        text = f"{said} expires in {duration(end_us - now_us)}. {advice}"
+        text = f"{said} expires in {in_words(end_us - now_us)}. {advice}"
         yield Finding("note", "certificate", text)
     else:
         yield Finding("ok", "certificate", f"{said} is valid until {to_iso(end_us)}")

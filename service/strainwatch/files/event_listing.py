@@ -122,6 +122,6 @@ class Listing:
         if not self.is_dated:
             item |= {"start": event.start_us / SECOND, "end": event.end_us / SECOND}
         if not self.has_curve:
-            item["miner_damage"] = None
+            item |= {"miner_damage": None, "damage_gauge": None}
             parts = [part | {"miner_damage": None, "damage_share": None} for part in parts]
         return item | {"gauges": parts}

@@ -11,6 +11,7 @@ from strainwatch.pipeline.batch import Batch
 from strainwatch.state.live_gauge import LiveGauge
 from strainwatch.store import alerts, events
 from strainwatch.store.database import AnyRow
+from strainwatch.store.lifts import Lift
 from strainwatch.times import DAY, HOUR, SECOND, to_datetime
 
 _MANY = 10
@@ -35,9 +36,13 @@ def judge(batch: Batch, live: LiveGauge, capacity: Capacity, from_us: int, until
         if not from_us <= alert.peak_us < until_us:
             continue
         if event and event.id in rows:
-            _correct(batch, alert, rows[event.id].load * crane.rated_tonnes, crane.rated_tonnes)
-        elif event is None or event.weighed_mpa is not None:
-            # If the lift only cannot be weighed any more, nothing shows that the alert was wrong.
+            _correct(batch, alert, capacity, rows[event.id])
+        elif (
+            event is None
+            or event.weighed_mpa is not None
+            or capacity.recorded_load(event) is not None
+        ):
+            # If a weighing gauge has nothing of the lift, nothing shows that the alert was wrong.
             clear(batch, [alert])
     new = [
         row
@@ -49,9 +54,9 @@ def judge(batch: Batch, live: LiveGauge, capacity: Capacity, from_us: int, until
     if new and crane.overload_severity != "off":
         for row in sorted(_within_flood_limits(batch, capacity, new), key=lambda r: r.start_us):
             tonnes, severity = row.load * crane.rated_tonnes, crane.overload_severity
-            breach = lifecycle.Breach(None, LIFT_OVERLOAD, crane.rated_tonnes, tonnes, severity)
-            middle_us = (row.start_us + row.end_us) // 2
-            lifecycle.raise_alert(connection, live.gauge, breach, batch.now_us, middle_us)
+            breach = lifecycle.Breach(None, LIFT_OVERLOAD, capacity.limit_tonnes, tonnes, severity)
+            middle_us, message = (row.start_us + row.end_us) // 2, _message(capacity, row)
+            lifecycle.raise_alert(connection, live.gauge, breach, batch.now_us, middle_us, message)
             batch.alert_events += 1
 
 
@@ -62,23 +67,31 @@ def clear(batch: Batch, standing: Sequence[AnyRow]) -> None:
         batch.alert_events += lifecycle.clear_alerts(batch.connection, live, [alert], batch.now_us)
 
 
-def _correct(batch: Batch, alert: AnyRow, tonnes: float, rated_tonnes: float) -> None:
+def _message(capacity: Capacity, lift: Lift) -> str:
+    """Return what an alert says besides the load and the limit."""
+    gap = " Samples of the lift are missing, so it is weighed by the rest." if lift.has_gap else ""
+    return f"The rated capacity is {capacity.crane.rated_tonnes:g} t.{gap}"
+
+
+def _correct(batch: Batch, alert: AnyRow, capacity: Capacity, lift: Lift) -> None:
     """Give an alert its lift's present load, without a new notification."""
-    if (tonnes, rated_tonnes) != (alert.value, alert.threshold):
-        alerts.change(batch.connection, alert.id, value=tonnes, threshold=rated_tonnes)
+    tonnes, limit = lift.load * capacity.crane.rated_tonnes, capacity.limit_tonnes
+    message = _message(capacity, lift)
+    if (tonnes, limit, message) != (alert.value, alert.threshold, alert.message):
+        alerts.change(batch.connection, alert.id, value=tonnes, threshold=limit, message=message)
     if tonnes >= CLEARLY_HIGHER * alert.value:
         # Whoever acknowledged it saw a lighter load.
         alerts.change(batch.connection, alert.id, acknowledged_us=None)
 
 
-def _within_flood_limits(batch: Batch, capacity: Capacity, new: Sequence[AnyRow]) -> list[AnyRow]:
+def _within_flood_limits(batch: Batch, capacity: Capacity, new: Sequence[Lift]) -> list[Lift]:
     """Choose which of some overloads, given heaviest first, get an alert."""
     times_us, chosen = [row.start_us for row in new], []
     near = min(times_us) - 366 * DAY, max(times_us) + 366 * DAY
     loads = defaultdict[tuple[str, int], list[float]](list)
     for alert in alerts.standing(batch.connection, capacity.structure, [LIFT_OVERLOAD], *near):
         for group in _groups(alert.peak_us, alert.raised_us):
-            loads[group].append(alert.value / alert.threshold)
+            loads[group].append(alert.value / capacity.crane.rated_tonnes)
     for row in new:
         own = [loads[group] for group in _groups(row.start_us, batch.now_us)]
         if all(len(others) < _MANY or row.load >= _HEAVIER * max(others) for others in own):

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from strainwatch.assessment.gauge_warnings import gauge_warnings
 from strainwatch.assessment.signal_warnings import RecordSource
 from strainwatch.config.alert_metrics import (
-    ALWAYS_WATCHED,
     LIFT_OVERLOAD,
     RESPONSE_CHANGE,
     SHARE_METRICS,
@@ -72,8 +71,7 @@ def cautions(section: Section, report: Report) -> Iterator[str]:
         if alert.cleared_at is None and (fault := _SIGNAL_FAULTS.get(alert.metric)):
             yield f"Alert, {alert.severity}: {fault}, so damage may be missing from the figures."
         elif alert.stands and alert.metric in (LIFT_OVERLOAD, RESPONSE_CHANGE, *SHARE_METRICS):
-            sentence = ALWAYS_WATCHED[alert.metric].sentence.format_map(dict(alert))
-            yield f"Alert, {alert.severity}. {sentence}"
+            yield f"Alert, {alert.severity}. {alert.sentence}"
         elif alert.stands and alert.metric not in ("silent", "overload"):
             yield (
                 f"Alert, {alert.severity}: {alert.metric} reached {number(alert.value)}, "

@@ -14,7 +14,8 @@ def response_sentence(response: StructureResponse) -> str:
     return (
         f"No lasting change is found in the {len(compared)} of {len(response.gauges)} gauges that "
         f"can be compared. The furthest from its reference is {_with_ratio(furthest)}, and a "
-        f"change of {100 * response.alert_change:g}% raises an alert."
+        f"loss of {100 * response.alert_change:g}% or a rise of {100 * response.alert_rise:g}% "
+        "raises an alert."
     )
 
 

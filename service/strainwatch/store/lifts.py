@@ -6,7 +6,7 @@ Loads are relative: 1 is the rated capacity, at which the weighing gauges show `
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from sqlalchemy import Connection, Double, bindparam, case, cast, func, select
@@ -53,6 +53,22 @@ _HEAVIER = (
     .where(*_IN_PERIOD, bindparam("limit") < _LOAD)
     .order_by(_LOAD.desc(), _E.start_us)
 )
+_UNWEIGHED = select(events).where(
+    *_IN_PERIOD, _E.weighed_mpa.is_(None), _E.range_mpa > bindparam("least_mpa")
+)
+
+
+class Lift(NamedTuple):
+    """One event, with its load."""
+
+    id: int
+    start_us: int
+    end_us: int
+    dynamic_factor: float | None
+    is_ongoing: bool
+    load: float
+    has_gap: bool = False
+    """A weighing gauge missed some of it, so the load is that of what was recorded."""
 
 
 @dataclass(slots=True)
@@ -155,7 +171,16 @@ def heavier_than(
     period_us: tuple[int, int],
     rated_mpa: float,
     limit: float,
-) -> Sequence[AnyRow]:
+) -> list[Lift]:
     """Return the single events of a period whose `load` is above a limit, heaviest first."""
     values = {"structure": structure, "from": period_us[0], "until": period_us[1]}
-    return connection.execute(_HEAVIER, values | {"rated_mpa": rated_mpa, "limit": limit}).all()
+    rows = connection.execute(_HEAVIER, values | {"rated_mpa": rated_mpa, "limit": limit})
+    return [Lift(*row) for row in rows]
+
+
+def unweighed(
+    connection: Connection, structure: str, period_us: tuple[int, int], least_mpa: float
+) -> Sequence[AnyRow]:
+    """Return the single events of a period that have no load, and a range above some stress."""
+    values = {"structure": structure, "from": period_us[0], "until": period_us[1]}
+    return connection.execute(_UNWEIGHED, values | {"least_mpa": least_mpa}).all()

@@ -10,7 +10,7 @@ from strainwatch.archive import raw_limits
 from strainwatch.maintenance.events import turns
 from strainwatch.store import events
 from strainwatch.times import DAY, SECOND, to_datetime
-from tests.support.cranes import FS, WEIGHING, duty, hoist, set_up, stress
+from tests.support.cranes import FS, WEIGHING, duty, hoist, set_up, stress, warned
 from tests.support.loads import configure, frames, send
 from tests.support.site import T0
 
@@ -48,7 +48,9 @@ def test_each_comes_once_through_restarts_and_reads_well(any_site):
         site.restart()
     assert raised(site) == [("lift_overload", 60, True), ("duty_used", 0.8, True)]
     overload, share = (Note.of(Alert.of(row), "").sentence for row in site.alerts())
-    assert overload == "A lift weighed about 60 t; the rated capacity is 50 t."
+    assert overload == (
+        "A lift weighed about 60 t, above the limit of 52.5 t. The rated capacity is 50 t."
+    )
     assert share.startswith("80.0% of the crane's design working period is used")
 
 
@@ -79,6 +81,35 @@ def test_excluding_the_lift_clears_both_and_the_share_can_fire_again(crane):
     assert [holds for *_, holds in raised(crane)] == [False, False]
     hoist(crane, [50, 50], at_s=360)
     assert raised(crane)[2:] == [("duty_used", 0.8, True)]
+
+
+def test_an_overload_with_a_gap_keeps_its_alert_and_its_place_in_the_record(crane):
+    set_up(crane)
+    hoist(crane, [56, 60, 20])
+    crane.find_events()
+    exclude(crane, 55, 60)
+    fresh = duty(crane).overloads
+    listed = [(each.tonnes, each.has_gap) for each in fresh.latest]
+    assert listed == [(approx(60, abs=0.1), False), (approx(56, abs=0.1), True)]
+    assert raised(crane) == [("lift_overload", 56, True), ("lift_overload", 60, True)]
+    assert "Samples of the lift are missing" in crane.alerts()[0].message
+    crane.now_us += 40 * DAY
+    hoist(crane, [0], at_s=40 * 86400)
+    assert (duty(crane).overloads, fresh.count, len(crane.events())) == (fresh, 2, 2)
+
+
+def test_an_alert_clears_if_the_rest_of_its_lift_is_light_and_stays_if_nothing_is_left(crane):
+    set_up(crane)
+    crane.put("h")
+    faulty = stress([30, 60])
+    faulty[50 * FS : 60 * FS] = 140
+    send(crane, {"g": faulty, "h": stress([30, 60])}, FS)
+    assert raised(crane) == [("lift_overload", 70, True), ("lift_overload", 60, True)]
+    exclude(crane, 49, 61)
+    exclude(crane, 120, 240)
+    assert [holds for *_, holds in raised(crane)] == [False, True]
+    assert duty(crane).overloads.count == 0
+    assert warned(duty(crane), "not in the count of overloads: 1.")
 
 
 def test_new_crane_settings_correct_and_clear_them(crane):

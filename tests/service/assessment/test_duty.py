@@ -114,6 +114,17 @@ def test_a_lift_that_the_weighing_gauge_missed_counts_as_an_average_one(crane):
     assert warned(record, "1 of 3 lifts could not be weighed")
 
 
+def test_a_lift_across_a_long_gap_counts_twice_and_the_warning_says_so(crane):
+    record = lift(np.arange(720.0), 60, 80, 600, swing=0)
+    send(crane, {"g": record[:300]}, 1, seconds=300)
+    send(crane, {"g": record[430:]}, 1, seconds=300, t0=T0 + 430)
+    found = duty(crane)
+    assert found.lifts == 2
+    assert 0.8**3 < found.full_load_cycles <= 2 * 0.8**3
+    assert warned(found, "no data for 2 minutes")
+    assert warned(found, "can count twice")
+
+
 def test_cut_events_light_lifts_and_a_past_under_revision_are_warned_of(crane):
     set_up(crane, events={"threshold_mpa": 30}, duty_class="A5")
     send(crane, {"g": lift(np.arange(2400.0), 100, 80, 2000)}, 1, seconds=2400)

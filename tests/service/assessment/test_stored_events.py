@@ -65,6 +65,36 @@ def test_an_event_reads_the_same_from_a_search_as_from_the_database(site):
     assert listed(site)[0].model_dump(exclude={"has_waveform"}) == found.model_dump()
 
 
+def test_an_event_names_the_gauge_of_its_damage(site):
+    site.put()
+    site.put("weak", curve={"measure": "range", "points": [[2e6, 20], [2e9, 2]]})
+    send(site, {"g": truck(times(60), 20, 40), "weak": truck(times(60), 20, 20)}, FS, seconds=60)
+    site.find_events()
+    [event] = listed(site)
+    assert (event.gauge, event.damage_gauge) == ("g", "weak")
+    assert event.miner_damage == pytest.approx(1 / 2e6, rel=0.01)
+
+
+def test_a_known_load_without_an_event_is_refused_once_its_time_has_been_searched(site):
+    def put(at_s, **keys):
+        known = {"at": to_datetime(T0_US + at_s * SECOND), "tonnes": 20}
+        entry = StructureEntry(weighing={"gauges": ["g"], "known_load": known}, **keys)
+        structure_changes.put_structure(site.live, "s", entry, "test")
+
+    site.put()
+    record = truck(times(240), 20, 40) + truck(times(240), 60, 8)
+    send(site, {"g": record}, FS, seconds=240)
+    site.find_events()
+    put(21)
+    with pytest.raises(ConflictError, match=r"weighing\.known_load\.at: There is no event"):
+        put(61)
+    assert listed(site)[0].load_tonnes == 20
+    put(1000)
+    put(61, events={"threshold_mpa": 5})
+    site.find_events()
+    assert [each.load_tonnes for each in listed(site)] == pytest.approx([100, 20], rel=0.01)
+
+
 def test_a_long_list_has_each_event_once_across_its_batches(any_site, monkeypatch):
     monkeypatch.setattr(stored_events, "_PLACES_AT_A_TIME", 4)
     monkeypatch.setattr(stored_events, "_ROWS_AT_A_TIME", 3)

@@ -225,13 +225,14 @@ def test_an_event_of_many_gauges_fits_a_phone_and_is_marked_as_a_known_load(open
 
 def test_a_cranes_duty_is_marked_unconfirmed_and_its_overload_leads_to_the_lift(open_page):
     page = open_page("gauges/crane/g")
-    overload = re.compile(r"Lift over capacity: about 60\st.*rated capacity 50\st")
+    overload = re.compile(r"Lift over capacity: about 60\st.*limit 52\.5\st.*capacity is 50\st")
     expect(page.get_by_role("row", name=overload)).to_be_visible()
     page.get_by_role("row", name="Crane duty used: 12.6%").get_by_text("See the duty").click()
     expect(tile(page, "Working period used")).to_contain_text(re.compile("12.6%.*Unconfirmed"))
     expect(page.get_by_text("have not been checked against ISO 12482")).to_be_visible()
     expect(tile(page, "Runs out")).to_contain_text("No date yet")
     expect(page.locator(".caution", has_text="The record ends on 2026-01-01")).to_be_visible()
+    expect(page.get_by_text("Prior use adds 15,775 full-load cycles")).to_be_visible()
     # (3 · 0.5³ + 1.2³) / 4 = 0.526, and 2.1 full-load cycles.
     cells = rows(page, "Logbook").locator("td")
     expect(cells).to_contain_text(["2026", "4", "0.526", "2.1", "1", "0.00168%", "12.6%"])
@@ -252,6 +253,7 @@ def test_a_changed_response_is_shown_and_only_an_admin_gets_the_forms(service, o
     alert.get_by_role("link", name="See the response").click()
     expect(rows(page, "Gauges").first).to_contain_text(re.compile("^b.*Changed20% lower"))
     expect(page.locator("canvas")).to_be_visible()
+    expect(page.get_by_text("loss of 12% or rise of 16%")).to_be_visible()
     expect(page.get_by_role("button", name="Accept")).to_have_count(0)
     page.close()
 

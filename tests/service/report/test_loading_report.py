@@ -70,6 +70,7 @@ def test_an_event_is_listed_by_the_gauge_that_it_damaged_most_within_the_period(
     rows = page.tables["events"][1:]
     assert [row[2:4] for row in rows] == [["weak", "20.0"], ["weak", "10.0"], ["weak", "10.0"]]
     assert [row[5:] for row in rows] == [["80%"], ["10%"], ["10%"]]
+    assert page.tables["events"][0][5].split() == ["Share", "of", "damage", "in", "the", "period"]
     assert "needs 100 events" in page.text
     assert "No scale is set" in page.text
     assert {row[5] for row in page_of(site, 60, 120, ["g"]).tables["events"][1:]} == {"–"}
@@ -108,7 +109,7 @@ def test_the_logbook_has_prior_use_each_year_and_room_for_a_signature(site):
     hoist(site, [*TEN_LIFTS, 60], at_s=-1200)
     page = page_of(site, end=0)
     prior, old, new = page.tables["years"][1:]
-    assert prior == ["Prior use", "", "60,000", "0.2191", "13,146", "–", "", "12.62%"]
+    assert prior == ["Prior use", "", "60,000", "0.2191", "15,775", "–", "", "12.62%"]
     assert (old[0], new[0]) == ("2025 from 12-31", "2026 to 01-01")
     assert [figure(cell) for cell in old[2:6]] == approx([10, 0.2191, 2.191, 0], rel=0.005)
     assert [figure(cell) for cell in new[2:6]] == approx([1, 1.728, 1.728, 1], rel=0.005)
@@ -122,6 +123,7 @@ def test_the_logbook_has_prior_use_each_year_and_room_for_a_signature(site):
         "whatever the report's period",
         "The record ends on 2026-01-01.",
         "Each event is one lift.",
+        "includes its f1: 13,146 × 1.2.",
         "† Unconfirmed. The share used",
         "Signature",
     ):
@@ -169,7 +171,9 @@ def response(*gauges):
 def test_the_response_is_called_unchanged_only_where_it_was_compared(site):
     sound = response(("watching", 1.02), ("watching", 0.96), ("too-few", None))
     assert "in the 2 of 3 gauges that can be compared" in response_sentence(sound)
-    assert "is b (at 96% of its reference), and a change of 12%" in response_sentence(sound)
+    assert "b (at 96% of its reference), and a loss of 12% or a rise of 16%" in response_sentence(
+        sound
+    )
     cracked = response(("changed", 0.8), ("changed", None), ("watching", 1.0))
     assert response_sentence(cracked) == "Alert on a (at 80% of its reference), b. Why."
     site.put()

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 import numpy as np
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, computed_field
 from sqlalchemy import Connection
 
 from strainwatch.assessment.response import saved
@@ -14,6 +14,7 @@ from strainwatch.assessment.response.tracker import (
     DAYS_KEPT,
     LEARNING_DAYS,
     LEARNING_EVENTS,
+    RISE,
     Tracker,
     is_tracked,
 )
@@ -68,6 +69,12 @@ class StructureResponse(BaseModel):
     last_day: date | None = Field(description="The newest finished day of the record, by UTC.")
     days: list[date] = Field(description="The days that had events, oldest first.")
     gauges: list[GaugeResponse]
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def alert_rise(self) -> float:
+        """The slow rise that alerts. `alert_change` is the slow loss that does."""
+        return round(RISE * self.alert_change, 4)
 
 
 def response_of(connection: Connection, structure: str, days: int = DAYS_KEPT) -> StructureResponse:

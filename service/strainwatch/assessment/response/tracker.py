@@ -25,7 +25,7 @@ _MOST_LEARNED = 1024
 _PRESENT_DAYS, _LEAST_DAYS, _EARLIER_DAYS = 7, 5, 14
 """The present ratio is the median of the newest figures. A step is from the ones before those."""
 _FRESH_DAYS, _RECENT_DAYS = 14, 90
-_RISE = 4 / 3
+RISE = 4 / 3
 """A rise must be so much larger than a loss, since by itself it is the weaker sign."""
 _STEP, _AWAY, _BACK = 3 / 4, 1 / 3, 1 / 4
 """Of the change that alerts: a step that does, how far it must lead, and where an alert clears."""
@@ -151,7 +151,7 @@ class Tracker:
         present, earlier = self.ratios()
         is_first = np.isnan(earlier) & (self.last_day - self.reference_days[1] <= 2 * _FRESH_DAYS)
         changes, steps = np.expm1(present), np.expm1(present - np.where(is_first, 0.0, earlier))
-        limits = alert_change * np.where(changes > 0, _RISE, 1.0)
+        limits = alert_change * np.where(changes > 0, RISE, 1.0)
         is_far = _stands_out(changes, limits)
         is_away = np.sign(steps) * changes >= _AWAY * alert_change
         has_stepped = _stands_out(steps, _STEP * limits) & is_away & ~is_far

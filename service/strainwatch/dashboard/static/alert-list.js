@@ -13,7 +13,7 @@ const OF_DUTY = { more: "; the formula is unconfirmed", page: ["duty", "See the 
 
 /** What some metrics word differently, and the structure's page that explains them. */
 const WORDING = {
-  lift_overload: { value: (load, write) => `about ${write(load)}`, limit: "rated capacity" },
+  lift_overload: { value: (load, write) => `about ${write(load)}`, limit: "limit" },
   duty_used: OF_DUTY,
   lifts_used: OF_DUTY,
   hoist_used: OF_DUTY,
@@ -21,7 +21,7 @@ const WORDING = {
 };
 
 function cause(alert) {
-  if (alert.message) return h("div.fault", SITE_METRICS[alert.metric][0], h("small", alert.message));
+  if (alert.metric in SITE_METRICS) return h("div.fault", SITE_METRICS[alert.metric][0], h("small", alert.message));
   const [name, write] = metric(alert.metric);
   const when = alert.peak_at ? `at ${time(alert.peak_at)}, ` : "";
   const { value, limit = "threshold", more = "", page } = WORDING[alert.metric] ?? {};
@@ -30,6 +30,7 @@ function cause(alert) {
     "div",
     `${name}: ${value ? value(alert.value, write) : write(alert.value)}`,
     h("small", `${when}${limit} ${write(alert.threshold)}${more}`),
+    alert.message && h("small", alert.message),
     alert.event_id != null && link(eventLink(alert.structure, alert.event_id), "See the event"),
     page && link(structureLink(alert.structure, page[0]), page[1]),
   );

@@ -29,7 +29,7 @@ function headline(event) {
     tile("Began", time(event.start).slice(11), [`on ${date(event.start)}`, h("div", `lasted ${duration(event.duration_s)}`)]),
     tile("Estimated load", orDash(event.load_tonnes, tonnes), event.load_tonnes === null ? "not weighed" : dynamics),
     tile("Range", mpa(event.range_mpa), `peak ${mpa(event.peak_stress_mpa)}`),
-    tile("Damage, n/N", number(event.miner_damage, 2), "the most to any gauge"),
+    tile("Damage, n/N", number(event.miner_damage, 2), event.damage_gauge ? `on ${event.damage_gauge}, the most of any gauge` : "the most to any gauge"),
     tile("Worst gauge", event.gauge ?? "–", "by range"),
   );
 }
@@ -39,12 +39,12 @@ function gaugeTable(structure, parts) {
     Gauge: (part) => [h("a", { href: gaugeLink(structure, part.gauge) }, part.gauge), part.has_gap && h("small", "has a gap")],
     "Range, MPa>": (part) => number(part.range_mpa),
     "Peak, MPa>": (part) => number(part.peak_stress_mpa),
-    "Share of its damage>": (part) => orDash(part.damage_share, percent),
+    "Share of lifetime damage>": (part) => orDash(part.damage_share, percent),
     "n/N>": (part) => number(part.miner_damage, 2),
   };
   return [
     h("div.scrolls.tall.figures.parts", { tabindex: 0 }, table(parts, columns)),
-    note("The share is this event's part of the gauge's whole Miner's sum."),
+    note("The share is this event's part of the gauge's whole Miner's sum, with any life used before monitoring."),
   ];
 }
 

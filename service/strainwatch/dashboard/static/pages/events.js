@@ -25,7 +25,7 @@ function eventTable(structure, events) {
     "Lasted>": (event) => duration(event.duration_s),
     "Range>": (event) => mpa(event.range_mpa),
     ...(events.some((event) => event.load_tonnes !== null) && { "Estimated load>": (event) => orDash(event.load_tonnes, tonnes) }),
-    "Damage, n/N>": (event) => number(event.miner_damage, 2),
+    "Damage, n/N>": (event) => [number(event.miner_damage, 2), event.damage_gauge !== event.gauge && h("small", `on ${event.damage_gauge ?? "another gauge"}`)],
   };
   return table(events, columns, (event) => event.id);
 }

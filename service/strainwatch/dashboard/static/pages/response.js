@@ -43,18 +43,18 @@ function dailyChart(signal) {
   const chart = overlayChart(signal, "Each gauge's daily response against its reference", (series) => overTime(series, { values, size: 56 }));
   const about = h("div");
 
-  function draw({ days, gauges, alert_change }) {
+  function draw({ days, gauges, alert_change, alert_rise }) {
     const seconds = days.map((day) => Date.parse(day) / 1000);
     const points = (ratios) => ratios.flatMap((ratio, i) => (ratio === null ? [] : [[seconds[i], 100 * (ratio - 1)]]));
     const lines = worstFirst(gauges)
       .map(({ gauge, daily_ratios }) => ({ name: gauge, points: points(daily_ratios), dots: true }))
       .filter((each) => each.points.length);
     const hasLimits = lines.length > 0 && alert_change > 0;
-    show(about, hasLimits && note(`A lasting change of ${percent(alert_change)}, which is dashed, raises an alert. So does a smaller, sudden step. Each day is against the reference of its time.`));
+    show(about, hasLimits && note(`A lasting loss of ${percent(alert_change)} or rise of ${percent(alert_rise)}, both dashed, raises an alert. So does a smaller, sudden step. Each day is against the reference of its time.`));
     if (!lines.length) return chart.empty("There are no daily figures yet. They begin once a reference is learned.");
     const ends = [Math.min(...lines.map((each) => each.points[0][0]), seconds.at(-1) - 7 * DAY_S), seconds.at(-1)];
-    const limit = (sign) => [line(`Limit ${sign}`, INK.warning, { width: 1.25, dash: [4, 4] }), ends.map((at) => [at, 100 * sign * alert_change])];
-    chart.draw(lines, hasLimits ? [1, -1].map(limit) : []);
+    const limit = (share) => [line(`Limit ${Math.sign(share)}`, INK.warning, { width: 1.25, dash: [4, 4] }), ends.map((at) => [at, 100 * share])];
+    chart.draw(lines, hasLimits ? [alert_rise, -alert_change].map(limit) : []);
   }
   return { element: card("Day by day", chart.elements, about), draw };
 }

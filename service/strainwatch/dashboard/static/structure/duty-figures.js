@@ -46,7 +46,8 @@ const limit = ({ name, explanation, share_used, used, design, unit, prior_share,
   h("p", explanation),
   share_used !== null && facts([
     ["Used", `${number(used)} of ${number(design)} ${unit}`],
-    prior_share !== null && ["Prior use", percent(prior_share)],
+    prior_share !== null && ["Prior use", `${number(prior_share * design)} ${unit} with any safety factor, or ${percent(prior_share)}`],
+    prior_share !== null && ["Recorded", `${number(Math.max(used - prior_share * design, 0))} ${unit}`],
     gap_share > 0 && ["Estimate for gaps", `a further ${percent(gap_share)}`],
     runs_out_at && ["Runs out", date(runs_out_at)],
   ]),
@@ -79,7 +80,7 @@ export function overloadList(structure, { overloads }) {
   const lifts = (title, list) =>
     list.length > 0 && h("div.scrolls.tall", { tabindex: 0 }, table(list, {
       [title]: link,
-      "Load>": (lift) => tonnes(lift.tonnes),
+      "Load>": (lift) => [tonnes(lift.tonnes), lift.has_gap && h("small", "samples are missing")],
       "Of rated>": (lift) => percent(lift.share_of_rated),
       "Dynamic factor>": (lift) => orDash(lift.dynamic_factor, number),
     }));
@@ -92,7 +93,7 @@ export function overloadList(structure, { overloads }) {
   ];
 }
 
-export function logbook({ logbook: years, hoist }) {
+export function logbook({ logbook: years, hoist, working_period: period }) {
   if (!years.length) return note("The logbook begins with the first sample.");
   const columns = {
     Year: (row) => [h("strong", String(row.year)), h("small", `${date(row.start)} to ${date(Math.max(Date.parse(row.start), Date.parse(row.end) - 1))}`)],
@@ -105,5 +106,8 @@ export function logbook({ logbook: years, hoist }) {
     ...(hoist && { "Hoist's full-load hours>": (row) => orDash(row.hoist_full_load_hours, number) }),
     "Measured>": (row) => orDash(row.availability_percent, (share) => percent(share / 100)),
   };
-  return h("div.scrolls", table(years, columns, (row) => row.year));
+  return [
+    h("div.scrolls", table(years, columns, (row) => row.year)),
+    period.prior_share > 0 && note(`Prior use adds ${number(period.prior_share * period.design)} full-load cycles, with any safety factor.`),
+  ];
 }
