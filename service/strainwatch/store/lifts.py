@@ -175,7 +175,7 @@ def heavier_than(
     """Return the single events of a period whose `load` is above a limit, heaviest first."""
     values = {"structure": structure, "from": period_us[0], "until": period_us[1]}
     rows = connection.execute(_HEAVIER, values | {"rated_mpa": rated_mpa, "limit": limit})
-    return [Lift(*row) for row in rows]
+    return [Lift(**row._mapping) for row in rows]
 
 
 def unweighed(
