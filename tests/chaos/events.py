@@ -98,6 +98,7 @@ def _compare(verdict, plan, found, ids, thinned):
             verdict.faults.append(f"{load} is in the clean pass at {_described(right)}")
         if not is_right:
             verdict.faults.append(f"event, {how}: at {_described(event)}; not {_described(right)}")
+            verdict.faults.append(f"  in full: {event}, and not {right}")
 
 
 def _searched_structures(connection, plan):
@@ -148,8 +149,9 @@ def _fits(load, event, ids):
 def _is_exact(event, right, old=None, recalibrated_id=None):
     """Say whether an event is that of the clean pass.
 
-    A gauge that was recalibrated after thinning has its `old` part on the new scale instead. Only
-    its damage is counted again, from the thinned record.
+    A recalibrated gauge that was thinned before its revision has its damage counted again from the
+    thinned record. Its stresses are its `old` ones on the new scale, unless a search for late data
+    had already measured them anew.
     """
 
     def has_stresses(part, other, factor=1.0):
@@ -161,7 +163,9 @@ def _is_exact(event, right, old=None, recalibrated_id=None):
         is_equal = np.isclose(part["miner_damage"], other["miner_damage"], rtol=_ROUNDING, atol=0)
         return (is_equal and has_stresses(part, other)) or (
             part["gauge_id"] == recalibrated_id
-            and has_stresses(part, old.parts[at], FIRST_STRESS_FACTOR)
+            and (
+                has_stresses(part, other) or has_stresses(part, old.parts[at], FIRST_STRESS_FACTOR)
+            )
             and _has_like_damage(part, other)
         )
 

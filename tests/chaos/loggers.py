@@ -7,7 +7,6 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from strainwatch_ingest.mqtt import BrokerAddress
-from tests.support.servers import is_listening
 from tests.support.waiting import comes_true
 
 
@@ -18,9 +17,6 @@ class Loggers:
         self._address = BrokerAddress.parse(broker_url)
         self.waiting = []
         self._sent = {}
-
-    def can_connect(self):
-        return is_listening(self._address.port)
 
     @contextmanager
     def connected(self):

@@ -1,6 +1,7 @@
 """What every fault of a run works with: the service, its loggers, and the verdict so far."""
 
 import time
+from contextlib import ExitStack, contextmanager, suppress
 
 from tests.chaos import probe
 from tests.chaos.loggers import Loggers
@@ -21,10 +22,19 @@ class Trial:
         self._probes = 0
         probe.register(service, STRUCTURE)
 
+    @contextmanager
     def connected(self):
         """Wait until the service is ready, and connect the loggers for the length of a block."""
-        wait_until(lambda: self.service.is_ready() and self.loggers.can_connect(), PATIENCE_S)
-        return self.loggers.connected()
+
+        def connects():
+            with suppress(ConnectionRefusedError):  # the broker may be restarting just then
+                stack.enter_context(self.loggers.connected())
+                return True
+            return False
+
+        with ExitStack() as stack:
+            wait_until(lambda: self.service.is_ready() and connects(), PATIENCE_S)
+            yield
 
     def kill(self):
         service = self.service

@@ -20,6 +20,8 @@ _FORECASTS_SHARE, _OVERDUE_FORECASTS_SHARE = 0.05, 0.25
 """Of all the writer's time."""
 _EVENTS_SHARE, _EVENTS_EVERY_S = 0.03, 2.0
 """For keeping events fresh. The searches that thinning waits for take their time from its."""
+_LONG_WAIT_S, _EVENTS_PUT_OFF_S = 0.1, 60.0
+"""Behind long batches, events wait. Each search reads the unfinished event of the last again."""
 _SLICES_SHARE, _OVERGROWN_SLICES_SHARE = 0.2, 2.0
 """Of the time for which a turn has waited."""
 
@@ -61,7 +63,8 @@ class Turns:
             refresh = partial(forecasting.refresh, site, min(earned_s, max(waited_s, SLICE_S)))
             is_overdue = run_unless_paused(site, Job.FORECASTS, refresh)
             self._forecasts_share = _OVERDUE_FORECASTS_SHARE if is_overdue else _FORECASTS_SHARE
-        has_events_left = clock() >= self._events_at and self._update_events(site)
+        put_off_s = _EVENTS_PUT_OFF_S if waited_s > _LONG_WAIT_S else 0.0
+        has_events_left = clock() >= self._events_at + put_off_s and self._update_events(site)
         began = clock()
         while more := run_unless_paused(site, Job.RECOUNTS, partial(scheduler.run_slice, site)):
             share = _OVERGROWN_SLICES_SHARE if site.queue.overgrown else _SLICES_SHARE

@@ -7,7 +7,7 @@ import pytest
 
 from strainwatch.admin import corrections, gauge_changes
 from strainwatch.events import search
-from strainwatch.maintenance.events import turns
+from strainwatch.maintenance.events import saving, turns
 from strainwatch.store import event_changes, events
 from strainwatch.times import SECOND
 from tests.support.loads import adjust, configure, details, frames, lift, periods_s, send, truck
@@ -201,3 +201,24 @@ def test_filling_a_gap_that_ended_under_load_mends_the_thinned_lifts_after_it(si
     assert [row.is_cut for row in site.events()] == [True]
     send(site, {"a": load[:3000]}, FS, seconds=60)
     assert [row.weighed_mpa for row in site.events()] == pytest.approx([60, 20, 30], rel=0.03)
+
+
+def test_late_data_is_not_searched_from_the_resting_levels_of_an_old_zero(site, monkeypatch):
+    """What such a search stores stays, if thinning comes before the new zero's own revision."""
+    t = np.arange(1500 * FS) / FS
+    load = lift(t, 600, 30, 320) + truck(t, 950, 30) + truck(t, 1000, 30)
+    for name in NAMES:
+        site.put(name)
+    messages = frames({"a": load}, FS)
+    late = messages.pop(100)
+    site.send(*messages, *frames({"b": load}, FS), topic="strainwatch/s")
+    site.find_events()
+    site.put("b", static_stress_mpa=8)
+    site.send(late, topic="strainwatch/s")
+    searched = []
+    columns = saving._columns
+    monkeypatch.setattr(saving, "_columns", lambda e, w: searched.append(e) or columns(e, w))
+    assert len(site.events()) == 3
+    assert searched
+    for event in searched:
+        assert event.parts["rest_mpa"][1] == pytest.approx(8, abs=0.1)

@@ -1,5 +1,7 @@
 """Holding back thinning and deleting until the search for events has had the signal."""
 
+from functools import lru_cache
+
 from sqlalchemy import Connection
 
 from strainwatch.archive import raw_limits
@@ -15,6 +17,9 @@ from strainwatch.store import alerts, event_changes, segments, structures
 from strainwatch.store.gauges import Gauge
 from strainwatch.times import BEGINNING, DAY, END
 
+_parse_for_reading = lru_cache(maxsize=2)(progress.parse)
+"""A structure's gauges ask one after another."""
+
 
 def may_thin_before_us(queue: WorkQueue, batch: Batch, live: LiveGauge) -> int | None:
     """Return up to when a gauge may be thinned, or None if that is too little to be worth it.
@@ -27,7 +32,7 @@ def may_thin_before_us(queue: WorkQueue, batch: Batch, live: LiveGauge) -> int |
         return END
     if not _are_events_on(connection, gauge.structure):
         return END
-    saved = progress.parse(progress.stored(connection, gauge.structure))
+    saved = _parse_for_reading(progress.stored(connection, gauge.structure))
     new_us = before_us = BEGINNING
     past_us = END
     if saved and gauge.id in saved.gauges:

@@ -149,6 +149,7 @@ def bookmark_before(
         yield
     if latest_us < mark.at_us:
         mark, rests = run_up(connection(), structure, from_us, latest_us)
+    rests = _still_valid(connection(), structure, rests, mark.at_us)
     if not rests and event_days.aged(connection(), structure, mark.at_us, mark.at_us + 1):
         lasting = events.first_from(connection(), structure, mark.at_us)
         if lasting and lasting.start_us <= from_us:
@@ -162,6 +163,20 @@ def bookmark_before(
         rest_mpa = rests.get(source.id, math.nan)
         mark.detectors[source.id] = new_state(rest_mpa, mark.at_us - 1, like=recent.get(source.id))
     return mark
+
+
+def _still_valid(
+    connection: Connection, structure: str, rests: dict[int, float], at_us: int
+) -> dict[int, float]:
+    """Return some stored resting levels, with NaN for gauges whose stress has changed there."""
+    changed = {
+        change.gauge_id
+        for change in event_changes.of_structure(connection, structure)
+        if change.reason in (Reason.LEVEL, Reason.STRESS)
+        and change.from_us <= at_us + SECOND
+        and at_us <= change.until_us
+    }
+    return {its_id: math.nan if its_id in changed else mpa for its_id, mpa in rests.items()}
 
 
 def _before_gap_us(source: StoredStress, at_us: int) -> int:
