@@ -9,7 +9,7 @@ import rainflow
 from strainwatch.admin import gauge_changes
 from strainwatch.archive import raw_limits
 from strainwatch.config.gauge import GaugeSettings
-from strainwatch.maintenance import scheduler
+from strainwatch.maintenance import scheduler, thinning_turn
 from strainwatch.maintenance.events import turns as event_turns
 from strainwatch.pipeline import message_path
 from strainwatch.pipeline.live_site import LiveSite
@@ -118,13 +118,16 @@ class Site:
         return self.read(dead_letters.newest, before=END, limit=1000, kind=None)[::-1]
 
 
-def keep_raw(monkeypatch, samples):
-    """Have thinning leave so few samples raw, even those of an event that is still going on."""
+def keep_raw(monkeypatch, samples, *, with_events=False):
+    """Have thinning leave so few samples raw, even those of an event that is still going on.
+
+    It waits for the search for events only `with_events`, since a search before each of so many
+    thinnings is slow. A slice then finishes that search, so that a test can count slices.
+    """
     monkeypatch.setattr(raw_limits, "RAW_SAMPLES_KEPT", samples)
-    monkeypatch.setattr(raw_limits, "EVENTS_KEEP", 1)
-
-
-def search_events_at_once(monkeypatch):
-    """Have a slice finish the search that thinning waits for, in a test that counts slices."""
-    run_pressing = event_turns.run_pressing
-    monkeypatch.setattr(event_turns, "run_pressing", lambda site, _: run_pressing(site, math.inf))
+    if with_events:
+        run_pressing = event_turns.run_pressing
+        monkeypatch.setattr(raw_limits, "EVENTS_KEEP", 1)
+        monkeypatch.setattr(event_turns, "run_pressing", lambda s, _: run_pressing(s, math.inf))
+    else:
+        monkeypatch.setattr(thinning_turn, "may_thin_before_us", lambda *_: END)

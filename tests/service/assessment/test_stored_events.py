@@ -230,7 +230,7 @@ def test_an_event_that_was_not_measured_whole_is_no_known_load(site):
 def test_after_thinning_a_waveform_says_whether_it_is_still_full_rate(
     site, monkeypatch, budget_mb, resolution
 ):
-    keep_raw(monkeypatch, 1000)
+    keep_raw(monkeypatch, 1000, with_events=True)
     site.put(unit="mpa", stress_factor=2)
     configure(site, events={"waveform_budget_mb": budget_mb})
     t = times(600)
@@ -248,7 +248,7 @@ def test_after_thinning_a_waveform_says_whether_it_is_still_full_rate(
 
 
 def test_a_thinned_waveform_goes_from_rest_to_rest_and_spans_no_gap(site, monkeypatch):
-    keep_raw(monkeypatch, 1000)
+    keep_raw(monkeypatch, 1000, with_events=True)
     for name in ("g", "still", "stopped"):
         site.put(name)
     configure(site, events={"waveform_budget_mb": 0})

@@ -9,7 +9,7 @@ from strainwatch.pipeline import message_path
 from strainwatch.store import forecasts
 from strainwatch.times import SECOND
 from strainwatch_ingest.samples import Channel, Samples
-from tests.support.site import T0, keep_raw, search_events_at_once, signal, window
+from tests.support.site import T0, keep_raw, signal, window
 
 SIZE = 60_000
 FAULTS = {
@@ -91,8 +91,7 @@ def test_a_gauge_that_recounts_all_the_time_takes_no_other_gauges_forecast(site)
 
 def test_thinning_and_forecasts_keep_up_with_a_backlog_of_long_batches(site, monkeypatch):
     """On a simulated clock, a batch takes 0.5 s, and thinning what it brings takes 0.6 s."""
-    keep_raw(monkeypatch, 40)
-    search_events_at_once(monkeypatch)
+    keep_raw(monkeypatch, 40, with_events=True)
     now_s, run_slice = [0.0], scheduler.run_slice
 
     def one_gauge(live_site):

@@ -10,7 +10,7 @@ from strainwatch.maintenance import forecasting, scheduler, thinning_turn
 from strainwatch.state import recount, replay
 from strainwatch.store import schema
 from strainwatch.times import SECOND
-from tests.support.site import T0, keep_raw, miner_by_peer, search_events_at_once, signal, window
+from tests.support.site import T0, keep_raw, miner_by_peer, signal, window
 
 FS, SIZE, STEP = 1 / 400, 1200, 100
 VALUES = signal(SIZE)
@@ -197,8 +197,7 @@ def test_only_a_few_recounts_stay_in_memory(site, monkeypatch):
 
 @pytest.mark.parametrize(("new", "most_raw"), [({"rule": "miner"}, 200), (NEW, 1100)])
 def test_a_gauge_that_waits_for_its_recount_is_still_thinned(site, monkeypatch, new, most_raw):
-    keep_raw(monkeypatch, 50)
-    search_events_at_once(monkeypatch)
+    keep_raw(monkeypatch, 50, with_events=True)
     monkeypatch.setattr(thinning_turn, "SHORT_RECOUNT_SAMPLES", 100)
     values = signal(3000)
     site.put()

@@ -187,7 +187,7 @@ def results(figures, progress):
 
 
 def test_any_history_gives_the_figures_of_a_full_recount_and_of_a_clean_pass(monkeypatch):
-    keep_raw(monkeypatch, 40)
+    keep_raw(monkeypatch, 40, with_events=True)
     histories = int(os.environ.get("STRAINWATCH_HISTORIES", "0"))
     run_state_machine_as_test(
         GaugeHistory,
@@ -218,7 +218,7 @@ def thin_and_recount(site, monkeypatch):
     for _ in ("raw", "thinned"):
         status = site.gauge().status
         found.append((results(status.figures, status.progress), site.gaps()))
-        keep_raw(monkeypatch, 1)
+        keep_raw(monkeypatch, 1, with_events=True)
         for _ in ("this ends with thinning", "this counts what was thinned"):
             gauge_changes.recount(site.live, KEY, "test")
             site.settle()

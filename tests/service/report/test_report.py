@@ -28,7 +28,7 @@ def report(site, start=None, end=None, asked=()):
 @pytest.mark.parametrize("thinned", [False, True])
 def test_the_record_is_cut_exactly_at_any_whole_minute(any_site, monkeypatch, thinned):
     if thinned:
-        keep_raw(monkeypatch, 300)
+        keep_raw(monkeypatch, 300, with_events=True)
     values, t0 = signal(9000), T0 - 420  # It crosses midnight, where a checkpoint stays.
     any_site.put()
     any_site.send(*(window(values, at, at + 70, fs=10, t0=t0) for at in range(0, 9000, 70)))
