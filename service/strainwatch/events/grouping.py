@@ -11,6 +11,10 @@ from strainwatch.times import END, SECOND
 from strainwatch_core.internal import Ints
 
 _NO_PARTS = np.empty(0, PART)
+_DENSE_FROM_US, _DENSE_CUT_US = 100 * SECOND, 120 * SECOND
+"""An event that has lasted the first ends at the next multiple of the second, by the clock."""
+_HELD_US = 30 * SECOND
+"""An excursion that lasts so long is a held load, or a train."""
 
 
 @dataclass(slots=True)
@@ -30,13 +34,7 @@ def group(excursions: Records, open_until_us: Ints, quiet_us: int) -> list[Group
     order = np.lexsort((excursions["gauge_id"], excursions["times_us"][:, START]))
     excursions, open_until_us = excursions[order], open_until_us[order]
     times_us = excursions["times_us"]
-    firsts, cuts, busy_us, cut_us = [], [], -END, END
-    for i, (start_us, _, its_busy_us) in enumerate(times_us.tolist()):
-        if start_us > busy_us + quiet_us or start_us >= cut_us:
-            firsts.append(i)
-            busy_us, cut_us = its_busy_us, cut_time_us(start_us)
-            cuts.append(cut_us)
-        busy_us = max(busy_us, its_busy_us)
+    firsts, are_cut = _first_excursions(times_us.tolist(), quiet_us)
     if not firsts:
         return []
     starts = [*times_us[firsts, START].tolist(), END]
@@ -48,12 +46,36 @@ def group(excursions: Records, open_until_us: Ints, quiet_us: int) -> list[Group
         Group(
             Event(
                 starts[k], min(stops[k], starts[k + 1] - 1), _NO_PARTS, excursions[first:stop],
-                is_cut=busy[k] + max(quiet_us, SECOND) >= cuts[k], is_ongoing=open_until[k] > 0,
+                is_cut=are_cut[k], is_ongoing=open_until[k] > 0,
             ),
             max(busy[k] + quiet_us + CONTEXT_US, open_until[k]),
         )
         for k, (first, stop) in enumerate(zip(firsts, [*firsts[1:], len(order)], strict=True))
     ]  # fmt: skip
+
+
+def _first_excursions(times_us: list[list[int]], quiet_us: int) -> tuple[list[int], list[bool]]:
+    """Return the place of each event's first excursion, and whether the clock has ended the event.
+
+    Dense traffic never rests, and is cut about every two minutes. A held load puts that off.
+    """
+    firsts, are_cut = [], list[bool]()
+    busy_us = held_us = -END
+    dense_cut_us = cut_us = END
+    for i, (start_us, stop_us, its_busy_us) in enumerate(times_us):
+        has_rested = start_us > busy_us + quiet_us
+        if has_rested or start_us >= cut_us or start_us >= max(dense_cut_us, held_us + 1):
+            if not has_rested:
+                are_cut[-1] = True
+            firsts.append(i)
+            are_cut.append(False)
+            busy_us, held_us, cut_us = its_busy_us, -END, cut_time_us(start_us)
+            dense_cut_us = ((start_us + _DENSE_FROM_US) // _DENSE_CUT_US + 1) * _DENSE_CUT_US
+        busy_us = max(busy_us, its_busy_us)
+        if stop_us - start_us >= _HELD_US:
+            held_us = max(held_us, its_busy_us + quiet_us)
+        are_cut[-1] = busy_us + max(quiet_us, SECOND) >= cut_us
+    return firsts, are_cut
 
 
 def measured_periods(events: list[Event], last_end_us: int) -> Ints:

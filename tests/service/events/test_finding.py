@@ -150,6 +150,19 @@ def test_endless_loading_is_cut_at_quarters_of_an_hour(site):
     assert [row.is_cut for row in rows] == [True] * 4 + [False]
 
 
+@pytest.mark.parametrize(("held_mpa", "starts_s"), [(0, [10, 122, 242, 362]), (30, [10, 318])])
+def test_dense_traffic_is_cut_at_even_minutes_but_not_under_a_held_load(site, held_mpa, starts_s):
+    """The trucks take turns on two gauges, so each gauge rests and the structure never does."""
+    t = times(480)
+    for name in "abc":
+        site.put(name)
+    a, b = (sum(truck(t, at, 30, 3) for at in range(first, 400, 8)) for first in (10, 14))
+    send(site, {"a": a, "b": b, "c": lift(t, 100, held_mpa, 210)}, FS)
+    rows = site.events()
+    assert periods_s(rows)[:, 0] == pytest.approx(starts_s, abs=0.5)
+    assert [row.is_cut for row in rows] == [True] * (len(rows) - 1) + [False]
+
+
 def test_events_can_be_turned_off_and_are_found_when_turned_on_again(site):
     site.put()
     configure(site, events={"enabled": False})
