@@ -7,6 +7,7 @@ import pytest
 
 from strainwatch.admin import corrections, gauge_changes
 from strainwatch.events import search
+from strainwatch.events.earlier import Reason
 from strainwatch.maintenance.events import saving, turns
 from strainwatch.store import event_changes, events
 from strainwatch.times import SECOND
@@ -222,3 +223,24 @@ def test_late_data_is_not_searched_from_the_resting_levels_of_an_old_zero(site, 
     assert searched
     for event in searched:
         assert event.parts["rest_mpa"][1] == pytest.approx(8, abs=0.1)
+
+
+@pytest.mark.usefixtures("thinning")
+def test_late_data_and_a_new_calibration_together_keep_the_thinned_trucks_apart(site):
+    """The search begins with a truck, of which the thinned record has only the peak."""
+    t, starts_s = np.arange(SECONDS * FS) / FS, np.arange(30, SECONDS - 100, 47)
+    site.put("a")
+    messages = frames({"a": sum(truck(t, at_s, 40) for at_s in starts_s)}, FS)
+    late = messages.pop(101)
+    site.send(*messages, topic="strainwatch/s")
+    site.find_events()
+    assert_thinned(site)
+    with site.live.transaction() as batch:
+        period_us = T0 * SECOND, (T0 + SECONDS) * SECOND
+        batch.outdate_events(batch.gauges.get("s", "a"), *period_us, Reason.STRESS)
+    site.send(late, topic="strainwatch/s", settle=False)
+    searched, columns = [], saving._columns
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(saving, "_columns", lambda e, w: searched.append(e) or columns(e, w))
+        assert periods_s(site.events())[:, 0] == pytest.approx(starts_s + 0.2, abs=0.1)
+    assert max(event.end_us - event.start_us for event in searched) < 2 * SECOND

@@ -149,7 +149,11 @@ def bookmark_before(
         yield
     if latest_us < mark.at_us:
         mark, rests = run_up(connection(), structure, from_us, latest_us)
-    rests = _still_valid(connection(), structure, rests, mark.at_us)
+    if rests and (first := events.first_from(connection(), structure, mark.at_us)):
+        changed = _changed_at(connection(), structure, mark.at_us)
+        for source in (each for each in sources if each.id in changed):
+            rests[source.id] = _level_before(source, first.start_us)
+            yield
     if not rests and event_days.aged(connection(), structure, mark.at_us, mark.at_us + 1):
         lasting = events.first_from(connection(), structure, mark.at_us)
         if lasting and lasting.start_us <= from_us:
@@ -165,18 +169,15 @@ def bookmark_before(
     return mark
 
 
-def _still_valid(
-    connection: Connection, structure: str, rests: dict[int, float], at_us: int
-) -> dict[int, float]:
-    """Return some stored resting levels, with NaN for gauges whose stress has changed there."""
-    changed = {
+def _changed_at(connection: Connection, structure: str, at_us: int) -> set[int]:
+    """Return the gauges whose stored resting levels at a time are those of earlier settings."""
+    return {
         change.gauge_id
         for change in event_changes.of_structure(connection, structure)
         if change.reason in (Reason.LEVEL, Reason.STRESS)
         and change.from_us <= at_us + SECOND
         and at_us <= change.until_us
     }
-    return {its_id: math.nan if its_id in changed else mpa for its_id, mpa in rests.items()}
 
 
 def _before_gap_us(source: StoredStress, at_us: int) -> int:
