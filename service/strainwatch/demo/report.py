@@ -103,7 +103,7 @@ def print_event(console: Console, service: Running, event: dict[str, Any]) -> No
 
 def print_alert(console: Console, alert: dict[str, Any]) -> None:
     colour = "red" if alert["severity"] == "critical" else "yellow"
-    if "message" in alert:
+    if not alert["gauge"]:
         heading = f"ALERT {alert['severity']}", f"bold {colour}"
         console.print(Text.assemble(heading, f" {alert['message']}"), soft_wrap=True)
         return
